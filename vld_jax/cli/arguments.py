@@ -59,6 +59,15 @@ def add_size(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_resize(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--resize",
+        type=picture_size,
+        metavar="WxH",
+        help="stretch the videos to this size; the papers' is 1920x1024 (default: only crop)",
+    )
+
+
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--model",

@@ -6,7 +6,7 @@ Example:
 
 import argparse
 
-from vld_jax.cli.arguments import add_frames, add_json, add_size, positive_int
+from vld_jax.cli.arguments import add_frames, add_json, add_resize, add_size, positive_int
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_frames(parser, "; for pairs, random clips (default: 300)")
     add_size(parser)
+    add_resize(parser)
     parser.add_argument("--workers", type=positive_int, metavar="N", help="default: all cores")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier build")
     parser.add_argument(
@@ -47,6 +48,7 @@ def run(args: argparse.Namespace) -> None:
             first_frame=args.first_frame,
             runs=args.runs,
             size=args.size,
+            resize=args.resize,
             workers=args.workers,
             beam_flags=flags,
             overwrite=args.overwrite,

@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--split", choices=("train", "validation", "test"), default="test")
     arguments.add_frames(parser)
     arguments.add_size(parser)
+    arguments.add_resize(parser)
     arguments.add_stride(parser)
     arguments.add_check(parser)
     parser.add_argument("--out", metavar="DIR", help="write an HTML report, CSV and JSON there")
@@ -39,12 +40,14 @@ def run(args: argparse.Namespace) -> None:
     from vld_jax.outputs import make_folder
     from vld_jax.scoring.loading import load_scorer
 
-    if not args.videos and (args.runs or args.first_frame):
-        raise InputError("--runs and --first-frame go with --videos; a dataset has its own")
+    if not args.videos and (args.runs or args.first_frame or args.resize):
+        raise InputError(
+            "--runs, --first-frame and --resize go with --videos; a dataset has its own"
+        )
     scorers = {model: load_scorer(model, args.stride) for model in args.model or ["fast"]}
     configs = list(dict.fromkeys(args.config or ["qp37"]))
     folder = args.out and make_folder(args.out)
-    frames = {"first_frame": args.first_frame, "runs": args.runs}
+    frames = {"first_frame": args.first_frame, "runs": args.runs, "resize": args.resize}
     with (
         lists_from_videos(args.videos, configs, args.split, args.size, **frames)
         if args.videos

@@ -10,7 +10,7 @@ from tensorflow_datasets.core.dataset_builder import FileReaderBuilder
 from vld_jax.console import notice
 from vld_jax.data.lists import run_openings
 from vld_jax.data.shards import Config, Shard, count_records, write_locally, write_on_beam
-from vld_jax.data.sources import SPLITS, Source, find_sources
+from vld_jax.data.sources import SPLITS, Source, check_resize, find_sources
 from vld_jax.errors import InputError
 
 FORMAT_VERSION = 1
@@ -37,6 +37,7 @@ class HevcErrors(FileReaderBuilder):
         sources: list[Source] | None = None,
         first_frame: int | None = None,
         runs: int | None = None,
+        resize: tuple[int, int] | None = None,
         workers: int | None = None,
         **options: Any,
     ) -> None:
@@ -48,7 +49,10 @@ class HevcErrors(FileReaderBuilder):
             self.builder_config,
             first_frame=first_frame or self.builder_config.first_frame,
             runs=runs or self.builder_config.runs,
+            resize=resize or self.builder_config.resize,
         )
+        if self._config.resize:
+            check_resize(*self._config.resize)
 
     def _info(self) -> tfds.core.DatasetInfo:
         return tfds.core.DatasetInfo(
@@ -67,19 +71,25 @@ class HevcErrors(FileReaderBuilder):
             notice(f"{self.data_dir}: reusing the dataset made from {', '.join(names)}")
             return
         sources = self._sources or find_sources(config.manual_dir and Path(config.manual_dir))
-        self._used = [s for s in sources if self._config.qp is not None or s.split != "test"]
+        self._used = [
+            dataclasses.replace(source, resize=self._config.resize)
+            for source in sources
+            if self._config.qp is not None or source.split != "test"
+        ]
         self._recipe = {
             "format_version": FORMAT_VERSION,
             "sources": [source.describe() for source in self._used],
             "max_examples_per_split": config.max_examples_per_split,
             **{name: getattr(self._config, name) for name in ("qp", "first_frame", "runs")},
         }
+        if self._config.resize:  # Else it is left out, as in the datasets that runs already name.
+            self._recipe["resize"] = list(self._config.resize)
         if reuses:
             self._require_same_recipe()
         super().download_and_prepare(download_config=config, **options)
 
     def _require_same_recipe(self) -> None:
-        for name, value in self._recipe.items():
+        for name, value in ({"resize": None} | self._recipe).items():
             if (stored := self.info.metadata.get(name)) != value:
                 what = "other videos" if name == "sources" else f"{name} = {stored}, not {value}"
                 raise InputError(

@@ -39,6 +39,7 @@ def build_from_sources(
     *,
     first_frame: int = 0,
     runs: int | None = None,
+    resize: tuple[int, int] | None = None,
     workers: int | None = None,
     beam_flags: Sequence[str] | None = None,
     overwrite: bool = False,
@@ -52,6 +53,7 @@ def build_from_sources(
         sources=sources,
         first_frame=first_frame,
         runs=runs,
+        resize=resize,
         workers=workers,
     )
     modes = tfds.download.GenerateMode

@@ -31,6 +31,7 @@ class Config(tfds.core.BuilderConfig):
     qp: int | None = None  # None makes pairs at many QPs in place of lists.
     first_frame: int = 0
     runs: int = 1  # From each video: runs of 10 frames for lists, random clips for pairs
+    resize: tuple[int, int] | None = None  # The width and height to stretch the videos to
 
     def features(self) -> tfds.features.FeaturesDict:
         return records.pair_features() if self.qp is None else records.list_features()

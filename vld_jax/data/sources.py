@@ -13,10 +13,13 @@ from vld_jax.data.sample import PHOTOGRAPHS, sample_video
 from vld_jax.errors import InputError
 from vld_jax.media import frame_files, read_pictures, visible_entries
 from vld_jax.video.images import IMAGE_SUFFIXES
-from vld_jax.video.picture import YuvPicture
+from vld_jax.video.picture import YuvPicture, check_size
+from vld_jax.video.resizing import stretch
 
 SPLITS = ("train", "validation", "test")
 MAX_WIDTH, MAX_HEIGHT, SIDE_MULTIPLE = 1920, 1024, 32
+PAPER_SIZE = MAX_WIDTH, MAX_HEIGHT
+SAMPLE_FINGERPRINT = "embedded sample"
 
 _TEST_SHARE, _VALIDATION_SHARE = 0.4, 0.2
 _NOT_VIDEO = re.compile(
@@ -32,10 +35,11 @@ class Source:
     path: Path | None = None  # None in the embedded sample
     size: tuple[int, int] | None = None  # Of a raw file
     split: str = "train"
-    fingerprint: str = "embedded sample"
+    fingerprint: str = SAMPLE_FINGERPRINT
+    resize: tuple[int, int] | None = None  # The width and height to stretch every picture to
 
     def pictures(self) -> Iterator[YuvPicture]:
-        """Cropped from the top left to at most 1920×1024, and to a multiple of 32."""
+        """Resized, or else cropped from the top left to a multiple of 32 within 1920×1024."""
         pictures = read_pictures(self.path, self.size) if self.path else sample_video(self.name)
         first_shape = None
         for picture in pictures:
@@ -44,6 +48,9 @@ class Source:
                 raise InputError(f"{self.path}: the picture size changes")
             if min(height, width) < SIDE_MULTIPLE:
                 raise InputError(f"{self.path}: {width}×{height} is under {SIDE_MULTIPLE} a side")
+            if self.resize:
+                yield stretch(picture.yuv(), *self.resize)
+                continue
             height = min(height, MAX_HEIGHT) // SIDE_MULTIPLE * SIDE_MULTIPLE
             width = min(width, MAX_WIDTH) // SIDE_MULTIPLE * SIDE_MULTIPLE
             yield picture.yuv().crop(0, 0, height, width)
@@ -73,6 +80,15 @@ def find_sources(videos: Path | None, size: tuple[int, int] | None = None) -> li
     if not sources:
         raise InputError(f"{videos}: it holds no readable video")
     return assign_splits(sources)
+
+
+def check_resize(width: int, height: int) -> None:
+    check_size(width, height, "resize")
+    if width % SIDE_MULTIPLE or height % SIDE_MULTIPLE:
+        raise InputError(
+            f"resize: the sides of {width}×{height} must be multiples of {SIDE_MULTIPLE}, "
+            f"such as the papers' {MAX_WIDTH}x{MAX_HEIGHT}"
+        )
 
 
 def named_split(source: Source) -> str | None:
