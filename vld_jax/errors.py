@@ -17,3 +17,12 @@ def naming(source: object) -> Iterator[None]:
         if str(error).startswith(str(source)):
             raise
         raise InputError(f"{source}: {error}") from None
+
+
+@contextlib.contextmanager
+def renaming(copy: object, original: object) -> Iterator[None]:
+    """Errors about a temporary copy name what the user gave."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).replace(str(copy), str(original))) from None

@@ -5,25 +5,28 @@ import csv
 import json
 import math
 import os
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from vld_jax.errors import InputError
-
-PathLike = str | os.PathLike[str]
+from vld_jax.locations import PathLike, bucket_url, cache_path
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def refuse_overwriting(output: PathLike, inputs: Iterable[PathLike]) -> None:
+    path = cache_path(url) if (url := bucket_url(output)) else Path(output)
     for source in inputs:
-        if Path(output).exists() and Path(source).exists() and Path(output).samefile(source):
+        if path.exists() and Path(source).exists() and path.samefile(source):
             raise InputError(f"{output}: this is also an input; choose another output")
 
 
 def make_folder(path: PathLike) -> Path:
     """Call this before long work, so that a bad output folder is found at once."""
+    if url := bucket_url(path):
+        raise InputError(f"{url}: this output cannot go to a bucket; give a local folder")
     if Path(path).exists() and not Path(path).is_dir():
         raise InputError(f"{path}: this is a file; give a folder")
     Path(path).mkdir(parents=True, exist_ok=True)
@@ -33,8 +36,15 @@ def make_folder(path: PathLike) -> Path:
 @contextlib.contextmanager
 def atomic_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
     """Yields a hidden path with the same suffix, which becomes `path` if the block succeeds."""
-    path = Path(path)
     refuse_overwriting(path, inputs)
+    if url := bucket_url(path):
+        from vld_jax.buckets import upload
+
+        with tempfile.TemporaryDirectory(prefix="vld-") as folder:
+            yield Path(folder, Path(url).name)
+            upload(Path(folder, Path(url).name), url)
+        return
+    path = Path(path)
     if path.is_dir():
         raise InputError(f"{path}: this is a folder; give a file name")
     if path.exists() and not path.is_file():  # A device or a pipe must not be replaced.

@@ -73,7 +73,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
         "--model",
         default="fast",
         metavar="M",
-        help="a run folder, a .safetensors model, or a built-in name (default: fast)",
+        help="a run folder, a .safetensors file, fast (the default), cnn, piqe, niqe or brisque",
     )
 
 
@@ -86,9 +86,13 @@ def add_runs(parser: argparse.ArgumentParser, more_help: str = "") -> None:
     )
 
 
-def add_config(parser: argparse.ArgumentParser) -> None:
+def add_config(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     parser.add_argument(
-        "--config", required=True, metavar="FILE|NAME", help="a config file, or a packaged one"
+        "--config",
+        required=not default,
+        default=default,
+        metavar="FILE|NAME",
+        help="a config file, or a packaged one" + f" (default: {default})" * bool(default),
     )
     parser.set_defaults(overrides={})
 
@@ -109,6 +113,15 @@ def add_stride(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_dtype(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--dtype",
+        choices=("float32", "tensorfloat32", "bfloat16"),
+        default="float32",
+        help="the last two are faster on an accelerator, and less exact (default: float32)",
+    )
+
+
 def add_check(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-check", dest="check", action="store_false", help="turn the slice check off"
@@ -120,7 +133,10 @@ def add_previous(parser: argparse.ArgumentParser) -> None:
 
 
 def add_hosts(parser: argparse.ArgumentParser) -> None:
-    hosts = parser.add_argument_group("several processes or hosts")
+    hosts = parser.add_argument_group("devices, processes and hosts")
+    hosts.add_argument(
+        "--platform", choices=("cpu", "gpu", "tpu"), help="fail unless the devices are of this kind"
+    )
     hosts.add_argument("--coordinator", metavar="HOST:PORT", help="of process 0, or: auto")
     hosts.add_argument("--processes", type=positive_int, metavar="N")
     hosts.add_argument("--process-id", type=non_negative_int, metavar="I")

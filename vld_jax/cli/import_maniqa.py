@@ -8,12 +8,11 @@ Example:
 """
 
 import argparse
-from pathlib import Path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("checkpoint", type=Path, metavar="CHECKPOINT", help="the file to convert")
-    parser.add_argument("output", type=Path, metavar="OUT", help="the .safetensors file to write")
+    parser.add_argument("checkpoint", metavar="CHECKPOINT", help="the file to convert")
+    parser.add_argument("output", metavar="OUT", help="the .safetensors file to write")
     parser.add_argument(
         "--scale",
         type=float,

@@ -6,7 +6,7 @@ Example:
 
 import argparse
 
-from vld_jax.cli.arguments import add_json, add_model, add_previous, add_size, add_stride
+from vld_jax.cli.arguments import add_dtype, add_json, add_model, add_previous, add_size, add_stride
 from vld_jax.console import EXIT_BAD_INPUT, progress, report_error
 from vld_jax.errors import InputError
 
@@ -15,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="or a folder of numbered frames")
     add_model(parser)
     add_stride(parser)
+    add_dtype(parser)
     add_previous(parser)
     parser.add_argument(
         "--temporal", action="store_true", help="compare each frame with the one before it"
@@ -30,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
     from vld_jax.scoring.files import map_prefixes, score_file
     from vld_jax.scoring.loading import load_scorer
 
-    scorer = load_scorer(args.model, args.stride)
+    scorer = load_scorer(args.model, args.stride, args.dtype)
     previous = last_picture(args.previous, args.size) if args.previous else None
     maps = map_prefixes(args.files, scorer, args.map) if args.map else [None] * len(args.files)
     rows, status = [], 0

@@ -8,7 +8,15 @@ Example:
 
 import argparse
 
-from vld_jax.cli.arguments import add_check, add_json, add_model, add_previous, add_size, add_stride
+from vld_jax.cli.arguments import (
+    add_check,
+    add_dtype,
+    add_json,
+    add_model,
+    add_previous,
+    add_size,
+    add_stride,
+)
 from vld_jax.console import EXIT_BAD_INPUT, notice, report_error
 from vld_jax.errors import InputError
 
@@ -17,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE")
     add_model(parser)
     add_stride(parser)
+    add_dtype(parser)
     add_check(parser)
     add_previous(parser)
     add_size(parser)
@@ -29,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     from vld_jax.scoring.loading import load_scorer
     from vld_jax.scoring.selection import select
 
-    scorer = load_scorer(args.model, args.stride)
+    scorer = load_scorer(args.model, args.stride, args.dtype)
     previous = last_picture(args.previous, args.size) if args.previous else None
     choice = select(args.files, scorer, check=args.check, previous=previous, size=args.size)
     for index in choice.unreadable:

@@ -1,6 +1,8 @@
 """The papers' CNN: contrast normalisation, one layer of filters, and three dense layers."""
 
 import dataclasses
+import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -8,11 +10,12 @@ from flax import nnx
 from jax.typing import DTypeLike
 
 from vld_jax.models import checks
-from vld_jax.models.batching import map_examples, on_cpu
+from vld_jax.models.batching import map_examples
 from vld_jax.models.contrast import luma, normalise_contrast
 from vld_jax.models.dropout import Seed, dropout, seeds_from
 from vld_jax.models.extremes import banded_extremes, direct_extremes, windowed_extremes
 from vld_jax.models.layers import Layers, call
+from vld_jax.models.precision import array_type, products_in
 from vld_jax.video.colour import LOST_MODES
 
 FILTERS = 50
@@ -61,20 +64,27 @@ class Cnn(nnx.Module):
 
     def __call__(self, tiles: jax.Array, keys: jax.Array | None = None) -> jax.Array:
         """Scores 8-bit RGB (batch, tile, tile, 3). Training gives one key an example."""
-        features = map_examples(lambda tile: self._features(tile, keys is not None), tiles)
-        return jax.vmap(self._regress)(features, seeds_from(keys))
+        on_cpu = functools.partial(
+            self._features, banded_extremes if keys is None else windowed_extremes
+        )
+        with products_in(self.dtype):
+            features = jax.lax.platform_dependent(
+                tiles,
+                cpu=functools.partial(map_examples, on_cpu),
+                default=jax.vmap(functools.partial(self._features, self._direct_extremes)),
+            )
+            return jax.vmap(self._regress)(features, seeds_from(keys))
 
-    def _features(self, tile: jax.Array, training: bool) -> jax.Array:
+    def _features(self, extremes: Callable[..., jax.Array], tile: jax.Array) -> jax.Array:
         channels = tile if self.settings.colour == "rgb" else luma(tile)
         image = normalise_contrast(channels, mark_flat=self.settings.lost == "black")
         kernel = self.filters.kernel[...].reshape(FILTER_SIDE, FILTER_SIDE, -1, FILTERS)
-        if on_cpu():
-            extremes = (windowed_extremes if training else banded_extremes)(image, kernel)
-        else:
-            image, kernel = image.astype(self.dtype), kernel.astype(self.dtype)
-            extremes = call(direct_extremes, image, kernel, remat=self.remat)
         assert self.filters.bias is not None
-        return (extremes + self.filters.bias[...]).ravel()
+        return (extremes(image, kernel) + self.filters.bias[...]).ravel()
+
+    def _direct_extremes(self, image: jax.Array, kernel: jax.Array) -> jax.Array:
+        image, kernel = (each.astype(array_type(self.dtype)) for each in (image, kernel))
+        return call(direct_extremes, image, kernel, remat=self.remat)
 
     def _regress(self, features: jax.Array, seed: Seed) -> jax.Array:
         hidden = jax.nn.relu(self.fc2(jax.nn.relu(self.fc1(features))))

@@ -9,7 +9,10 @@ import jax.numpy as jnp
 
 def _convolve(x: jax.Array, kernel: jax.Array) -> jax.Array:
     layout = ("NHWC", "HWIO", "NHWC")
-    return jax.lax.conv_general_dilated(x, kernel, (1, 1), "VALID", dimension_numbers=layout)
+    # Named here, since the gradient is traced outside the model's own choice of precision.
+    return jax.lax.conv_general_dilated(
+        x, kernel, (1, 1), "VALID", dimension_numbers=layout, precision="highest"
+    )
 
 
 def _backward(saved: tuple[jax.Array, jax.Array], upstream: jax.Array) -> tuple[jax.Array, ...]:

@@ -16,6 +16,7 @@ from vld_jax.models import checks
 from vld_jax.models.convolution import convolve
 from vld_jax.models.fast_features import CHANNELS, LOST
 from vld_jax.models.layers import call
+from vld_jax.models.precision import array_type, products_in
 
 _LOST_LOGIT = 40.0  # A block that was never written needs no judgement.
 _DAMAGE_SHARE = 0.1  # Ranking stops learning from gross damage, so the damage map adds to energy.
@@ -85,7 +86,7 @@ class Fast(nnx.Module):
         remat: bool = False,
     ) -> None:
         self.settings, self.dtype, self.remat = settings, dtype, remat
-        width = settings.width
+        width, dtype = settings.width, array_type(dtype)
         self.cells = nnx.Linear(CHANNELS, settings.cell_width, dtype=dtype, rngs=rngs)
         self.corners = nnx.Linear(4 * settings.cell_width, width, dtype=dtype, rngs=rngs)
         self.blocks = Convolution(2, width, width, dtype, rngs)
@@ -94,7 +95,11 @@ class Fast(nnx.Module):
 
     def __call__(self, cells: jax.Array) -> BlockMaps:
         """From a batch of `cell_features` to maps of half as many rows and columns."""
-        x = nnx.relu(self.cells(cells.astype(self.dtype) / 32))
+        with products_in(self.dtype):
+            return self._maps(cells)
+
+    def _maps(self, cells: jax.Array) -> BlockMaps:
+        x = nnx.relu(self.cells(cells.astype(array_type(self.dtype)) / 32))
         # The border centres this layer on the corners of the codec's blocks, across their edges.
         x = nnx.relu(self.corners(_in_fours(_bordered(x))))
         x = nnx.relu(self.blocks(x))

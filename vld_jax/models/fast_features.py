@@ -4,6 +4,8 @@ Damage shows in differences: between neighbouring samples, and from the previous
 motion is allowed for. Each is companded, so that one level is visible beside a strong edge.
 """
 
+from collections.abc import Iterable
+
 import numba
 import numpy as np
 
@@ -33,11 +35,23 @@ def cell_features(
     picture: YuvPicture, previous: YuvPicture | None, follow_motion: bool = True
 ) -> np.ndarray:
     """Rows × columns × 96, int8. The picture's edges are repeated up to a multiple of 8."""
+    return cells_of_each([picture], previous, follow_motion)[0]
+
+
+def cells_of_each(
+    pictures: Iterable[YuvPicture], previous: YuvPicture | None, follow_motion: bool = True
+) -> list[np.ndarray]:
+    """`cell_features` of pictures that share the previous one, which is prepared only once."""
+    past = [_bordered(plane) for plane in _whole_blocks(previous)] if previous else None
+    return [_cells(picture, past, follow_motion) for picture in pictures]
+
+
+def _cells(picture: YuvPicture, past: list[np.ndarray] | None, follow_motion: bool) -> np.ndarray:
     y, u, v = _whole_blocks(picture)
     cells = np.zeros((y.shape[0] // CELL, y.shape[1] // CELL, CHANNELS), np.int8)
     _describe_picture(y, u, v, cells)
-    if previous is not None:
-        past_y, past_u, past_v = (_bordered(plane) for plane in _whole_blocks(previous))
+    if past:
+        past_y, past_u, past_v = past
         motion = (estimate_motion if follow_motion else no_motion)(y, past_y)
         _describe_motion(motion.refined, motion.residual, cells)
         _describe_change(y, past_y, motion.whole, cells)

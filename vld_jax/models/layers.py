@@ -12,16 +12,19 @@ from flax import nnx
 from jax.typing import DTypeLike
 
 from vld_jax.models.noise import seed_from, uniform
+from vld_jax.models.precision import array_type
 
 
 class Layers:
     """Makes layers that have float32 parameters and compute in `dtype`."""
 
     def __init__(self, rngs: nnx.Rngs, dtype: DTypeLike) -> None:
-        self.rngs, self.dtype = rngs, dtype
+        self.rngs, self.dtype = rngs, array_type(dtype)
         self._seed, self._draws = seed_from(rngs.params()), itertools.count()
 
-    def linear(self, inputs: int, outputs: int, gain: float = 1, bias: float = 0) -> nnx.Linear:
+    def linear(
+        self, inputs: int, outputs: int, gain: float = 1, bias: float = 0, dtype: Any = None
+    ) -> nnx.Linear:
         """At gain 1 this is PyTorch's default, and at 768 inputs also ViT's deviation of 0.02."""
         kernel = self._draw((inputs, outputs), deviation=gain / math.sqrt(3 * inputs))
         return nnx.Linear(
@@ -29,7 +32,7 @@ class Layers:
             outputs,
             kernel_init=lambda *_, **__: kernel,
             bias_init=nnx.initializers.constant(bias),
-            dtype=self.dtype,
+            dtype=dtype or self.dtype,
             rngs=self.rngs,
         )
 
@@ -72,11 +75,9 @@ class Attention(nnx.Module):
         self.proj = layers.linear(width, width)
 
     def __call__(self, x: jax.Array, bias: jax.Array | None = None) -> jax.Array:
-        query, key, value = (
-            part.reshape(*x.shape[:-1], self.heads, -1).swapaxes(-2, -3)
-            for part in jnp.split(self.qkv(x), 3, axis=-1)
-        )
-        return self.proj(attend(query, key, value, bias).swapaxes(-2, -3).reshape(x.shape))
+        parts = jnp.split(self.qkv(x), 3, axis=-1)
+        query, key, value = (part.reshape(*x.shape[:-1], self.heads, -1) for part in parts)
+        return self.proj(jax.nn.dot_product_attention(query, key, value, bias).reshape(x.shape))
 
 
 class Mlp(nnx.Module):

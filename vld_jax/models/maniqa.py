@@ -9,6 +9,7 @@ from vld_jax.models.dropout import Seed, seeds_from, split_seed
 from vld_jax.models.head import Head
 from vld_jax.models.layers import Layers, call
 from vld_jax.models.maniqa_settings import ManiqaSettings
+from vld_jax.models.precision import products_in
 from vld_jax.models.sstb import Sstb
 from vld_jax.models.tab import Tab
 from vld_jax.models.vit import VitFeatures
@@ -45,7 +46,7 @@ class Maniqa(nnx.Module):
         dtype: DTypeLike = jnp.float32,
         remat: bool = False,
     ) -> None:
-        self.settings = settings
+        self.settings, self.dtype = settings, dtype
         layers, width = Layers(rngs, dtype), settings.width
         self.vit = VitFeatures(settings, layers, remat)
         self.stage1 = Stage(settings, len(settings.feature_blocks) * width, width, layers, remat)
@@ -54,7 +55,8 @@ class Maniqa(nnx.Module):
 
     def __call__(self, tiles: jax.Array, keys: jax.Array | None = None) -> jax.Array:
         """Scores 8-bit RGB (batch, tile, tile, 3). Training gives one key an example."""
-        return jax.vmap(self._score)(tiles, seeds_from(keys))
+        with products_in(self.dtype):
+            return jax.vmap(self._score)(tiles, seeds_from(keys))
 
     def _score(self, tile: jax.Array, seed: Seed) -> jax.Array:
         seed1, seed2, head_seed = split_seed(seed, 3)

@@ -8,6 +8,7 @@ import numpy as np
 
 from vld_jax.console import notice
 from vld_jax.errors import InputError, naming
+from vld_jax.locations import readable_path
 from vld_jax.models import registry
 from vld_jax.models.layouts import OFFICIAL_MANIQA
 from vld_jax.models.maniqa_settings import ManiqaSettings
@@ -22,7 +23,7 @@ OFFICIAL_SETTINGS = ManiqaSettings(lost="plain")
 
 def import_maniqa(checkpoint: PathLike, output: PathLike, scale: float | None = None) -> None:
     """Converts a .pt, .pth or safetensors checkpoint into a saved model."""
-    path = Path(checkpoint)
+    path = readable_path(checkpoint)
     refuse_overwriting(output, [path])
     tensors, numbers = _read_checkpoint(path)
     stored = numbers.get("swintransformer1.scale")

@@ -9,7 +9,8 @@ import numpy as np
 
 from vld_jax.console import notice
 from vld_jax.errors import InputError, naming
-from vld_jax.models import layouts, registry
+from vld_jax.locations import bucket_url, readable_path
+from vld_jax.models import dinov2, layouts, registry
 from vld_jax.models.adapt import resize_patch_kernel, resize_positions
 from vld_jax.models.maniqa import Maniqa
 from vld_jax.models.tensors import first_bytes, is_safetensors, is_zip, read_npz, read_safetensors
@@ -44,13 +45,14 @@ def load_backbone(model: Maniqa, source: PathLike) -> None:
 
 def locate(source: PathLike) -> Path:
     """The file of weights, downloaded or from the hub's cache if `source` is a hub name."""
-    path, name = Path(source).expanduser(), str(source)
+    path, name = readable_path(source).expanduser(), str(source)
     if path.is_dir():
         path /= HUB_FILE
     if path.is_file():
         return path
     if not re.fullmatch(r"\w[\w.-]*/[\w.-]+", name) or path.suffix in FILE_SUFFIXES:
-        raise InputError(f"{path}: no such file, and not a hub name of the form OWNER/MODEL")
+        missing = source if bucket_url(source) else path
+        raise InputError(f"{missing}: no such file, and not a hub name of the form OWNER/MODEL")
     try:
         return Path(huggingface_hub.hf_hub_download(name, HUB_FILE))
     except Exception as error:  # The hub's errors and its HTTP client's share no base class.
@@ -65,9 +67,11 @@ def _read(path: Path) -> dict[str, np.ndarray]:
     start = first_bytes(path)
     if is_zip(start):
         return read_npz(path)
-    if is_safetensors(start):  # A Hugging Face classifier keeps its ViTModel under "vit.".
-        return {name.removeprefix("vit."): v for name, v in read_safetensors(path).items()}
-    raise InputError(_UNKNOWN)
+    if not is_safetensors(start):
+        raise InputError(_UNKNOWN)
+    # A Hugging Face classifier keeps its backbone under a prefix.
+    tensors = {re.sub(r"^(vit|dinov2)\.", "", n): v for n, v in read_safetensors(path).items()}
+    return dinov2.as_plain_vit(tensors) if dinov2.is_dinov2(tensors) else tensors
 
 
 def _recognise(tensors: dict[str, np.ndarray]) -> tuple[layouts.Layout, int, int]:

@@ -14,6 +14,7 @@ from vld_jax.models import checks
 from vld_jax.models.cnn import Cnn, CnnSettings
 from vld_jax.models.fast import Fast, FastSettings
 from vld_jax.models.maniqa import Maniqa, ManiqaSettings
+from vld_jax.models.precision import DTYPES, dtype_name
 from vld_jax.models.tensors import Shape, check_tensors
 
 Settings = ManiqaSettings | CnnSettings | FastSettings
@@ -88,3 +89,12 @@ def model_from_parameters(
     model = empty_model(settings, dtype, remat)
     set_parameters(model, flat)
     return model
+
+
+def computing_in(model: Model, dtype: str) -> Model:
+    """The same parameters, in one of `precision.DTYPES`."""
+    if dtype not in DTYPES:
+        raise InputError(f"dtype is {dtype!r}; it must be one of {', '.join(DTYPES)}")
+    if dtype_name(model.dtype) == dtype:
+        return model
+    return model_from_parameters(model.settings, flat_parameters(model), dtype)

@@ -2,13 +2,13 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import safetensors.numpy
 
 from vld_jax.errors import InputError, naming
+from vld_jax.locations import readable_path
 from vld_jax.models import registry
 from vld_jax.models.tensors import (
     check_values,
@@ -50,6 +50,7 @@ def save_model(
 
 def read_header(path: PathLike) -> dict[str, Any]:
     """The format version, settings and notes, without the tensors."""
+    path = readable_path(path)
     start = first_bytes(path)
     if not is_safetensors(start):
         raise InputError(f"{path}: {_FOREIGN if len(start) > 8 else 'the file is cut off'}")
@@ -74,8 +75,9 @@ def read_header(path: PathLike) -> dict[str, Any]:
 
 
 def load_model(path: PathLike) -> registry.Model:
-    with naming(Path(path)):
-        settings = registry.settings_from(read_header(Path(path))["settings"])
-        tensors = read_safetensors(Path(path))
+    path = readable_path(path)
+    with naming(path):
+        settings = registry.settings_from(read_header(path)["settings"])
+        tensors = read_safetensors(path)
         check_values(tensors)
         return registry.model_from_parameters(settings, tensors)

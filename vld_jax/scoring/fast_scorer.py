@@ -1,6 +1,5 @@
 """`fast` as a scorer: a picture's score is the negated mean energy of its blocks."""
 
-import functools
 import hashlib
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -19,6 +18,8 @@ from vld_jax.video.picture import Picture, YuvPicture, as_picture
 
 _BAND_BLOCKS = 24
 _REMEMBERED_BANDS = 128
+
+BandKey = tuple[int, tuple[int, int], bytes]  # Its place, the picture's shape, and its pixels
 
 
 class Band(NamedTuple):
@@ -50,54 +51,65 @@ class FastScorer(Scorer):
         self._run = Runner(model, rows_a_device=1)
 
     def score_each(self, pictures: Iterator[Picture], previous: Picture | None) -> Iterator[float]:
-        return (
-            -float(maps.energy.mean(dtype=np.float64)) for maps in self._maps(pictures, previous)
-        )
+        return map(_score, self._maps(pictures, previous))
 
     def damage_map(
         self, picture: Picture | np.ndarray, previous: Picture | np.ndarray | None = None
     ) -> np.ndarray:
         """For each 8×8 block, the chance that it is damaged."""
+        return self.score_and_map(picture, previous)[1]
+
+    def score_and_map(
+        self, picture: Picture | np.ndarray, previous: Picture | np.ndarray | None = None
+    ) -> tuple[float, np.ndarray]:
+        """Both from one pass of the network."""
         last_good = None if previous is None else as_picture(previous)
-        return scipy.special.expit(next(self._maps(iter([as_picture(picture)]), last_good))[1])
+        (maps,) = self._maps(iter([as_picture(picture)]), last_good)
+        return _score(maps), scipy.special.expit(maps.damage_logit)
 
     def _maps(self, pictures: Iterator[Picture], previous: Picture | None) -> Iterator[BlockMaps]:
         past = previous.yuv() if previous else None
-
-        @functools.lru_cache(_REMEMBERED_BANDS)
-        def slot(band_top: int, shape: tuple[int, int], digest: bytes) -> list[BlockMaps]:
-            return []
+        known: dict[BandKey, BlockMaps] = {}
 
         def picture_maps(picture: Picture) -> BlockMaps:
             if past and past.shape != picture.shape:
                 sizes = (f"{each.shape[1]}×{each.shape[0]}" for each in (past, picture))
                 raise InputError("the previous picture is {}, but this one is {}".format(*sizes))
+            if len(known) > _REMEMBERED_BANDS:
+                known.clear()
             yuv = picture.yuv()
             layout = bands(-(-yuv.shape[0] // BLOCK), halo=self.settings.depth + 1)
-            slots = [slot(b.top, yuv.shape, _digest(_cut(yuv, b))) for b in layout]
-            new = [(band, held) for band, held in zip(layout, slots, strict=True) if not held]
+            keys = {_key(yuv, band): band for band in layout}
+            found = known.copy()  # Another thread may clear it meanwhile.
+            new = [key for key in keys if key not in found]
             for start in range(0, len(new), self._run.batch_size):
-                self._fill(new[start : start + self._run.batch_size], yuv, past)
-            kept = ([m[b.kept] for m in held[0]] for b, held in zip(layout, slots, strict=True))
+                batch = new[start : start + self._run.batch_size]
+                scored = self._band_maps([keys[key] for key in batch], yuv, past)
+                found.update(zip(batch, scored, strict=True))
+                known.update(zip(batch, scored, strict=True))
+            kept = ([each[band.kept] for each in found[key]] for key, band in keys.items())
             return BlockMaps._make(np.concatenate(parts) for parts in zip(*kept, strict=True))
 
-        # Several devices already share the bands, and must get their work in one order.
-        return ordered_map(picture_maps, pictures, None if self._run.batch_size == 1 else 1)
+        return ordered_map(picture_maps, pictures, self._run.threads)
 
-    def _fill(
-        self, new: list[tuple[Band, list[BlockMaps]]], picture: YuvPicture, past: YuvPicture | None
-    ) -> None:
+    def _band_maps(
+        self, batch: list[Band], picture: YuvPicture, past: YuvPicture | None
+    ) -> list[BlockMaps]:
         cells = [
             cell_features(_cut(picture, band), past and _cut(past, band), self.settings.motion)
-            for band, _ in new
+            for band in batch
         ]
-        for (_, held), *maps in zip(new, *self._run(cells), strict=True):
-            held.append(BlockMaps(*maps))
+        return list(map(BlockMaps, *self._run(cells)))
+
+
+def _score(maps: BlockMaps) -> float:
+    return -float(maps.energy.mean(dtype=np.float64))
 
 
 def _cut(picture: YuvPicture, band: Band) -> YuvPicture:
     return picture.crop(band.top * BLOCK, 0, band.height * BLOCK, picture.shape[1])
 
 
-def _digest(picture: YuvPicture) -> bytes:
-    return hashlib.sha256(picture.to_bytes()).digest()
+def _key(picture: YuvPicture, band: Band) -> BandKey:
+    digest = hashlib.sha256(_cut(picture, band).to_bytes()).digest()
+    return band.top + band.kept.start, picture.shape, digest

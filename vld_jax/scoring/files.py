@@ -26,10 +26,12 @@ def score_file(
     """With `temporal`, each picture is the `previous` of the next. Maps go to PREFIX_FRAME.png."""
     with naming(path):
         for frame, picture in enumerate(read_pictures(path, size)):
-            yield float(scorer.score([picture], previous)[0])
             if map_prefix:
-                chances = scorer.damage_map(picture, previous)  # type: ignore[attr-defined]
+                score, chances = scorer.score_and_map(picture, previous)
                 write_image(f"{map_prefix}_{frame:05}.png", draw_map(picture, chances), [path])
+                yield score
+            else:
+                yield float(scorer.score([picture], previous)[0])
             if temporal:
                 previous = picture
 

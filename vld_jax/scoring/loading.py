@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from vld_jax.errors import InputError
-from vld_jax.outputs import PathLike
+from vld_jax.locations import PathLike, bucket_url
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.picture import Picture
 
 FAST_WEIGHTS = Path(__file__).parents[1] / "weights" / "fast.safetensors"
-BUILT_IN = ("fast", "piqe", "niqe", "brisque", "random")
+SHIPPED = {"fast": FAST_WEIGHTS, "cnn": FAST_WEIGHTS.with_stem("cnn")}
+BUILT_IN = (*SHIPPED, "piqe", "niqe", "brisque", "random")
 
 
 class RandomScorer(Scorer):
@@ -21,29 +22,48 @@ class RandomScorer(Scorer):
             yield int.from_bytes(hashlib.sha256(picture.yuv().to_bytes()).digest()[:6]) / 2**48
 
 
-def load_scorer(model: PathLike = "fast", stride: int | None = None) -> Scorer:
+def load_scorer(
+    model: PathLike = "fast", stride: int | None = None, dtype: str = "float32"
+) -> Scorer:
     """`model` is a run folder, a saved model or a built-in name. Only tile models use `stride`."""
     # Imported as needed: the classical metrics need no JAX, and a saved model needs no Orbax.
     if model == "random":
         return RandomScorer()
-    if model in BUILT_IN and model != "fast":
+    if model in BUILT_IN and model not in SHIPPED:
         from vld_jax.scoring.classical import load_classical
 
         return load_classical(str(model))
-    path = FAST_WEIGHTS if model == "fast" else Path(model).expanduser()
-    if not path.exists():
-        raise InputError(
-            f"{model}: no such model; give a run folder, a saved model, or {', '.join(BUILT_IN)}"
-        )
+    path = saved_model_file(model)
+    from vld_jax.models import registry
     from vld_jax.models.fast import Fast
     from vld_jax.models.saved import load_model
     from vld_jax.scoring.fast_scorer import FastScorer
     from vld_jax.scoring.tile_scorer import TileScorer
 
-    if path.is_dir():
+    if path:
+        network = load_model(path)
+    else:
         from vld_jax.checkpoints import load_run
 
-        network, _ = load_run(path)
-    else:
-        network = load_model(path)
+        network, _ = load_run(model)
+    network = registry.computing_in(network, dtype)
     return FastScorer(network) if isinstance(network, Fast) else TileScorer(network, stride)
+
+
+def saved_model_file(model: PathLike) -> Path | None:
+    """The local file of a shipped or saved model. None means a folder."""
+    if url := bucket_url(model):
+        from vld_jax.buckets import fetch_file
+
+        return fetch_file(url)
+    path = Path(model).expanduser()
+    # A user's own run may have a built-in name that came later than it.
+    if model in SHIPPED and not (
+        model == "cnn" and (path.is_file() or (path / "run.json").exists())
+    ):
+        return SHIPPED[str(model)]
+    if not path.exists():
+        raise InputError(
+            f"{model}: no such model; give a run folder, a saved model, or {', '.join(BUILT_IN)}"
+        )
+    return None if path.is_dir() else path

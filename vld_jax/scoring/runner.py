@@ -26,13 +26,13 @@ class Runner:
         self.batch_size = rows_a_device * mesh.size
         self._rows, self._apply = devices.by_row(mesh), _compiled(graph, mesh)
         # One batch cannot fill a CPU's cores. Several devices need their batches in one order.
-        self._threads = min(core_count(), _MAX_THREADS) if mesh.size == 1 else 1
+        self.threads = min(core_count(), _MAX_THREADS) if mesh.size == 1 else 1
 
     def __call__(self, inputs: Sequence[np.ndarray]) -> Any:
         """The model's outputs as NumPy, a row for each input. All inputs have one shape."""
         starts = range(0, len(inputs), self.batch_size)
         batches = (inputs[start : start + self.batch_size] for start in starts)
-        parts = ordered_map(self._run_batch, batches, min(self._threads, len(starts)))
+        parts = ordered_map(self._run_batch, batches, min(self.threads, len(starts)))
         return jax.tree.map(lambda *outputs: np.concatenate(outputs)[: len(inputs)], *parts)
 
     def _run_batch(self, inputs: Sequence[np.ndarray]) -> Any:

@@ -24,6 +24,11 @@ class Scorer(abc.ABC):
         last_good = None if previous is None else as_picture(previous)
         return np.fromiter(self.score_each(map(as_picture, pictures), last_good), np.float64)
 
+    def score_and_map(self, picture: Picture, previous: Picture | None) -> tuple[float, np.ndarray]:
+        """For a scorer that has a `damage_map`. One that makes both at once overrides this."""
+        chances = self.damage_map(picture, previous)  # type: ignore[attr-defined]
+        return float(self.score([picture], previous)[0]), chances
+
     @abc.abstractmethod
     def score_each(self, pictures: Iterator[Picture], previous: Picture | None) -> Iterator[float]:
         """Yields the score of each picture, in order."""

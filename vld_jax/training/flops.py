@@ -2,40 +2,61 @@
 
 import math
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import Jaxpr, jaxprs_in_params
+from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
+
+from vld_jax.models.precision import array_type, products_in
+
+
+class Product(NamedTuple):
+    """A matrix product or a convolution in a program."""
+
+    flops: float
+    repeats: int  # By the loops around it
+    dtype: str
+    precision: str  # "default", "high" or "highest"
 
 
 def count_flops(function: Callable[..., Any], *arguments: Any) -> float:
     """Of matrix products and convolutions. XLA's own count takes a loop's body only once."""
-    return _flops(jax.make_jaxpr(function)(*arguments).jaxpr)
+    found = products(jax.make_jaxpr(function)(*arguments).jaxpr, jax.default_backend())
+    return sum(product.flops * product.repeats for product in found)
 
 
-def _flops(jaxpr: Jaxpr) -> float:
-    total = 0.0
+def products(jaxpr: Jaxpr, platform: str, repeats: int = 1) -> Iterator[Product]:
     for equation in jaxpr.eqns:
         name, parameters = equation.primitive.name, equation.params
         if name in ("dot_general", "conv_general_dilated"):
-            _, right, result = (v.aval for v in (*equation.invars, *equation.outvars))
-            shape, axes = right.shape, parameters["dimension_numbers"]  # type: ignore[attr-defined]
-            summed = axes[0][1] if name == "dot_general" else axes.rhs_spec[1:]
-            total += 2 * result.size * math.prod(shape[axis] for axis in summed)  # type: ignore[attr-defined]
-        repeats = parameters["length"] if name == "scan" else 1
-        total += repeats * sum(map(_flops, jaxprs_in_params(parameters)))
-    return total
+            yield _product(equation, repeats)
+        inner = list(jaxprs_in_params(parameters))
+        if choices := parameters.get("branches_platforms"):  # None stands for any other.
+            inner = [inner[next(i for i, c in enumerate(choices) if c is None or platform in c)]]
+        for each in inner:
+            yield from products(each, platform, repeats * parameters.get("length", 1))
+
+
+def _product(equation: JaxprEqn, repeats: int) -> Product:
+    arrays: list[Any] = [variable.aval for variable in (*equation.invars, *equation.outvars)]
+    _, right, result = arrays
+    axes, precision = equation.params["dimension_numbers"], equation.params["precision"]
+    summed = axes[0][1] if equation.primitive.name == "dot_general" else axes.rhs_spec[1:]
+    flops = 2 * result.size * math.prod(right.shape[axis] for axis in summed)
+    name = precision[0].name.lower() if isinstance(precision, tuple) else "default"
+    return Product(flops, repeats, right.dtype.name, name)
 
 
 def matmul_rate(dtype: str) -> float:
     """FLOP/s of a large matrix product on one device."""
     side = 1536 if jax.default_backend() == "cpu" else 8192
-    matrix, multiply = jnp.ones((side, side), dtype), jax.jit(jnp.matmul)
+    matrix, multiply = jnp.ones((side, side), array_type(dtype)), jax.jit(jnp.matmul)
     seconds = []
-    for _ in range(6):
-        started = time.perf_counter()
-        multiply(matrix, matrix).block_until_ready()
-        seconds.append(time.perf_counter() - started)
+    with products_in(dtype):
+        for _ in range(6):
+            started = time.perf_counter()
+            multiply(matrix, matrix).block_until_ready()
+            seconds.append(time.perf_counter() - started)
     return 2 * side**3 / min(seconds)

@@ -12,7 +12,7 @@ from vld_jax.data.pairs import WINDOW, Pair, damaged_blocks, recoloured
 from vld_jax.data.pipeline import Batch, endless_order
 from vld_jax.evaluation.measures import agreement
 from vld_jax.models.fast import BlockMaps, FastSettings
-from vld_jax.models.fast_features import CELL, CHANNELS, cell_features
+from vld_jax.models.fast_features import CELL, CHANNELS, cells_of_each
 from vld_jax.scoring.runner import Runner
 from vld_jax.training.losses import energy_margin, pair_loss
 from vld_jax.training.settings import TrainSettings
@@ -47,8 +47,7 @@ class PairTask:
         return chance if informative else chance * settings.keep_extreme
 
     def _cells(self, pair: Pair) -> np.ndarray:
-        pictures = pair.intact, pair.damaged
-        return np.stack([cell_features(each, pair.previous, self._motion) for each in pictures])
+        return np.stack(cells_of_each((pair.intact, pair.damaged), pair.previous, self._motion))
 
     @staticmethod
     def noise(settings: TrainSettings, rng: np.random.Generator) -> Batch:
