@@ -10,8 +10,12 @@ from vld_jax.cli.arguments import add_frames, add_json, add_resize, add_size, po
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--videos", help="a folder of videos (default: the embedded sample)")
-    parser.add_argument("--data-dir", metavar="D", help="default: ~/tensorflow_datasets")
+    parser.add_argument(
+        "--videos", help="a folder of videos (default: D/downloads/manual, or else a sample)"
+    )
+    parser.add_argument(
+        "--data-dir", metavar="D", help="a folder or gs:// URL (default: ~/tensorflow_datasets)"
+    )
     parser.add_argument(
         "--config",
         choices=("qp37", "qp22", "pairs"),
@@ -22,6 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_frames(parser, "; for pairs, random clips (default: 300)")
     add_size(parser)
     add_resize(parser)
+    parser.add_argument(
+        "--file-format",
+        choices=("array_record", "tfrecord"),
+        help="tfds.load needs tfrecord, which is not compressed (default: array_record)",
+    )
     parser.add_argument("--workers", type=positive_int, metavar="N", help="default: all cores")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier build")
     parser.add_argument(
@@ -52,8 +61,9 @@ def run(args: argparse.Namespace) -> None:
             workers=args.workers,
             beam_flags=flags,
             overwrite=args.overwrite,
+            file_format=args.file_format,
         )
         counts = {split: database.sizes.get(split, 0) for split in ("train", "validation", "test")}
         size = sum(database.split_bytes.values())
-        rows.append({"folder": str(database.folder), **counts, "bytes": size})
+        rows.append({"folder": database.location, **counts, "bytes": size})
     print(to_json(rows) if args.json else format_table(rows))

@@ -3,21 +3,26 @@
 import contextlib
 import io
 import json
-from collections.abc import Callable, Sequence
+import shutil
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import tensorflow_datasets as tfds
 
 from vld_jax.data import records
-from vld_jax.data.builder import CONFIGS, FORMAT_VERSION, PAIRS, HevcErrors
+from vld_jax.data.builder import CONFIGS, FORMAT_VERSION, PAIRS, HevcErrors, default_sources
 from vld_jax.data.lists import CandidateList
 from vld_jax.data.pairs import Pair
+from vld_jax.data.record_files import TfRecords
 from vld_jax.data.sources import Source, find_sources
-from vld_jax.errors import InputError
-from vld_jax.outputs import PathLike
+from vld_jax.errors import InputError, renaming
+from vld_jax.locations import PathLike, bucket_url, cache_path, joined
 
 Item = TypeVar("Item")
+
+_INFO = "dataset_info.json"
+_DEFAULT_CONFIG = f"{HevcErrors.name}/.config/metadata.json"  # For `tfds.load("hevc_errors")`
 
 
 def build_database(
@@ -27,8 +32,12 @@ def build_database(
     size: tuple[int, int] | None = None,
     **options: Any,
 ) -> "Database":
-    """From a folder of videos, or the embedded sample. `build_from_sources` has the options."""
-    sources = find_sources(Path(videos).absolute() if videos else None, size)
+    """Without `videos`, from those in TFDS's manual folder, or else from the embedded sample.
+
+    `build_from_sources` has the options.
+    """
+    downloads = joined(data_location(data_dir), "downloads")
+    sources = find_sources(videos, size) if videos else default_sources(downloads, size)
     return build_from_sources(sources, data_dir, config, **options)
 
 
@@ -43,28 +52,57 @@ def build_from_sources(
     workers: int | None = None,
     beam_flags: Sequence[str] | None = None,
     overwrite: bool = False,
+    file_format: str | None = None,
 ) -> "Database":
     """Builds on this machine's cores, or on Apache Beam if `beam_flags` is given."""
     if not sources:
         raise InputError("none of the videos is in the split that is needed; give more videos")
-    builder = HevcErrors(
-        data_dir=data_root(data_dir),
-        config=CONFIGS[config],
-        sources=sources,
-        first_frame=first_frame,
-        runs=runs,
-        resize=resize,
-        workers=workers,
-    )
+    if beam_flags is not None and bucket_url(data_location(data_dir)):
+        raise InputError(f"{data_dir}: to build on Beam into a bucket, use the tfds command")
     modes = tfds.download.GenerateMode
     download_config = tfds.download.DownloadConfig(
         try_download_gcs=False,
         download_mode=modes.REUSE_CACHE_IF_EXISTS if overwrite else modes.REUSE_DATASET_IF_EXISTS,
         beam_options=None if beam_flags is None else _beam_options(beam_flags),
     )
-    with contextlib.redirect_stdout(io.StringIO()):  # TFDS prints about downloads there.
-        builder.download_and_prepare(download_config=download_config)
+    # TFDS prints about downloads to standard output.
+    with _building_in(data_dir, config) as root, contextlib.redirect_stdout(io.StringIO()):
+        HevcErrors(
+            data_dir=root,
+            config=CONFIGS[config],
+            sources=sources,
+            first_frame=first_frame,
+            runs=runs,
+            resize=resize,
+            workers=workers,
+            file_format=file_format,
+        ).download_and_prepare(download_config=download_config)
     return Database(data_dir, config)
+
+
+@contextlib.contextmanager
+def _building_in(data_dir: PathLike | None, config: str) -> Iterator[Path]:
+    """The local data folder. For a bucket that is this machine's copy, which is then sent."""
+    root = data_root(data_dir)
+    if not (url := bucket_url(data_location(data_dir))):
+        yield root
+        return
+    from vld_jax import buckets
+
+    mirror = buckets.Mirror(joined(url, *_place(config)), root.joinpath(*_place(config)), _INFO)
+    mirror.pull()
+    buckets.require_writable(url)
+    if not (mirror.folder / _INFO).exists():  # What a killed build had sent
+        shutil.rmtree(mirror.folder, ignore_errors=True)
+    with renaming(root, url):
+        yield root
+    mirror.push()
+    if (root / _DEFAULT_CONFIG).exists():
+        buckets.upload(root / _DEFAULT_CONFIG, joined(url, _DEFAULT_CONFIG))
+
+
+def _place(config: str) -> tuple[str, ...]:
+    return HevcErrors.name, config, str(HevcErrors.VERSION)
 
 
 def _beam_options(flags: Sequence[str]) -> Any:
@@ -76,17 +114,24 @@ def _beam_options(flags: Sequence[str]) -> Any:
     return PipelineOptions(["--runner=FnApiRunner", *flags])
 
 
-def data_root(data_dir: PathLike | None) -> Path:
+def data_location(data_dir: PathLike | None) -> str:
     """TFDS's own default is $TFDS_DATA_DIR, or else ~/tensorflow_datasets."""
-    return (
-        Path(data_dir or tfds.core.utils.file_utils.get_default_data_dir()).expanduser().absolute()
-    )
+    given = data_dir or tfds.core.utils.file_utils.get_default_data_dir()
+    return bucket_url(given) or str(Path(given).expanduser().absolute())
+
+
+def data_root(data_dir: PathLike | None) -> Path:
+    """The data folder, or this machine's copy of one in a bucket."""
+    location = data_location(data_dir)
+    return cache_path(location) if bucket_url(location) else Path(location)
 
 
 class Records(Generic[Item]):
     """One split, read on demand. Threads may share it."""
 
-    def __init__(self, folder: Path, source: Any, parse: Callable[[records.Record], Item]) -> None:
+    def __init__(
+        self, folder: PathLike, source: Any, parse: Callable[[records.Record], Item]
+    ) -> None:
         self._folder, self._source, self._parse = folder, source, parse
 
     def __len__(self) -> int:
@@ -95,53 +140,74 @@ class Records(Generic[Item]):
     def __getitem__(self, index: int) -> Item:
         if not 0 <= index < len(self):
             raise IndexError(index)
-        try:
+        with _reading_shards(self._folder):
             record = self._source[index]
-        except (RuntimeError, OSError, ValueError, IndexError) as error:
-            raise InputError(
-                f"{self._folder}: a shard is missing or damaged; build it again ({error})"
-            ) from None
         return self._parse(record)
 
 
+@contextlib.contextmanager
+def _reading_shards(folder: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, OSError, ValueError, IndexError) as error:
+        raise InputError(
+            f"{folder}: a shard is missing or damaged; build it again ({error})"
+        ) from None
+
+
 class Database:
-    """A finished build."""
+    """A finished build. From a bucket, each split is copied when it is first asked for."""
 
     def __init__(self, data_dir: PathLike | None = None, config: str = "qp37") -> None:
-        root = data_root(data_dir)
-        self.folder = root / HevcErrors.name / config / str(HevcErrors.VERSION)
-        if not (self.folder / "dataset_info.json").is_file():
-            raise InputError(_why_missing(root, self.folder))
+        self.location = joined(data_location(data_dir), *_place(config))
+        self.folder = data_root(data_dir).joinpath(*_place(config))
+        self._fetch(lambda name: not name.startswith(f"{HevcErrors.name}-"))
+        if not (self.folder / _INFO).is_file():
+            raise InputError(self._why_missing(data_location(data_dir), config))
         try:
             self.recipe = json.loads((self.folder / "metadata.json").read_text())
             self._builder = tfds.builder_from_directory(self.folder)
         except Exception as error:  # TFDS raises many kinds.
-            raise InputError(f"{self.folder}: the dataset is damaged ({error})") from None
+            raise InputError(f"{self.location}: the dataset is damaged ({error})") from None
         self.sizes = {name: s.num_examples for name, s in self._builder.info.splits.items()}
         self.split_bytes = {name: int(s.num_bytes) for name, s in self._builder.info.splits.items()}
 
     def lists(self, split: str) -> Records[CandidateList]:
         if self.recipe["qp"] is None:
-            raise InputError(f"{self.folder}: it holds pairs, which only the fast model can use")
+            raise InputError(f"{self.location}: it holds pairs, which only the fast model can use")
         return self._records(split, records.record_to_list)
 
     def pairs(self, split: str) -> Records[Pair]:
         if self.recipe["qp"] is not None:
-            raise InputError(f"{self.folder}: the fast model trains on the dataset '{PAIRS}'")
+            raise InputError(f"{self.location}: the fast model trains on the dataset '{PAIRS}'")
         return self._records(split, records.record_to_pair)
 
     def _records(self, split: str, parse: Callable[[records.Record], Item]) -> Records[Item]:
         if split not in self.sizes:
-            raise InputError(f"{self.folder}: it has no {split} split; build it from more videos")
-        return Records(self.folder, self._builder.as_data_source(split), parse)
+            raise InputError(f"{self.location}: it has no {split} split; build it from more videos")
+        self._fetch(lambda name: name.startswith(f"{HevcErrors.name}-{split}."))
+        info = self._builder.info
+        if info.file_format.value != "tfrecord":
+            return Records(self.location, self._builder.as_data_source(split), parse)
+        with _reading_shards(self.location):
+            source = TfRecords(list(map(Path, info.splits[split].filepaths)), self.sizes[split])
+        decode = info.features.deserialize_example_np
+        return Records(self.location, source, lambda record: parse(decode(record)))
 
+    def _fetch(self, wanted: Callable[[str], bool]) -> None:
+        if bucket_url(self.location):
+            from vld_jax.buckets import Mirror
 
-def _why_missing(root: Path, folder: Path) -> str:
-    for other in folder.parent.glob("*.*.*/dataset_info.json"):
-        major = other.parent.name.partition(".")[0]
-        if major.isdecimal() and int(major) > FORMAT_VERSION:
-            return f"{other.parent}: format {major} is newer than this release reads; upgrade vld"
-    return (
-        f"{folder}: no such dataset; build it with: "
-        f"vld build --videos VIDEOS --data-dir {root} --config {folder.parent.name}"
-    )
+            Mirror(self.location, self.folder).pull(wanted)
+
+    def _why_missing(self, root: str, config: str) -> str:
+        for other in self.folder.parent.glob(f"*.*.*/{_INFO}"):
+            major = other.parent.name.partition(".")[0]
+            if major.isdecimal() and int(major) > FORMAT_VERSION:
+                return (
+                    f"{other.parent}: format {major} is newer than this release reads; upgrade vld"
+                )
+        return (
+            f"{self.location}: no such dataset; build it with: "
+            f"vld build --videos VIDEOS --data-dir {root} --config {config}"
+        )

@@ -1,15 +1,16 @@
-"""Making a dataset's records and writing them, one ArrayRecord shard a video."""
+"""Making a dataset's records and writing them, one shard a video."""
 
 import dataclasses
 import functools
 import itertools
+import tempfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tensorflow_datasets as tfds
-from array_record.python.array_record_module import ArrayRecordReader, ArrayRecordWriter
 from tensorflow_datasets.core.example_serializer import ExampleSerializer
 
 from vld_jax.console import notice, progress
@@ -17,8 +18,11 @@ from vld_jax.cores import ordered_map
 from vld_jax.data import records
 from vld_jax.data.lists import make_lists, run_openings
 from vld_jax.data.pairs import make_pairs
+from vld_jax.data.record_files import FILE_FORMATS, record_count, write_records
 from vld_jax.data.sources import Source
 from vld_jax.errors import InputError
+from vld_jax.locations import bucket_url
+from vld_jax.outputs import atomic_output
 from vld_jax.video.picture import YuvPicture
 
 MAX_PAIR_FRAMES = 60  # Of each video, held in memory
@@ -41,6 +45,7 @@ class Config(tfds.core.BuilderConfig):
 class Shard:
     source: Source
     path: str
+    file_format: str = FILE_FORMATS[0]
 
 
 def write_locally(
@@ -62,10 +67,10 @@ def write_locally(
     finished = itertools.chain.from_iterable(ordered_map(finish, tasks, workers))
     unwritten = set(shards)
     for shard, group in itertools.groupby(itertools.islice(finished, limit), lambda item: item[0]):
-        _write(shard.path, (record for _, record in group))
+        _write(shard, (record for _, record in group))
         unwritten.remove(shard)
     for shard in unwritten:
-        _write(shard.path, [])
+        _write(shard, [])
 
 
 def write_on_beam(shards: Sequence[Shard], config: Config, runner: Any, options: Any) -> None:
@@ -76,27 +81,20 @@ def write_on_beam(shards: Sequence[Shard], config: Config, runner: Any, options:
 
 
 def count_records(shard: Shard) -> int:
-    reader = ArrayRecordReader(shard.path)
-    count = reader.num_records()
-    reader.close()
-    return count
+    with tempfile.TemporaryDirectory(prefix="vld-") as folder:
+        path = Path(shard.path)
+        if bucket_url(shard.path):  # Only `tfds build` writes its shards straight to a bucket.
+            path = Path(tfds.core.Path(shard.path).copy(Path(folder, "shard")))
+        return record_count(path, shard.file_format)
 
 
 def _write_alone(shard: Shard, config: Config) -> None:
     write_locally([shard], config, workers=1)
 
 
-def _write(path: str, serialised: Iterable[bytes]) -> None:
-    writer = ArrayRecordWriter(path, "group_size:1")
-    for record in serialised:
-        try:
-            writer.write(record)
-        except RuntimeError:
-            break  # Closing reports the cause.
-    try:
-        writer.close()
-    except RuntimeError as error:
-        raise OSError(f"{path}: {error}") from None
+def _write(shard: Shard, serialised: Iterable[bytes]) -> None:
+    with atomic_output(shard.path) as path:
+        write_records(path, shard.file_format, serialised)
 
 
 def _jobs(source: Source, config: Config) -> Iterator[Job]:

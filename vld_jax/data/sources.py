@@ -4,13 +4,14 @@ import dataclasses
 import hashlib
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from vld_jax.console import notice, progress
 from vld_jax.cores import ordered_map
 from vld_jax.data.sample import PHOTOGRAPHS, sample_video
 from vld_jax.errors import InputError
+from vld_jax.locations import PathLike, readable_path
 from vld_jax.media import frame_files, read_pictures, visible_entries
 from vld_jax.video.images import IMAGE_SUFFIXES
 from vld_jax.video.picture import YuvPicture, check_size
@@ -18,7 +19,6 @@ from vld_jax.video.resizing import stretch
 
 SPLITS = ("train", "validation", "test")
 MAX_WIDTH, MAX_HEIGHT, SIDE_MULTIPLE = 1920, 1024, 32
-PAPER_SIZE = MAX_WIDTH, MAX_HEIGHT
 SAMPLE_FINGERPRINT = "embedded sample"
 
 _TEST_SHARE, _VALIDATION_SHARE = 0.4, 0.2
@@ -59,25 +59,31 @@ class Source:
         return {"name": self.name, "split": self.split, "fingerprint": self.fingerprint}
 
 
-def find_sources(videos: Path | None, size: tuple[int, int] | None = None) -> list[Source]:
-    """The readable videos in a folder, or one video, or else the embedded sample."""
+def is_sample(described: Iterable[dict[str, str]]) -> bool:
+    return any(source["fingerprint"] == SAMPLE_FINGERPRINT for source in described)
+
+
+def find_sources(
+    videos: PathLike | None, size: tuple[int, int] | None = None, required: bool = True
+) -> list[Source]:
+    """The readable videos in a folder, or one video. None gives the embedded sample."""
     if videos is None:
         notice("no videos given: using the embedded sample (scikit-image's photographs)")
         return assign_splits([Source(name) for name in PHOTOGRAPHS])
-    if not videos.exists():
+    root = readable_path(videos).absolute()
+    if not root.exists() and required:
         raise InputError(f"{videos}: no such file or folder")
-    found = [
-        Source(_name(path, videos), path, size) for path in _video_paths(videos, videos.resolve())
-    ]
+    paths = _video_paths(root, root.resolve()) if root.exists() else ()
+    found = [Source(_name(path, root), path, size) for path in paths]
     sources = []
     for result in progress(ordered_map(_probe, found), "reading videos", len(found)):
         if isinstance(result, Source):
             sources.append(result)
-        elif videos.is_file():
+        elif root.is_file():
             raise result
         else:
             notice(f"skipped {result}")
-    if not sources:
+    if not sources and required:
         raise InputError(f"{videos}: it holds no readable video")
     return assign_splits(sources)
 
