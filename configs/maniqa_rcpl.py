@@ -16,6 +16,8 @@ def get_config() -> ConfigDict:
     config.pretrained = "timm/vit_base_patch8_224.augreg_in21k_ft_in1k"
     config.steps = 800_000
     config.batch_size = 8
+    config.fill_devices = True
+    config.microbatch = 2
     config.learning_rate = 1e-5
     config.weight_decay = 1e-5
     config.checkpoint_every = 2000

@@ -17,10 +17,24 @@ for ((id = 0; id < $1; id++)); do
   pids+=($!)
 done
 
+# The others would wait for minutes for a process that has failed. Status 143 is a clean stop.
 status=0
-for pid in "${pids[@]}"; do
-  # A signal ends the wait early, while the process is still saving.
-  while kill -0 "$pid" 2>/dev/null; do wait "$pid" || true; done
-  wait "$pid" || status=$?
+while ((${#pids[@]})); do
+  sleep 0.2 || true
+  running=()
+  for pid in "${pids[@]}"; do
+    if kill -0 "$pid" 2>/dev/null; then
+      running+=("$pid")
+    else
+      code=0
+      wait "$pid" || code=$?
+      if ((code != 0 && (status == 0 || status == 143))); then status=$code; fi
+    fi
+  done
+  pids=("${running[@]}")
+  if ((status != 0 && status != 143 && ${#pids[@]})); then
+    sleep 2 # Time to print their own errors
+    kill -KILL "${pids[@]}" 2>/dev/null || true
+  fi
 done
 exit "$status"

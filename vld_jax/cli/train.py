@@ -21,9 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from vld_jax.training.hosts import join_job
+    from vld_jax.training.hosts import check_devices, join_job
 
     join_job(args.coordinator, args.processes, args.process_id)  # Before JAX finds its devices
+    check_devices(args.platform)
 
     from vld_jax.training.config_files import load_settings
     from vld_jax.training.loop import train

@@ -11,6 +11,7 @@ import vld_jax
 from vld_jax.errors import InputError, naming
 from vld_jax.models.registry import settings_from
 from vld_jax.outputs import PathLike
+from vld_jax.training.former_defaults import FORMER_DEFAULTS
 from vld_jax.training.settings import TrainSettings, base_config
 from vld_jax.training.variants import BASE_CONFIGS, VARIANTS, architecture
 
@@ -48,9 +49,14 @@ def load_settings(config: PathLike, overrides: Mapping[str, Any] | None = None) 
         _require_known(given, values)
         values |= given
     _require_known(overrides or {}, values)
+    defaults = {
+        name: (values[name], *former)
+        for name, former in FORMER_DEFAULTS.get(path.stem, {}).items()
+        if name not in (overrides or {})
+    }
     values |= {name: _parse(name, new, values[name]) for name, new in (overrides or {}).items()}
     model = {name[6:]: values.pop(name) for name in list(values) if name.startswith("model.")}
-    return TrainSettings(model=settings_from(model), **values)
+    return TrainSettings(model=settings_from(model), defaults=defaults, **values)
 
 
 def flatten(tree: Any, prefix: str = "") -> dict[str, Any]:

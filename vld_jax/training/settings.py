@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from ml_collections import ConfigDict
@@ -9,6 +10,7 @@ from ml_collections import ConfigDict
 from vld_jax.data.labels import AGGREGATIONS
 from vld_jax.errors import InputError
 from vld_jax.models import registry
+from vld_jax.models.precision import DTYPES
 
 
 def _setting(default: Any, *allowed: Any, free: bool = False) -> Any:
@@ -57,7 +59,7 @@ class TrainSettings:
 
     devices: int = _setting(0, 0, math.inf, free=True)
     sharding: str = _setting("data", "data", "fsdp", free=True)
-    dtype: str = _setting("float32", "float32", "bfloat16")
+    dtype: str = _setting("float32", *DTYPES)
     remat: bool = _setting(False, free=True)
     accumulation: int = _setting(1, 1, math.inf, free=True)
 
@@ -67,6 +69,14 @@ class TrainSettings:
     validate_at_end: bool = _setting(True, free=True)
     validation_lists: int = _setting(14, 1, math.inf)
     best_by: str = _setting("srocc", "srocc", "plcc", "list_accuracy")
+
+    microbatch: int = _setting(0, 0, math.inf, free=True)
+    fill_devices: bool = _setting(False, free=True)
+
+    # Not a setting. For those left as the config has them: that value, then its earlier ones.
+    defaults: Mapping[str, tuple[Any, ...]] = dataclasses.field(
+        default_factory=dict, compare=False, repr=False
+    )
 
     def __post_init__(self) -> None:
         for field in _FIELDS:
@@ -78,10 +88,17 @@ class TrainSettings:
             raise InputError(f"the model {name} cannot train on the dataset {self.dataset}")
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"model": registry.settings_to_dict(self.model)}
+        values = {field.name: getattr(self, field.name) for field in _FIELDS}
+        return {"model": registry.settings_to_dict(self.model)} | values
+
+    def for_devices(self, count: int) -> "TrainSettings":
+        """With `fill_devices`, the batch grows until it divides among them."""
+        if not self.fill_devices:
+            return self
+        return dataclasses.replace(self, batch_size=-(-self.batch_size // count) * count)
 
 
-_FIELDS = dataclasses.fields(TrainSettings)[1:]
+_FIELDS = [field for field in dataclasses.fields(TrainSettings) if field.metadata]
 FREE_SETTINGS = {field.name for field in _FIELDS if field.metadata["free"]}
 
 

@@ -14,6 +14,7 @@ from vld_jax import devices
 from vld_jax.console import notice
 from vld_jax.errors import InputError
 from vld_jax.models import registry
+from vld_jax.models.precision import products_in
 from vld_jax.training.optimizer import make_optimizer
 from vld_jax.training.settings import TrainSettings
 
@@ -23,6 +24,15 @@ DeviceBatch = dict[str, jax.Array]
 Loss = Callable[[TrainSettings, Any, DeviceBatch, jax.Array], jax.Array]
 
 
+def _count_parts(settings: TrainSettings, rows: int) -> int:
+    """Into how many equal parts a device divides its rows: the fewest that the settings allow."""
+    asked = math.gcd(settings.accumulation, rows)
+    if asked != settings.accumulation:
+        notice(f"accumulation is lowered to {asked}, which divides a device's rows")
+    fewest = max(asked, -(-rows // (settings.microbatch or rows)))
+    return next(parts for parts in range(fewest, rows + 1) if rows % parts == 0)
+
+
 class Trainer:
     def __init__(self, settings: TrainSettings, loss: Loss, mesh: Mesh) -> None:
         if settings.batch_size % mesh.size:
@@ -30,9 +40,7 @@ class Trainer:
                 f"batch_size is {settings.batch_size}; it must be a multiple of the "
                 f"{mesh.size} devices"
             )
-        self._parts = math.gcd(settings.accumulation, settings.batch_size // mesh.size)
-        if self._parts != settings.accumulation:
-            notice(f"accumulation is lowered to {self._parts}, which divides a device's rows")
+        self.parts = _count_parts(settings, settings.batch_size // mesh.size)
         self.settings, self.mesh, self._loss = settings, mesh, loss
         self._optimizer = make_optimizer(settings)
         parameters = registry.flat_parameters(registry.empty_model(settings.model))
@@ -55,8 +63,9 @@ class Trainer:
 
     def model(self, parameters: Parameters) -> registry.Model:
         settings = self.settings
-        dtype = jnp.dtype(settings.dtype)
-        return registry.model_from_parameters(settings.model, parameters, dtype, settings.remat)
+        return registry.model_from_parameters(
+            settings.model, parameters, settings.dtype, settings.remat
+        )
 
     def _state(self, parameters: Parameters) -> State:
         return {"parameters": parameters, "optimizer": self._optimizer.init(parameters)}
@@ -73,9 +82,10 @@ class Trainer:
         keys = jax.random.split(key, self.settings.batch_size)
         loss, gradients = self._accumulate(state["parameters"], (batch, keys))
         gradients = jax.lax.with_sharding_constraint(gradients, self._shardings["parameters"])
-        updates, optimizer = self._optimizer.update(
-            gradients, state["optimizer"], state["parameters"]
-        )
+        with products_in(self.settings.dtype):  # Muon multiplies matrices.
+            updates, optimizer = self._optimizer.update(
+                gradients, state["optimizer"], state["parameters"]
+            )
         parameters = optax.apply_updates(state["parameters"], updates)
         measures = {
             "loss": loss,
@@ -86,7 +96,7 @@ class Trainer:
 
     def _accumulate(self, parameters: Parameters, inputs: Any) -> tuple[jax.Array, Parameters]:
         """The mean loss and its gradient, summed over parts of the batch in turn."""
-        parts = self._parts
+        parts = self.parts
 
         @jax.value_and_grad
         def share_of_loss(parameters: Parameters, part: Any) -> jax.Array:
