@@ -27,7 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_frames(parser)
     arguments.add_size(parser)
     arguments.add_resize(parser)
+    parser.add_argument(
+        "--short", action="store_true", help="only the lists of four candidates, which is quicker"
+    )
     arguments.add_stride(parser)
+    arguments.add_dtype(parser)
     arguments.add_check(parser)
     parser.add_argument("--out", metavar="DIR", help="write an HTML report, CSV and JSON there")
     arguments.add_json(parser)
@@ -44,7 +48,9 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(
             "--runs, --first-frame and --resize go with --videos; a dataset has its own"
         )
-    scorers = {model: load_scorer(model, args.stride) for model in args.model or ["fast"]}
+    scorers = {
+        model: load_scorer(model, args.stride, args.dtype) for model in args.model or ["fast"]
+    }
     configs = list(dict.fromkeys(args.config or ["qp37"]))
     folder = args.out and make_folder(args.out)
     frames = {"first_frame": args.first_frame, "runs": args.runs, "resize": args.resize}
@@ -53,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
         if args.videos
         else contextlib.nullcontext(stored_lists(args.data_dir, configs, args.split))
     ) as lists:
-        evaluation = evaluate(scorers, lists, args.check)
+        evaluation = evaluate(scorers, lists, args.check, args.short)
         print_evaluation(evaluation, args.json)
         if folder:
             experiments = {model: experiment_of(model) for model in scorers}

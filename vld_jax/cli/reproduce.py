@@ -9,7 +9,7 @@ Example:
 
 import argparse
 
-from vld_jax.cli.arguments import add_json, add_runs
+from vld_jax.cli.arguments import add_json, add_resize, add_runs
 from vld_jax.cli.evaluate import print_evaluation
 from vld_jax.console import EXIT_TERMINATED
 
@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--out", default="reproduction", metavar="DIR")
     add_runs(parser)
+    add_resize(parser)
     parser.add_argument(
         "--only", nargs="+", action="extend", metavar="NAME", help="these rows only"
     )
@@ -35,9 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from vld_jax.experiments.reproduce import Reproduction
 
-    evaluation = Reproduction(
-        args.out, args.videos, args.size, args.runs, args.overrides, args.only, args.pretrained
-    ).run()
+    choices = args.size, args.runs, args.overrides, args.only, args.pretrained, args.resize
+    evaluation = Reproduction(args.out, args.videos, *choices).run()
     if evaluation is None:
         return EXIT_TERMINATED
     print_evaluation(evaluation, args.json)

@@ -1,20 +1,29 @@
-"""Measure a training step's speed and memory over a list of device counts.
+"""Measure a training step's speed and memory over device counts, or estimate them for TPUs.
 
-Without an accelerator, the CPU is split into pretend devices.
+Without an accelerator, the CPU is split into pretend devices. --topology needs no TPU: it runs
+the TPU compiler, from the tpu extra.
 
 Example:
   vld scale --config maniqa_small --devices 1 2 4 --config.sharding=fsdp --out scaling
+  vld scale --config maniqa_rcpl --topology v5e:1x1 v5e:2x4 v5e:8x8 --out estimates
 """
 
 import argparse
+from typing import Any
 
 from vld_jax.cli.arguments import add_config, add_hosts, add_json, non_negative_int, positive_int
+from vld_jax.console import notice
+from vld_jax.errors import InputError
+from vld_jax.outputs import format_table, make_folder, to_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_config(parser)
-    parser.add_argument(
-        "--devices", type=positive_int, nargs="+", action="extend", metavar="N", help="default: 1 2"
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add_config(parser, default="maniqa_rcpl")
+    target = parser.add_mutually_exclusive_group()
+    target.add_argument("--devices", type=positive_int, metavar="N", help="default: 1 2", **several)
+    target.add_argument(
+        "--topology", metavar="NAME", help="TPU slices to estimate for, such as v5e:2x4", **several
     )
     parser.add_argument(
         "--steps",
@@ -36,17 +45,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    (_estimate if args.topology else _measure)(args)
+
+
+def _estimate(args: argparse.Namespace) -> None:
+    from vld_jax.experiments.tpu_estimates import estimate_scaling, estimates_table, write_estimates
+    from vld_jax.experiments.tpu_slices import parse_slice
+    from vld_jax.training.config_files import load_settings
+
+    if args.coordinator or args.platform or args.peak_gflops:
+        raise InputError(
+            "--topology runs nothing: omit --coordinator, --platform and --peak-gflops"
+        )
+    settings, slices = load_settings(args.config, args.overrides), map(parse_slice, args.topology)
+    folder = args.out and make_folder(args.out)
+    rows = list(estimate_scaling(settings, list(slices), args.grow_batch))
+    if folder:
+        write_estimates(rows, folder)
+    notice("These are estimates for one chip, from the compiler. The times are lower bounds.")
+    print(to_json(rows) if args.json else format_table(estimates_table(rows)))
+
+
+def _measure(args: argparse.Namespace) -> None:
     import jax
 
     from vld_jax.experiments.scaling import measure_scaling, pretend_devices, write_scaling
-    from vld_jax.outputs import format_table, make_folder, to_json
     from vld_jax.training.config_files import load_settings
-    from vld_jax.training.hosts import join_job
+    from vld_jax.training.hosts import check_devices, join_job
 
     counts = args.devices or [1, 2]
     join_job(args.coordinator, args.processes, args.process_id)
     if not args.coordinator:
         pretend_devices(max(counts))
+    check_devices(args.platform)
     settings = load_settings(args.config, args.overrides)
     folder = args.out and make_folder(args.out)
     peak = args.peak_gflops and 1e9 * args.peak_gflops

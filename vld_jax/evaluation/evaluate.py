@@ -4,14 +4,13 @@ import contextlib
 import dataclasses
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from vld_jax.console import progress
 from vld_jax.data.database import Database, Records, build_from_sources
 from vld_jax.data.lists import CandidateList
 from vld_jax.data.sources import find_sources, named_split
-from vld_jax.evaluation.summary import Evaluation
+from vld_jax.evaluation.summary import LIST_BETAS, Evaluation
 from vld_jax.evaluation.trials import ask, gather_facts
 from vld_jax.outputs import PathLike
 from vld_jax.scoring.scorer import Scorer
@@ -31,10 +30,28 @@ class Joined(Sequence[CandidateList]):
         return part[place]
 
 
+class Shortened(Sequence[CandidateList]):
+    def __init__(self, lists: Sequence[CandidateList]) -> None:
+        self._lists = lists
+
+    def __len__(self) -> int:
+        return len(self._lists)
+
+    def __getitem__(self, index: Any) -> Any:
+        item = self._lists[index]
+        kept = tuple(each for each in item.damaged if each.beta in LIST_BETAS["short"])
+        return dataclasses.replace(item, damaged=kept)
+
+
 def evaluate(
-    scorers: Mapping[str, Scorer], lists: Sequence[CandidateList], check: bool = True
+    scorers: Mapping[str, Scorer],
+    lists: Sequence[CandidateList],
+    check: bool = True,
+    short: bool = False,
 ) -> Evaluation:
-    evaluation = Evaluation(lists, [], {name: {} for name in scorers}, check)
+    """With `short`, the candidates that only full lists have are not scored."""
+    lists, lengths = (Shortened(lists), ("short",)) if short else (lists, tuple(LIST_BETAS))
+    evaluation = Evaluation(lists, [], {name: {} for name in scorers}, check, lengths)
     for index, item in enumerate(progress(lists, "lists")):
         evaluation.facts.append(gather_facts(item, check))
         for name, scorer in scorers.items():
@@ -55,7 +72,7 @@ def lists_from_videos(
     **options: Any,
 ) -> Iterator[Joined]:
     """Built in a temporary folder, from every video unless subfolders name the splits."""
-    sources = find_sources(Path(videos), size)
+    sources = find_sources(videos, size)
     if not any(map(named_split, sources)):
         sources = [dataclasses.replace(source, split=split) for source in sources]
     wanted = [source for source in sources if source.split == split]

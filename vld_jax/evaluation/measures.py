@@ -40,11 +40,28 @@ def accuracy_interval(right: Sequence[float], videos: Sequence[Hashable]) -> tup
     The count comes from the variance between videos, and lies between the numbers of videos and of
     lists. With no variance to measure, such as at 100%, it is the number of videos.
     """
-    share, residuals = float(np.mean(right)), collections.defaultdict[Hashable, float](float)
-    for value, video in zip(right, videos, strict=True):
-        residuals[video] += value - share
-    count = groups = len(residuals)
+    share, (groups, variance) = float(np.mean(right)), _variance_of_mean(right, videos)
+    count = groups
     if groups > 1 and 0 < share < 1:
-        variance = groups / (groups - 1) * sum(r * r for r in residuals.values()) / len(right) ** 2
         count = np.clip(share * (1 - share) / max(variance, 1e-12), groups, len(right))
     return wilson_interval(share, count)
+
+
+def difference_interval(gains: Sequence[float], videos: Sequence[Hashable]) -> tuple[float, float]:
+    """95%, for the mean of one model's results less another's on the same lists.
+
+    It is Student's interval from the variance between videos, and never narrower than one list.
+    """
+    mean, (groups, variance) = float(np.mean(gains)), _variance_of_mean(gains, videos)
+    half = scipy.stats.t.ppf(0.975, groups - 1) * math.sqrt(variance) if groups > 1 else 2.0
+    half = max(half, 1 / len(gains))
+    return max(-1.0, mean - half), min(1.0, mean + half)
+
+
+def _variance_of_mean(values: Sequence[float], videos: Sequence[Hashable]) -> tuple[int, float]:
+    """The number of videos, and the variance if each is one independent draw."""
+    mean, residuals = float(np.mean(values)), collections.defaultdict[Hashable, float](float)
+    for value, video in zip(values, videos, strict=True):
+        residuals[video] += value - mean
+    groups, squares = len(residuals), sum(r * r for r in residuals.values())
+    return groups, groups / max(groups - 1, 1) * squares / len(values) ** 2

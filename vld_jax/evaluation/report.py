@@ -13,7 +13,7 @@ from vld_jax.evaluation import plots
 from vld_jax.evaluation.mistakes import mistaken_lists
 from vld_jax.evaluation.published import published
 from vld_jax.evaluation.summary import Evaluation, Row, choice
-from vld_jax.evaluation.tables import check_table, results_table
+from vld_jax.evaluation.tables import check_table, difference_table, results_table
 from vld_jax.outputs import PathLike, write_csv, write_json, write_text
 
 
@@ -50,8 +50,8 @@ def write_report(
 
 
 def headline(results: list[Row]) -> list[Row]:
-    """Full lists at the highest QP, without the slice check."""
-    return plots.pick(results, qp=results[0]["qp"], lists="full", check=False)
+    """The longest lists at the highest QP, without the slice check."""
+    return plots.pick(results, qp=results[0]["qp"], lists=results[0]["lists"], check=False)
 
 
 def _tables(document: dict[str, Any], experiments: Mapping[str, str]) -> list[Section]:
@@ -64,6 +64,9 @@ def _tables(document: dict[str, Any], experiments: Mapping[str, str]) -> list[Se
         Section(f"QP {qp}, {kind}, {lists} lists", table=table)
         for (qp, kind, lists), table in grouped.items()
     ]
+    if document["differences"]:
+        note = "On the same lists, without the check. An interval that holds 0 decides nothing."
+        sections.append(Section("Differences", note, difference_table(document["differences"])))
     if document["slice_check"]:
         sections.append(Section("The slice check", table=check_table(document["slice_check"])))
     return sections
@@ -74,6 +77,7 @@ def _plots(evaluation: Evaluation, document: dict[str, Any]) -> list[Section]:
     qp, models = results[0]["qp"], list(evaluation.answers)
     by_beta = plots.beta_plot(plots.pick(document["by_beta"], qp=qp), models)
     by_cost = plots.cost_plot(results, document["cpu_seconds"])
+    protocol = f"QP {qp}, {evaluation.lengths[0]} lists, no check."
     cost_note = (
         "Cost is the median over lists, scaled by their pixels. An accelerator's is left out."
     )
@@ -81,9 +85,7 @@ def _plots(evaluation: Evaluation, document: dict[str, Any]) -> list[Section]:
         Section(
             "Accuracy by β", f"QP {qp}: the intact picture against one candidate.", png=by_beta
         ),
-        Section(
-            "Accuracy against cost", f"QP {qp}, full lists, no check. {cost_note}", png=by_cost
-        ),
+        Section("Accuracy against cost", f"{protocol} {cost_note}", png=by_cost),
     ]
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vld_jax.data.lists import BETAS, KINDS, SHORT_BETAS, CandidateList
-from vld_jax.evaluation.measures import accuracy_interval, chosen_index
+from vld_jax.evaluation.measures import accuracy_interval, chosen_index, difference_interval
 from vld_jax.evaluation.trials import Answer, Facts
 
 Row = dict[str, Any]
@@ -18,6 +18,7 @@ Row = dict[str, Any]
 FLOOR, CEILING = "random", "full-reference"
 LIST_BETAS = {"full": BETAS, "short": SHORT_BETAS}
 _PAPER_PIXELS = 1920 * 1024
+_MOST_COMPARED = 6
 
 
 def members(facts: Facts, lists: str, check: bool) -> list[int]:
@@ -40,9 +41,10 @@ class Evaluation:
     facts: list[Facts]
     answers: dict[str, dict[int, Answer]]
     checked: bool = True
+    lengths: Sequence[str] = tuple(LIST_BETAS)  # The first is the headline.
 
     def protocols(self) -> list[tuple[str, bool]]:
-        return list(itertools.product(LIST_BETAS, (False, True) if self.checked else (False,)))
+        return list(itertools.product(self.lengths, (False, True) if self.checked else (False,)))
 
     def groups(self, answers: dict[int, Answer] | None = None) -> Iterator[tuple[Row, list[int]]]:
         """The lists of each QP and kind, or those that were answered."""
@@ -68,6 +70,25 @@ class Evaluation:
                 protocol = {"lists": lists, "check": check}
                 rows.append({"model": model, **group, **protocol, **measures(facts, chosen)})
         return rows
+
+    def differences(self) -> list[Row]:
+        """For each pair of a few models, how much more often the later one is right."""
+        rows = []
+        few = self.answers if len(self.answers) <= _MOST_COMPARED else {}
+        for (against, theirs), (model, ours) in itertools.combinations(few.items(), 2):
+            shared = {index: answer for index, answer in ours.items() if index in theirs}
+            for (group, at), lists in itertools.product(self.groups(shared), self.lengths):
+                gains = [self._right(i, ours, lists) - self._right(i, theirs, lists) for i in at]
+                low, high = difference_interval(gains, [self.facts[i].video for i in at])
+                names = {"model": model, "against": against, **group, "lists": lists}
+                rows.append(
+                    names | {"difference": statistics.fmean(gains), "low": low, "high": high}
+                )
+        return rows
+
+    def _right(self, index: int, answers: dict[int, Answer], lists: str) -> int:
+        facts = self.facts[index]
+        return int(facts.is_intact[choice(facts, answers[index], lists, False)])
 
     def by_beta(self) -> list[Row]:
         """How often the intact picture outscores a different picture with that β."""
@@ -119,6 +140,7 @@ class Evaluation:
     def document(self) -> dict[str, Any]:
         return {
             "results": self.results(),
+            "differences": self.differences(),
             "slice_check": self.slice_check(),
             "by_beta": self.by_beta(),
             "cpu_seconds": self.cost(),

@@ -2,6 +2,8 @@
 
 from vld_jax.evaluation.summary import Row
 
+_BOUNDED = ("difference", "low", "high")
+
 
 def accuracy_cell(row: Row) -> str:
     counts = f"{round(row['right'], 1):g}/{row['count']}"
@@ -25,6 +27,15 @@ def results_table(results: list[Row]) -> list[Row]:
                 "S_diff YUV": f"{row['s_diff_yuv']:.4f}",
             }
     return list(lines.values())
+
+
+def difference_table(rows: list[Row]) -> list[Row]:
+    return [
+        {"model": row["model"], "against": row["against"], "QP": row["qp"]}
+        | {"kind": row["kind"], "lists": row["lists"]}
+        | {"points (95%)": "{:+.1f} ({:+.0f} to {:+.0f})".format(*(100 * row[k] for k in _BOUNDED))}
+        for row in rows
+    ]
 
 
 def check_table(rows: list[Row]) -> list[Row]:

@@ -43,6 +43,7 @@ SIZES = {
         {
             "steps": 700,
             "batch_size": 16,
+            "inter_share": 0.25,
             "validate_every": 0,
             "log_every": 100,
             "checkpoint_every": 1000,

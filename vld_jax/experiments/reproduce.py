@@ -22,7 +22,7 @@ from vld_jax.evaluation.trials import Answer, Facts, ask, gather_facts
 from vld_jax.experiments import grid, sections
 from vld_jax.experiments.aggregation import compare_aggregations
 from vld_jax.experiments.origins import PRETRAINED
-from vld_jax.outputs import PathLike, to_json, write_json
+from vld_jax.outputs import PathLike, make_folder, to_json, write_json
 from vld_jax.scoring.loading import FAST_WEIGHTS, load_scorer
 from vld_jax.scoring.tile_scorer import TileScorer
 from vld_jax.training.loop import train
@@ -41,10 +41,11 @@ class Reproduction:
         overrides: Mapping[str, Any] | None = None,
         only: Sequence[str] | None = None,
         pretrained: PathLike | None = None,
+        resize: tuple[int, int] | None = None,
     ) -> None:
         if unknown := [name for name in only or () if name not in NAMES]:
             raise InputError(f"{unknown[0]}: no such experiment; there are {', '.join(NAMES)}")
-        self.out, self.size, self.pretrained = Path(out), grid.SIZES[size], pretrained
+        self.out, self.size, self.pretrained = make_folder(out), grid.SIZES[size], pretrained
         self.names = [name for name in NAMES if name in (only or NAMES)]
         changes = {**(overrides or {}), "data_dir": str(self.out / "data")}
         self.settings = {
@@ -54,10 +55,10 @@ class Reproduction:
         }
         if pretrained:
             load_scorer(pretrained)  # A wrong path should not wait for the training.
-        sources = find_sources(Path(videos) if videos else None)
+        sources = find_sources(videos or None)
         tests = [source for source in sources if source.split == "test"]
         databases = [
-            build_from_sources(group, self.out / "data", config, runs=runs)
+            build_from_sources(group, self.out / "data", config, runs=runs, resize=resize)
             for config, group in (("qp37", sources), ("qp22", tests))
         ]
         self.lists = Joined([database.lists("test") for database in databases])

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import statistics
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from vld_jax.models.registry import build_model
 from vld_jax.outputs import write_csv, write_json
 from vld_jax.training.flops import count_flops, matmul_rate
 from vld_jax.training.loop import task_class
+from vld_jax.training.memory import bytes_needed, memory_errors_explained, require_host_memory
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import Trainer
 
@@ -38,6 +39,11 @@ def pretend_devices(count: int) -> None:
         jax.config.update("jax_num_cpu_devices", count)
 
 
+def sized_for(settings: TrainSettings, count: int, grow_batch: bool) -> TrainSettings:
+    batch_size = settings.batch_size * (count if grow_batch else 1)
+    return dataclasses.replace(settings, batch_size=batch_size).for_devices(count)
+
+
 def measure_scaling(
     settings: TrainSettings,
     counts: Sequence[int],
@@ -45,40 +51,45 @@ def measure_scaling(
     grow_batch: bool = False,
     peak_flops: float | None = None,
 ) -> Iterator[Row]:
-    """With no steps it only compiles. `peak_flops` is a device's; the default is measured."""
-    sized = (dataclasses.replace(settings, batch_size=settings.batch_size * n) for n in counts)
+    """With no steps it only compiles. `peak_flops` is a device's; the default is measured.
+
+    A count takes the first hosts' devices. The other hosts wait, and get no row for it.
+    """
+    loss = task_class(settings).loss
     trainers = [
-        Trainer(grown if grow_batch else settings, task_class(settings).loss, devices.make_mesh(n))
-        for n, grown in zip(counts, sized, strict=True)
+        Trainer(sized_for(settings, n, grow_batch), loss, devices.first_devices(n)) for n in counts
     ]
     peak = peak_flops or (matmul_rate(settings.dtype) if steps else 0)
     for trainer in progress(trainers, "device counts"):
+        hosts = {device.process_index for device in trainer.mesh.devices.flat}
         # Pretend devices share one CPU.
-        count = jax.process_count() if jax.default_backend() == "cpu" else trainer.mesh.size
-        yield _measure(trainer, steps, peak * count)
+        count = len(hosts) if jax.default_backend() == "cpu" else trainer.mesh.size
+        with devices.all_hosts_or_none(), memory_errors_explained(trainer):
+            rows = [_measure(trainer, steps, peak * count)] if jax.process_index() in hosts else []
+        yield from rows
 
 
-def _noise(settings: TrainSettings) -> Batch:
+def noise_batch(settings: TrainSettings) -> Batch:
+    """A whole batch, the same on every host."""
     rng, task = np.random.default_rng(0), task_class(settings)
-    examples = [task.noise(settings, rng) for _ in devices.host_rows(settings.batch_size)]
+    examples = [task.noise(settings, rng) for _ in range(settings.batch_size)]
     return stack(examples) | {"stop": np.zeros(len(examples), bool)}
 
 
+def memory_use(compiled: Any) -> Row:
+    state = compiled.memory_analysis().alias_size_in_bytes
+    return {"memory_gb": bytes_needed(compiled) / 1e9, "state_gb": state / 1e9}
+
+
 def _measure(trainer: Trainer, steps: int, peak: float) -> Row:
-    settings = trainer.settings
-    batch = devices.from_host_rows(_noise(settings), trainer.mesh)
+    settings, by_row = trainer.settings, devices.by_row(trainer.mesh)
+    batch = {name: devices.from_whole(rows, by_row) for name, rows in noise_batch(settings).items()}
     arguments = trainer.abstract_state, batch, settings.seed, 0
     compiled = trainer.jitted_step.lower(*arguments).compile()
-    memory: Any = compiled.memory_analysis()
-    outputs = memory.output_size_in_bytes - memory.alias_size_in_bytes
-    row = {
-        "devices": trainer.mesh.size,
-        "batch_size": settings.batch_size,
-        "memory_gb": (memory.argument_size_in_bytes + memory.temp_size_in_bytes + outputs) / 1e9,
-        "state_gb": memory.alias_size_in_bytes / 1e9,
-    }
+    row = {"devices": trainer.mesh.size, "batch_size": settings.batch_size} | memory_use(compiled)
     if not steps:
         return row
+    require_host_memory(trainer, trainer.abstract_state, batch)
     state, times = trainer.first_state(build_model(settings.model)), []
     for number in range(steps + 1):
         started = time.perf_counter()
@@ -92,15 +103,18 @@ def _measure(trainer: Trainer, steps: int, peak: float) -> Row:
     }
 
 
-def write_scaling(rows: list[Row], folder: Path) -> None:
+def write_scaling(
+    rows: list[Row], folder: Path, titles: Mapping[str, str] = COLUMNS, unit: str | None = None
+) -> None:
     write_json(folder / "scaling.json", rows)
     write_csv(folder / "scaling.csv", rows)
-    columns = [column for column in COLUMNS if column in rows[0]]
+    columns = [column for column in titles if any(column in row for row in rows)] or ["memory_gb"]
     figure, grid = panels(1, len(columns))
-    counts = [row["devices"] for row in rows]
+    counts, label = [row["devices"] for row in rows], unit or f"{jax.default_backend()} devices"
     for axes, column in zip(grid[0], columns, strict=True):
-        axes.plot(counts, [row[column] for row in rows], "o-")
+        axes.plot(counts, [row.get(column, np.nan) for row in rows], "o-")
         axes.set_xscale("log", base=2)
         axes.set_xticks(counts, map(str, counts))
-        axes.set(xlabel=f"{jax.default_backend()} devices", title=COLUMNS[column], ylim=(0, None))
+        axes.update_datalim([(counts[0], 0)])
+        axes.set(xlabel=label, title=titles[column], ylim=(0, None))
     save_figure(figure, folder / "scaling.png")
