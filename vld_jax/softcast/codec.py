@@ -1,13 +1,11 @@
 """The whole chain of Figure 3, for every point of a sweep."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from vld_jax.cores import core_count
+from vld_jax.cores import core_count, ordered_map
 from vld_jax.softcast.channel import draw_channel
 from vld_jax.softcast.chunks import Chunks, to_chunks
 from vld_jax.softcast.receiver import Receiver
@@ -45,12 +43,4 @@ def _decode_all(receiver: Receiver, points: Iterable[Point]) -> Iterator[Decoded
     def decode(point: Point) -> Decoded:
         return Decoded(point, receiver.decode(point.csnr, point.alpha), receiver.metadata.bits)
 
-    workers = min(core_count(), _MAX_WORKERS)
-    with ThreadPoolExecutor(workers) as pool:
-        pending: deque[Future[Decoded]] = deque()
-        for point in points:
-            pending.append(pool.submit(decode, point))
-            if len(pending) > 2 * workers:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+    return ordered_map(decode, points, min(core_count(), _MAX_WORKERS))

@@ -7,7 +7,7 @@ from pathlib import Path
 from vld_jax.console import notice, report_error
 from vld_jax.errors import InputError
 from vld_jax.figures import save_figure
-from vld_jax.outputs import format_table, write_csv, write_json
+from vld_jax.outputs import format_table, make_folder, write_csv, write_json
 from vld_jax.softcast import plots
 from vld_jax.softcast.settings import Sweep
 from vld_jax.softcast.source import Source
@@ -52,7 +52,7 @@ def sweep_videos(
 
 
 def _prepare_folder(out: Path, inputs: Sequence[Path]) -> None:
-    out.mkdir(parents=True, exist_ok=True)
+    make_folder(out)
     if any(path.is_dir() and out.samefile(path) for path in inputs):
         raise InputError(f"{out}: this folder of frames is also an input; choose another output")
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from vld_jax.console import progress
 from vld_jax.errors import InputError
-from vld_jax.outputs import write_csv, write_text
+from vld_jax.outputs import make_folder, write_csv, write_text
 from vld_jax.softcast.source import Source
 from vld_jax.softcast.study.playlists import Design, Trial
 from vld_jax.softcast.study.stimuli import place_window, render, video_name
@@ -35,7 +35,7 @@ def write_study(
         place_window(source, crop, corners[index] if corners else None)
         for index, source in enumerate(sources)
     ]
-    out.mkdir(parents=True, exist_ok=True)
+    make_folder(out)
     playlists = design.playlists()
     pairs = defaultdict(set)  # A pair's two arrangements share their decoding.
     for playlist in playlists.values():
