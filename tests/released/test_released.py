@@ -1,0 +1,98 @@
+"""Programs written against a release keep working. record.py makes the records; never edit one."""
+
+import importlib
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.media import clip, write_video
+from tests.released import surface
+
+RELEASE = json.loads((Path(__file__).parent / "eb4972e.json").read_text())
+
+
+def takes_the_same_calls(old, new):
+    """Parameters may be added after the old ones, if they have defaults."""
+
+    def by_place(described):
+        stars = (index for index, each in enumerate(described) if each.startswith("*"))
+        return described[: next(stars, None)]
+
+    def agree(before, now):
+        return before == now or before == now.partition("=")[0]
+
+    added = [now for now in new if not any(agree(before, now) for before in old)]
+    return (
+        len(by_place(old)) <= len(by_place(new))
+        and all(map(agree, by_place(old), by_place(new)))
+        and all(any(agree(before, now) for now in new) for before in old if before != "*")
+        and all("=" in each or each.startswith("*") for each in added)
+    )
+
+
+@pytest.mark.parametrize(
+    ("new", "fits"),
+    [
+        ("a b=1 * c=2", True),
+        ("a=0 b=1 d=None * e=3 c=2", True),
+        ("a d=None b=1 * c=2", False),
+        ("a * b=1 c=2", False),
+        ("x b=1 * c=2", False),
+        ("a b=5 * c=2", False),
+        ("a b=1", False),
+        ("a b=1 * c=2 d", False),
+    ],
+)
+def test_what_counts_as_the_same_calls(new, fits):
+    assert takes_the_same_calls(["a", "b=1", "*", "c=2"], new.split()) == fits
+
+
+@pytest.mark.parametrize("module", RELEASE["names"])
+def test_names_and_parameters(module):
+    present = importlib.import_module(module)
+    for path, old in RELEASE["names"][module].items():
+        name = path.partition(".")[0]
+        members, suffix = surface.describe(getattr(present, name)), path.removeprefix(name)
+        assert suffix in members, path
+        assert old is None or takes_the_same_calls(old, members[suffix]), path
+
+
+def test_flags():
+    present = surface.flags()
+    for flag, (count, was_required, default, choices) in RELEASE["flags"].items():
+        new_count, is_required, new_default, new_choices = present[flag]
+        assert (new_count, new_default) == (count, default) and is_required <= was_required, flag
+        assert not new_choices or (choices and set(choices) <= set(new_choices)), flag
+
+
+@pytest.mark.parametrize("config", RELEASE["configs"])
+def test_config_fields(config):
+    assert set(RELEASE["configs"][config]) <= set(surface.config_fields(config))
+
+
+def test_json_keys(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    surface.write_inputs(tmp_path)
+    for command, keys in RELEASE["json"].items():
+        assert set(keys) <= set(surface.json_keys(command)), command
+
+
+def test_the_manuals_examples(tmp_path):
+    """In a new process, so that the old paths are the first to be imported."""
+    surface.write_inputs(tmp_path)
+    write_video(tmp_path / "clip.mp4", clip(0, 6, 128, 192), "mpeg4")
+    build = "from vld_jax.cli.main import main; assert not main('build --videos videos'.split())"
+    # The page on scoring takes its `streams` from the page on the dataset.
+    program = "\n".join([build, *RELEASE["examples"].values()])
+    checks = "assert likeliest == (3, 40) and choice.index not in choice.rejected"
+    paths = os.pathsep.join([str(Path(__file__).parents[2]), *sys.path])
+    subprocess.run(
+        [sys.executable, "-c", f"{program}\n{checks}"],
+        cwd=tmp_path,
+        env=os.environ | {"TFDS_DATA_DIR": str(tmp_path / "data"), "PYTHONPATH": paths},
+        check=True,
+    )
