@@ -1,7 +1,8 @@
 """BT.601 limited-range colour, and the three ways to show a lost pixel to a model."""
 
-import numba
 import numpy as np
+
+from vld_jax.compiling import jit
 
 LOST_MODES = ("plain", "black", "dctt")
 
@@ -60,7 +61,7 @@ def to_bytes(samples: np.ndarray) -> np.ndarray:
     return np.clip(np.rint(samples), 0, 255).astype(np.uint8)
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _upsample_row(padded: np.ndarray, row: int, out: np.ndarray) -> None:
     """One row of bilinear chroma, centred on zero. `padded` has a border of one sample."""
     near, far = padded[row // 2 + 1], padded[row // 2 + 2 * (row % 2)]
@@ -70,7 +71,7 @@ def _upsample_row(padded: np.ndarray, row: int, out: np.ndarray) -> None:
         out[2 * j + 1] = (centre + 3 * near[j + 2] + far[j + 2]) / 16 - 128
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _convert(y: np.ndarray, padded_u: np.ndarray, padded_v: np.ndarray, rgb: np.ndarray) -> None:
     """Compiled because every example and every scored picture passes through it."""
     height, width = y.shape

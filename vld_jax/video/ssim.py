@@ -3,8 +3,9 @@
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
+
+from vld_jax.compiling import jit
 
 WINDOW = 11
 SCALE_WEIGHTS = np.array([0.0448, 0.2856, 0.3001, 0.2363, 0.1333])
@@ -47,7 +48,7 @@ def _half_size(plane: np.ndarray) -> np.ndarray:
     return (rows[:, ::2] + rows[:, 1::2]) / 4
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@jit(fastmath=True)
 def _blur_down(a: np.ndarray, b: np.ndarray, top: int, out: np.ndarray) -> None:
     """Column by column, the window's means of a, b, a² + b² and ab."""
     out[:] = 0
@@ -62,7 +63,7 @@ def _blur_down(a: np.ndarray, b: np.ndarray, top: int, out: np.ndarray) -> None:
             product[j] += tap * x * y
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@jit(fastmath=True)
 def _blur_across(row: np.ndarray, out: np.ndarray) -> None:
     for j in range(len(out)):
         total = np.float32(0)
@@ -71,7 +72,7 @@ def _blur_across(row: np.ndarray, out: np.ndarray) -> None:
         out[j] = total
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@jit(fastmath=True, error_model="numpy")
 def _mean_terms(a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
     """Means over all whole windows: of SSIM, and of its contrast and structure part."""
     height, width = a.shape[0] - WINDOW + 1, a.shape[1] - WINDOW + 1

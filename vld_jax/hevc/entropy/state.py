@@ -3,11 +3,12 @@
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
 
+from vld_jax.compiling import jit
 from vld_jax.console import notice
 from vld_jax.hevc.entropy.tables import CONTEXT_COUNT
 from vld_jax.hevc.nal import MAX_NAL_BYTES
@@ -95,13 +96,7 @@ _TYPES = {
 def compiled(function: Function) -> Function:
     """Compiles for the annotated types. Indices are checked, as the data is untrusted."""
     *arguments, result = (_TYPES[kind] for kind in function.__annotations__.values())
-    options: dict[str, Any] = {
-        "cache": True,
-        "nogil": True,
-        "boundscheck": True,
-        "error_model": "numpy",
-    }
-    return cast(Function, numba.njit(result(*arguments), **options)(function))
+    return jit(result(*arguments), boundscheck=True, error_model="numpy")(function)
 
 
 @compiled

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-import numba
 import numpy as np
+
+from vld_jax.compiling import jit
 
 _FILTER_BITS_PER_ENTRY = 128
 _BATCH = 1024
@@ -29,7 +30,7 @@ def triples(table: np.ndarray, syndrome: np.uint64) -> Iterator[tuple[int, ...]]
                         yield tuple(sorted((first, second, third)))
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _completable_pairs(
     table: np.ndarray,
     ordered: np.ndarray,

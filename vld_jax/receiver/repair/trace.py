@@ -3,6 +3,7 @@
 import numba
 import numpy as np
 
+from vld_jax.compiling import jit
 from vld_jax.hevc.entropy.cabac import start_decoder
 from vld_jax.hevc.entropy.segment import walk_ctu
 from vld_jax.hevc.entropy.state import STATE, State
@@ -19,7 +20,7 @@ _MEMORY = 0.6
 POSITION, EVIDENCE, PEAK_POSITION, PEAK = range(4)  # The columns of a trace
 
 
-@numba.njit(cache=True, nogil=True, boundscheck=True)
+@jit(boundscheck=True)
 def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
     for index in range(count):  # Numba's slice assignment is several times slower.
         target[index] = source[index]
@@ -72,4 +73,4 @@ _ARGUMENTS = (
     numba.float64, numba.float64[:, ::1], numba.int64[:, ::1],
 )  # fmt: skip
 # Called directly, because Numba takes longer to infer the record's type than to run this.
-trace = numba.njit(cache=True, nogil=True, boundscheck=True)(_trace).compile(_ARGUMENTS)
+trace = jit(boundscheck=True)(_trace).compile(_ARGUMENTS)

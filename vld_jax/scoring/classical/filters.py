@@ -2,8 +2,9 @@
 
 from typing import Literal
 
-import numba
 import numpy as np
+
+from vld_jax.compiling import jit
 
 RADIUS = 3
 _BELL = np.exp(-0.5 * (np.arange(-RADIUS, RADIUS + 1) / (7 / 6)) ** 2)
@@ -18,7 +19,7 @@ ROUNDING_NOISE = 1e-10
 FLAT_RESIDUE = -1e-14
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def to_grey(rgb: np.ndarray) -> np.ndarray:
     """MATLAB's `rgb2gray`, 8 bits to 8 bits."""
     grey = np.empty(rgb.shape[:2], np.uint8)
@@ -38,7 +39,7 @@ def half_size(grey: np.ndarray) -> np.ndarray:
     return _decimate(np.pad(grey, (3, 4), "symmetric"))
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@jit(error_model="numpy")
 def _normalise(padded: np.ndarray) -> np.ndarray:
     """Works a row at a time, so that the partial sums stay in the cache."""
     height, width = padded.shape[0] - 2 * RADIUS, padded.shape[1] - 2 * RADIUS
@@ -63,7 +64,7 @@ def _normalise(padded: np.ndarray) -> np.ndarray:
     return out
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _decimate(padded: np.ndarray) -> np.ndarray:
     taps = len(HALVING_TAPS)
     out = np.empty(((padded.shape[0] - taps) // 2 + 1, (padded.shape[1] - taps) // 2 + 1))

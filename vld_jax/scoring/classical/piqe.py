@@ -1,8 +1,8 @@
 """PIQE (Venkatanath et al., 2015): distortion in spatially active blocks. Nothing is trained."""
 
-import numba
 import numpy as np
 
+from vld_jax.compiling import jit
 from vld_jax.scoring.classical.filters import mscn
 from vld_jax.scoring.classical.metric import ClassicalMetric
 
@@ -33,7 +33,7 @@ def stretch_to_white(grey: np.ndarray) -> np.ndarray:
     return levels.astype(np.uint8)[grey]
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _variance(block: np.ndarray, columns: np.ndarray) -> float:
     total = squares = 0.0
     for i in range(BLOCK):
@@ -44,7 +44,7 @@ def _variance(block: np.ndarray, columns: np.ndarray) -> float:
     return max(squares - total**2 / count, 0.0) / (count - 1)
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _has_flat_segment(edge: np.ndarray) -> bool:
     for start in range(BLOCK - SEGMENT + 1):
         total = squares = 0.0
@@ -56,7 +56,7 @@ def _has_flat_segment(edge: np.ndarray) -> bool:
     return False
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _has_artefact(block: np.ndarray) -> bool:
     return (
         _has_flat_segment(block[0])
@@ -66,14 +66,14 @@ def _has_artefact(block: np.ndarray) -> bool:
     )
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _is_noisy(block: np.ndarray, deviation: float) -> bool:
     surround = _variance(block, SURROUND_COLUMNS)
     contrast = np.sqrt(_variance(block, CENTRE_COLUMNS) / surround) if surround else 0.0
     return deviation > 2 * abs(deviation - contrast) / max(deviation, contrast)
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _pool(coefficients: np.ndarray) -> float:
     distortion, active = 0.0, 0
     for top in range(0, coefficients.shape[0], BLOCK):

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy.special import gamma
+
+from vld_jax.compiling import jit
 
 # The authors search this grid for the shape whose E[|x|]² / E[x²] is nearest to the sample's.
 SHAPES = np.arange(200, 10001) / 1000
@@ -60,7 +61,7 @@ def fit_asymmetric(moments: Moments) -> AsymmetricFit:
     return AsymmetricFit(shape, mean, left * to_scale, right * to_scale)
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "nsz"})
+@jit(fastmath={"reassoc", "nsz"})
 def _add_products(first: np.ndarray, second: np.ndarray, sums: np.ndarray) -> None:
     magnitudes = left_squares = right_squares = 0.0
     left_count = right_count = 0
@@ -78,14 +79,14 @@ def _add_products(first: np.ndarray, second: np.ndarray, sums: np.ndarray) -> No
     sums[4] += right_count
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _wrap(row: np.ndarray, out: np.ndarray) -> None:
     out[0], out[-1] = row[-1], row[0]
     for j in range(len(row)):
         out[j + 1] = row[j]
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _block_sums(coefficients: np.ndarray, height: int, width: int) -> np.ndarray:
     rows, columns = coefficients.shape[0] // height, coefficients.shape[1] // width
     sums = np.zeros((rows * columns, 5, 5))
