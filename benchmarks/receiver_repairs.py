@@ -15,8 +15,8 @@ from pathlib import Path
 
 import vld_jax
 from vld_jax.cli.arguments import add_model, positive_int
+from vld_jax.containers.annex_b import join_nals
 from vld_jax.cores import core_count
-from vld_jax.hevc.nal import join_nals
 from vld_jax.outputs import format_table
 from vld_jax.receiver.link.channel import Channel
 from vld_jax.receiver.link.source import Source

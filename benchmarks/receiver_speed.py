@@ -14,8 +14,6 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from vld_jax.hevc.decode import Decoder
-from vld_jax.hevc.encode import encode
 from vld_jax.outputs import format_table
 from vld_jax.receiver.link.channel import Channel
 from vld_jax.receiver.link.source import Source
@@ -23,6 +21,8 @@ from vld_jax.receiver.link.transmission import Link, send_units
 from vld_jax.receiver.playback.trials import TrialDecoder
 from vld_jax.receiver.reception import receive
 from vld_jax.scoring.loading import RandomScorer
+from vld_jax.streams.decode import Decoder
+from vld_jax.streams.encode import encode
 
 CLIP = Path(__file__).resolve().parents[2] / "shared" / "clips" / "test" / "derf_city_4cif.mp4"
 Units = list[list[bytes]]

@@ -1,7 +1,10 @@
 """Video list decoding: repair damaged HEVC packets, and choose the picture that is right."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from vld_jax.moved import OldPaths
 
 if TYPE_CHECKING:
     from vld_jax.errors import InputError
@@ -21,6 +24,8 @@ _HOMES = {
     "read_pictures": "media",
     "select": "scoring.selection",
 }
+
+sys.meta_path.insert(0, OldPaths())
 
 
 def __getattr__(name: str) -> Any:

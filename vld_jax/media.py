@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from vld_jax.bitstream.codec import Codec
+from vld_jax.containers.files import annex_b_codec, read_nals
 from vld_jax.errors import InputError, naming
-from vld_jax.hevc.decode import decode_units
-from vld_jax.hevc.files import is_annex_b, read_nals
-from vld_jax.hevc.nal import access_units
 from vld_jax.outputs import PathLike
+from vld_jax.streams.decode import decode_units
 from vld_jax.video.containers import read_container
 from vld_jax.video.images import IMAGE_SUFFIXES, read_image
 from vld_jax.video.picture import Picture
@@ -40,14 +40,14 @@ def _reader(path: Path, size: tuple[int, int] | None) -> Iterator[Picture]:
         return iter([read_image(path)])
     if suffix == ".yuv":
         return read_raw(path, size)
-    if is_annex_b(path):
-        return _read_annex_b(path)
+    if codec := annex_b_codec(path):
+        return _read_annex_b(path, codec)
     return read_container(path)
 
 
-def _read_annex_b(path: Path) -> Iterator[Picture]:
+def _read_annex_b(path: Path, codec: Codec) -> Iterator[Picture]:
     with naming(path):
-        for decoded in decode_units(access_units(read_nals(path))):
+        for decoded in decode_units(codec.access_units(read_nals(path)), codec):
             yield decoded.picture()
 
 

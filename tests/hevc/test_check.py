@@ -8,13 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.media import clip, write_video
+from vld_jax.bitstream.bits import flip_bit
+from vld_jax.containers.files import read_nals
 from vld_jax.data.lists import decode_with_slice
 from vld_jax.hevc.check import check_picture
-from vld_jax.hevc.encode import encode
-from vld_jax.hevc.files import read_nals
-from vld_jax.hevc.nal import access_units, flip_bit
+from vld_jax.hevc.nal import access_units
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.hevc.subtle import subtle_variants
+from vld_jax.streams.encode import encode
 from vld_jax.video.frames import picture_to_frame
 
 

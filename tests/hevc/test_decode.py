@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from tests.media import clip
-from vld_jax.hevc.decode import decode_last, decode_units
-from vld_jax.hevc.encode import encode
-from vld_jax.hevc.files import read_nals
+from vld_jax.containers.files import read_nals
 from vld_jax.hevc.nal import access_units, is_slice, nal_type
 from vld_jax.hevc.order import OrderTracker
 from vld_jax.hevc.picture_hash import find_hash, hash_matches
+from vld_jax.streams.decode import decode_last, decode_units
+from vld_jax.streams.encode import encode
 from vld_jax.video.frames import frame_to_yuv
 from vld_jax.video.psnr import psnr
 

@@ -2,9 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from vld_jax.bitstream import nal
+from vld_jax.bitstream.bits import BitReader, flip_bit
+from vld_jax.containers.annex_b import iter_nals, join_nals
 from vld_jax.errors import InputError
-from vld_jax.hevc import nal
-from vld_jax.hevc.bits import BitReader
 
 payloads = st.lists(st.sampled_from([0, 0, 0, 1, 2, 3, 77]), max_size=30).map(
     lambda values: bytes([2, 1, *values, 128])
@@ -21,8 +22,8 @@ def test_escaping_hides_start_codes_and_is_undone(payload):
 
 @given(st.lists(payloads.map(nal.escape), max_size=5), st.integers(1, 9))
 def test_a_stream_splits_alike_in_chunks_of_any_size(units, size):
-    stream = nal.join_nals(units)
-    assert list(nal.iter_nals(stream[i : i + size] for i in range(0, len(stream), size))) == units
+    stream = join_nals(units)
+    assert list(iter_nals(stream[i : i + size] for i in range(0, len(stream), size))) == units
 
 
 @given(st.integers(0, 2**20))
@@ -32,10 +33,10 @@ def test_exp_golomb_codes_are_read(value):
 
 
 def test_bit_zero_is_the_highest():
-    assert nal.flip_bit(b"\0\0", 0) == b"\x80\0"
-    assert nal.flip_bit(b"\0\1", 15) == b"\0\0"
+    assert flip_bit(b"\0\0", 0) == b"\x80\0"
+    assert flip_bit(b"\0\1", 15) == b"\0\0"
 
 
 def test_an_endless_nal_unit_is_refused():
     with pytest.raises(InputError, match="over the limit"):
-        list(nal.iter_nals(iter(lambda: b"\7" * 2**22, None)))
+        list(iter_nals(iter(lambda: b"\7" * 2**22, None)))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import skimage.data
 
-from vld_jax.hevc.encode import encode
-from vld_jax.hevc.nal import join_nals
+from vld_jax.containers.annex_b import join_nals
+from vld_jax.streams.encode import encode
 from vld_jax.video.picture import RgbPicture
 
 _STYLES = {

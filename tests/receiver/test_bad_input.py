@@ -18,15 +18,15 @@ from tests.receiver.wire import (
     with_fcs,
     write_capture,
 )
+from vld_jax.bitstream.bits import BitWriter
+from vld_jax.containers.annex_b import join_nals
 from vld_jax.errors import InputError
-from vld_jax.hevc.nal import join_nals
+from vld_jax.hevc.rtp import packetise, parse_payload
 from vld_jax.receiver.capture.files import CaptureReader, Frame
 from vld_jax.receiver.capture.links import unwrap
-from vld_jax.receiver.capture.payload import packetise, parse_payload
 from vld_jax.receiver.capture.rtp import Rtp, parse_rtp
 from vld_jax.receiver.capture.sdp import format_sdp, parse_sdp
 from vld_jax.receiver.capture.udp import DatagramReader
-from vld_jax.receiver.conceal.writer import BitWriter
 from vld_jax.receiver.playback import process
 from vld_jax.receiver.reception import receive
 

@@ -27,7 +27,8 @@ from tests.receiver.wire import (
     with_fcs,
     write_capture,
 )
-from vld_jax.hevc.nal import flip_bit, is_parameter_set
+from vld_jax.bitstream.bits import flip_bit
+from vld_jax.hevc.nal import is_parameter_set
 
 
 def padded_qos(ip):
@@ -232,7 +233,7 @@ def test_interleaved_packets_with_decoding_order_numbers(stream, tmp_path):
 
 
 def test_other_encoders_streams(shared, tmp_path, vld):
-    from vld_jax.hevc.files import read_nals
+    from vld_jax.containers.files import read_nals
 
     for path in sorted((shared / "hevc").glob("*[45]")):
         if path.stat().st_size < 200_000:

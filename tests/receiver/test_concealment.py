@@ -3,18 +3,19 @@ import numpy as np
 import pytest
 
 from tests.receiver.wire import Oracle, frames_of, nals_of, received, write_capture
+from vld_jax.bitstream.codec import Remnant
+from vld_jax.containers.files import read_nals
 from vld_jax.hevc.check import check_picture
-from vld_jax.hevc.decode import decode_last
-from vld_jax.hevc.files import read_nals
+from vld_jax.hevc.conceal.filling import fill_picture
+from vld_jax.hevc.conceal.stand_ins import Concealer
 from vld_jax.hevc.nal import access_units, is_slice
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.media import read_pictures
 from vld_jax.receiver.candidates.crc import flip_bits
 from vld_jax.receiver.capture.files import CaptureReader
-from vld_jax.receiver.conceal.concealer import Concealer
-from vld_jax.receiver.conceal.filling import Remnant, fill_picture
 from vld_jax.receiver.link.transmission import Link, transmit
 from vld_jax.receiver.reception import receive
+from vld_jax.streams.decode import decode_last
 from vld_jax.video.psnr import yuv_psnr
 
 

@@ -8,7 +8,8 @@ import av
 import pytest
 
 from tests.receiver.wire import ethernet, ip4, nals_of, radiotap, received, wifi, with_fcs
-from vld_jax.hevc.nal import flip_bit, is_slice
+from vld_jax.bitstream.bits import flip_bit
+from vld_jax.hevc.nal import is_slice
 
 
 def needs(program):

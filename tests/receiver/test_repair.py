@@ -15,8 +15,9 @@ from tests.receiver.wire import (
     wifi,
     with_fcs,
 )
+from vld_jax.bitstream.bits import flip_bit
 from vld_jax.hevc.check import check_picture
-from vld_jax.hevc.nal import access_units, flip_bit
+from vld_jax.hevc.nal import access_units
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.media import read_pictures
 from vld_jax.receiver.candidates.checksum import single_errors

@@ -6,8 +6,9 @@ import zlib
 import dpkt
 import numpy as np
 
-from vld_jax.hevc.nal import access_units, split_nals
-from vld_jax.receiver.capture.payload import packetise
+from vld_jax.containers.annex_b import split_nals
+from vld_jax.hevc.nal import access_units
+from vld_jax.hevc.rtp import packetise
 from vld_jax.receiver.reception import receive
 from vld_jax.receiver.settings import Settings
 from vld_jax.scoring.scorer import Scorer

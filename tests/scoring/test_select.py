@@ -5,12 +5,14 @@ import pytest
 
 from tests.media import clip
 from vld_jax import InputError, Scorer, select
-from vld_jax.hevc.decode import decode_units
-from vld_jax.hevc.encode import encode
-from vld_jax.hevc.files import read_nals
-from vld_jax.hevc.nal import access_units, flip_bit, is_slice, join_nals
+from vld_jax.bitstream.bits import flip_bit
+from vld_jax.containers.annex_b import join_nals
+from vld_jax.containers.files import read_nals
+from vld_jax.hevc.nal import access_units, is_slice
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.hevc.subtle import subtle_variants
+from vld_jax.streams.decode import decode_units
+from vld_jax.streams.encode import encode
 from vld_jax.video.images import write_image
 from vld_jax.video.psnr import psnr
 from vld_jax.video.y4m import write_y4m

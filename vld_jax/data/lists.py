@@ -4,12 +4,13 @@ import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
 
+from vld_jax.bitstream.bits import flip_bit
 from vld_jax.console import notice
+from vld_jax.containers.annex_b import join_nals
 from vld_jax.data.sources import Source
 from vld_jax.errors import InputError
-from vld_jax.hevc.decode import decode_last
-from vld_jax.hevc.encode import encode
-from vld_jax.hevc.nal import flip_bit, join_nals
+from vld_jax.streams.decode import decode_last
+from vld_jax.streams.encode import encode
 from vld_jax.video.picture import YuvPicture
 
 KINDS = ("intra", "inter")  # In the order of the pictures that they damage

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from vld_jax.bitstream.bits import flip_bit
+from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.data.lists import decode_with_slice
 from vld_jax.data.variation import random_clip
-from vld_jax.hevc.encode import encode
-from vld_jax.hevc.nal import flip_bit
-from vld_jax.hevc.parameter_sets import ParameterSets
+from vld_jax.streams.encode import encode
 from vld_jax.video.picture import YuvPicture
 
 WINDOW = 96
@@ -54,15 +54,14 @@ def make_pairs(video: Sequence[YuvPicture], rng: np.random.Generator) -> Iterato
 def _damaged_slices(
     units: list[list[bytes]], rng: np.random.Generator
 ) -> Iterator[tuple[str, bytes]]:
-    from vld_jax.hevc.subtle import subtle_variants  # Compiles on first use
-
     nal = units[-1][-1]
     bits = 8 * len(nal)
     count = min(_FLIPS_A_KIND, len(nal) // 4)
     for error, span in (("anywhere", bits - 16), ("late", max(24, int(_LATE_SHARE * bits)))):
         for back in rng.choice(span, count // (1 + (error == "late")), replace=False).tolist():
             yield error, flip_bit(nal, bits - 1 - back)
-    for variant in itertools.islice(subtle_variants(nal, ParameterSets(units[0]), rng), 2 * count):
+    subtle = DEFAULT_CODEC.subtle_variants(nal, DEFAULT_CODEC.parameter_sets(units[0]), rng)
+    for variant in itertools.islice(subtle, 2 * count):
         yield "subtle", variant
 
 

@@ -6,10 +6,10 @@ import time
 
 import numpy as np
 
+from vld_jax.codecs import DEFAULT_CODEC
+from vld_jax.containers.annex_b import split_nals
 from vld_jax.data.lists import CandidateList
 from vld_jax.errors import naming
-from vld_jax.hevc.nal import split_nals
-from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.psnr import psnr, yuv_psnr
 
@@ -54,10 +54,8 @@ def gather_facts(item: CandidateList, check: bool = True) -> Facts:
 
 
 def _rejections(item: CandidateList) -> list[str | None]:
-    from vld_jax.hevc.check import check_picture  # Compiles on first use
-
-    sets = ParameterSets(split_nals(item.prefix))
-    return [check_picture([candidate.slice], sets).reason for candidate in item.candidates]
+    sets = DEFAULT_CODEC.parameter_sets(split_nals(item.prefix))
+    return [DEFAULT_CODEC.check_picture([each.slice], sets).reason for each in item.candidates]
 
 
 def ask(scorer: Scorer, item: CandidateList) -> Answer:

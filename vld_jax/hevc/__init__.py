@@ -1,1 +1,1 @@
-"""HEVC: NAL units, headers, encoding, decoding and the slice check. No JAX here."""
+"""HEVC: NAL units, headers, the slice check, blank slices and RTP. `codec.HEVC` offers them."""

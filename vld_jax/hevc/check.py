@@ -4,27 +4,15 @@ import dataclasses
 import re
 from collections.abc import Sequence
 
-from vld_jax.hevc.bits import Malformed, Unsupported
+from vld_jax.bitstream.bits import Malformed, Unsupported
+from vld_jax.bitstream.nal import MAX_NAL_BYTES, escaped_offset
+from vld_jax.bitstream.reading import Verdict
 from vld_jax.hevc.entropy.walker import Walker
-from vld_jax.hevc.nal import MAX_NAL_BYTES, escaped_offset, is_slice
+from vld_jax.hevc.nal import is_slice
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.hevc.slice_header import SliceHeader, parse_slice_header
 
 _UNCOVERED = "part of the picture is never written"
-
-
-@dataclasses.dataclass(frozen=True)
-class Verdict:
-    reason: str | None = None  # Why the picture is damaged; None if it passed or was not checked
-    abstention: str | None = None  # Why it could not be checked
-    nal_index: int = 0  # The last NAL unit looked at
-    offset: int = 0  # The byte of it that was reached. An error cannot lie later.
-    evidence: float = 0.0  # log₂ of the odds that its data was read in step up to there
-    suspect_offset: int = 0  # Where that evidence peaked. An error usually lies near.
-
-    @property
-    def rejected(self) -> bool:
-        return self.reason is not None
 
 
 def check_picture(

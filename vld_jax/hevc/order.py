@@ -3,25 +3,32 @@
 import dataclasses
 from collections.abc import Sequence
 
+from vld_jax.bitstream.bits import Malformed, Unsupported
 from vld_jax.hevc import nal as nals
-from vld_jax.hevc.bits import Malformed, Unsupported
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.hevc.slice_header import SliceHeader, parse_picture_fields
+from vld_jax.hevc.sps import Sps
 
 _ANCHOR_TYPES = {1, 3, 5, *range(16, 22)}  # Not leading, and not sub-layer non-reference
 
 
 @dataclasses.dataclass(frozen=True)
 class Position:
-    """Pictures are shown in the order of (sequence, count)."""
-
     sequence: int
     count: int
     header: SliceHeader
 
+    @property
+    def order(self) -> tuple[int, int]:
+        return self.sequence, self.count
+
+    @property
+    def sps(self) -> Sps:
+        return self.header.sps
+
     def keeps(self, other: "Position") -> bool:
         """Whether `other` is still a reference picture once this one has been decoded."""
-        low_bits = other.count % 2**self.header.sps.order_bits
+        low_bits = other.count % 2**self.sps.order_bits
         return other.sequence == self.sequence and (
             other.count == self.count
             or any(self.count + step == other.count for step, _ in self.header.short_term)

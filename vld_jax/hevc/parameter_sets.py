@@ -3,8 +3,8 @@
 import contextlib
 from collections.abc import Iterable
 
-from vld_jax.hevc.bits import Malformed, Unsupported
-from vld_jax.hevc.nal import PPS, SPS, is_parameter_set, nal_type
+from vld_jax.bitstream.bits import Malformed, Unsupported
+from vld_jax.hevc.nal import PPS, SPS, VPS, is_parameter_set, nal_type
 from vld_jax.hevc.pps import Pps, parse_pps
 from vld_jax.hevc.sps import Sps, parse_sps
 from vld_jax.video.picture import check_size
@@ -45,3 +45,9 @@ class ParameterSets:
         if pps.sps_id not in self.sequence:
             raise Unsupported("the stream's sequence parameter set is missing")
         return self.sequence[pps.sps_id], pps
+
+
+def set_identifier(nal: bytes) -> int:
+    if nal_type(nal) == VPS:
+        return nal[2] >> 4
+    return parse_sps(nal).id if nal_type(nal) == SPS else parse_pps(nal).id

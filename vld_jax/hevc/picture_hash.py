@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator
 import av
 import numpy as np
 
-from vld_jax.hevc.bits import BitReader, Malformed
-from vld_jax.hevc.nal import SUFFIX_SEI, in_base_layer, nal_type, unescape
+from vld_jax.bitstream.bits import BitReader, Malformed
+from vld_jax.bitstream.nal import unescape
+from vld_jax.hevc.nal import SUFFIX_SEI, in_base_layer, nal_type
 from vld_jax.video.frames import frame_planes
 
 _PICTURE_HASH = 132
@@ -49,6 +50,10 @@ def hash_matches(message: bytes, frame: av.VideoFrame) -> bool:
     if method is _crc:  # x265's chroma CRC covers only the last row of CTUs.
         planes = planes[:1]
     return message[1:].startswith(b"".join(map(method, planes)))
+
+
+def check_hash(unit: Iterable[bytes], frame: av.VideoFrame) -> bool | None:
+    return hash_matches(message, frame) if (message := find_hash(unit)) else None
 
 
 def _messages(nal: bytes) -> Iterator[tuple[int, bytes]]:

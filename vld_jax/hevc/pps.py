@@ -4,8 +4,8 @@ import dataclasses
 import functools
 import itertools
 
-from vld_jax.hevc.bits import BitReader, Unsupported
-from vld_jax.hevc.nal import unescape
+from vld_jax.bitstream.bits import BitReader, Unsupported
+from vld_jax.bitstream.nal import unescape
 from vld_jax.hevc.skipped_syntax import skip_scaling_lists
 
 MAX_TILES_A_SIDE = 64

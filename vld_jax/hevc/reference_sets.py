@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from vld_jax.hevc.bits import BitReader
+from vld_jax.bitstream.bits import BitReader
 
 MAX_REFERENCES = 16
 

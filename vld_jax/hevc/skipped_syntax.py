@@ -1,6 +1,6 @@
 """Steps over the parts of parameter sets whose values we do not need."""
 
-from vld_jax.hevc.bits import BitReader
+from vld_jax.bitstream.bits import BitReader
 
 
 def skip_sub_layer_profiles(reader: BitReader, sub_layers: int) -> None:

@@ -2,8 +2,9 @@
 
 import dataclasses
 
-from vld_jax.hevc.bits import BitReader, Unsupported
-from vld_jax.hevc.nal import IDR_TYPES, is_random_access, nal_type, temporal_id, unescape
+from vld_jax.bitstream.bits import BitReader, Malformed, Unsupported
+from vld_jax.bitstream.nal import unescape
+from vld_jax.hevc.nal import IDR_TYPES, is_random_access, nal_type, temporal_id
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.hevc.pps import Pps
 from vld_jax.hevc.reference_sets import MAX_REFERENCES, ReferenceSet, parse_reference_set
@@ -38,6 +39,14 @@ class SliceHeader:
 def parse_picture_fields(nal: bytes, sets: ParameterSets) -> SliceHeader:
     """Only the start of a picture's first header: enough for its order and its references."""
     return _parse_start(BitReader(unescape(nal[:1024]), 16), nal, sets, None)
+
+
+def is_independent(nal: bytes, sets: ParameterSets) -> bool:
+    try:
+        parse_picture_fields(nal, sets)  # It refuses a dependent segment.
+    except (Malformed, Unsupported):
+        return False
+    return True
 
 
 def parse_slice_header(

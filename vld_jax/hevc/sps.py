@@ -3,9 +3,9 @@
 import dataclasses
 import functools
 
+from vld_jax.bitstream.bits import BitReader, Malformed
+from vld_jax.bitstream.nal import unescape
 from vld_jax.hevc import skipped_syntax
-from vld_jax.hevc.bits import BitReader, Malformed
-from vld_jax.hevc.nal import unescape
 from vld_jax.hevc.reference_sets import ReferenceSet, parse_reference_set
 
 _PROFILES_WITHOUT_EXTENSIONS = (1, 2, 3)  # Main, Main 10, Main Still Picture

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from vld_jax.bitstream.nal import escape, unescape
 from vld_jax.hevc.check import check_picture
 from vld_jax.hevc.entropy.walker import Walker
-from vld_jax.hevc.nal import escape, unescape
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.hevc.slice_header import parse_slice_header
 

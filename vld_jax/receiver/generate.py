@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vld_jax.hevc.nal import flip_bit
+from vld_jax.bitstream.bits import flip_bit
 from vld_jax.receiver.candidates.checksum import single_errors
 from vld_jax.receiver.candidates.crc import CRC32, Pattern, flip_bits
 from vld_jax.receiver.candidates.soft import soft_candidates

@@ -1,6 +1,7 @@
 """The second pass over a capture: the video flow's packets, each damaged one with candidates."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -32,14 +33,15 @@ class Intake:
         numbered: bool = False,
         llrs: Mapping[int, np.ndarray] | None = None,
     ) -> None:
-        self._flow, self._settings, self._numbered = flow, settings, numbered
+        self._flow, self._settings = flow, settings
+        self._packet = functools.partial(Packet, numbered=numbered, codec=flow.codec)
         self._uses_checksums, self._llrs = uses_checksums, llrs or {}
         self._similar = [f.key for f in all_flows if key_distance(f.key, flow.key) <= 2 * NEAR]
         self._retransmissions = {
             f.key for f in all_flows if f.is_retransmission and f.addresses == flow.addresses
         }
         # Where several videos have retransmissions, each has them on its own ports.
-        if sum(f.is_hevc for f in all_flows) > 1:
+        if sum(f.is_video for f in all_flows) > 1:
             self._retransmissions = {k for k in self._retransmissions if k[:-5] == flow.key[:-5]}
         self._datagrams = DatagramReader()
         self._timestamp = 0
@@ -92,14 +94,14 @@ class Intake:
             rtp = dataclasses.replace(rtp, sequence=original, payload=rtp.payload[2:])
         elif key != own:  # Another payload type, such as FEC, that only uses up a sequence number
             rtp = dataclasses.replace(rtp, payload=b"")
-        return Packet(number, Candidate(rtp), self._numbered)
+        return self._packet(number, Candidate(rtp))
 
     def _damaged(
         self, number: int, link: LinkFrame, datagram: Datagram, check: str
     ) -> tuple[Packet, Datagram]:
         restored, bits = restore_fixed_fields(datagram, self._flow, link)
         received = Candidate(rtp_as_it_came(restored), bits)
-        return Packet(number, received, self._numbered, check, certain=False), restored
+        return self._packet(number, received, failed_check=check, certain=False), restored
 
     def _repair_by_crc(self, number: int, link: LinkFrame, found: list[Datagram]) -> list[Packet]:
         damaged = [self._damaged(number, link, datagram, "fcs") for datagram in found]
@@ -118,10 +120,9 @@ class Intake:
         for index, first in enumerate(repairs[0]):
             received = damaged[index][0].received if len(damaged) == len(repairs[0]) else first
             candidates = [repair[index] for repair in repairs if index < len(repair)]
-            packets.append(
-                Packet(number, received, self._numbered, "fcs", candidates, source.certain)
-            )
-            packets[-1].stages.generated = source.generated
+            packet = self._packet(number, received, failed_check="fcs", certain=source.certain)
+            packet.candidates, packet.stages.generated = candidates, source.generated
+            packets.append(packet)
 
         def reserve() -> list[Candidate]:
             more = [repair[0] for repair in source.likeliest()]

@@ -4,11 +4,10 @@ import dataclasses
 import itertools
 from collections.abc import Iterable, Iterator
 
-from vld_jax.receiver.capture.payload import AGGREGATION, Contents
+from vld_jax.bitstream.payload_format import Contents
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, Rtp, wrapped
 from vld_jax.receiver.packets import Candidate, Packet
 
-_PAYLOAD_HEADER_BITS = 24
 _ROUNDING = 2  # Clock ticks
 
 
@@ -51,18 +50,18 @@ def _views_ahead(packet: Packet | None) -> list[_Neighbour | None]:
     if not packet:
         return [None]
     versions = [] if packet.certain else [packet.received]
-    versions += [each for each in packet.candidates if _may_change_headers(each)][:16]
+    versions += [each for each in packet.candidates if _may_change_headers(each, packet)][:16]
     return [_view(packet, each, not packet.lost_before) for each in versions or [packet.current]]
 
 
-def _may_change_headers(candidate: Candidate) -> bool:
-    return candidate.flip is None or candidate.flip < _PAYLOAD_HEADER_BITS
+def _may_change_headers(candidate: Candidate, packet: Packet) -> bool:
+    return candidate.flip is None or candidate.flip < 8 * packet.codec.rtp.header_size
 
 
-def _changes_headers(candidate: Candidate, received: Candidate) -> bool:
+def _changes_headers(candidate: Candidate, packet: Packet) -> bool:
     if candidate.flip is not None:
-        return candidate.flip < _PAYLOAD_HEADER_BITS
-    rtp, usual = candidate.rtp, received.rtp
+        return _may_change_headers(candidate, packet)
+    rtp, usual = candidate.rtp, packet.received.rtp
     return (rtp.timestamp, rtp.marker, _layout(rtp)) != (
         usual.timestamp,
         usual.marker,
@@ -86,11 +85,11 @@ def _filter(
             versions = (Candidate(dataclasses.replace(rtp, timestamp=each)) for each in guesses)
             packet.received = min(versions, key=misfit)
         return
-    is_aggregate = packet.received.payload[:1] == bytes([AGGREGATION << 1])
+    is_aggregate = packet.codec.rtp.is_aggregate(packet.received.payload)
     # The first candidate speaks for the packet until one is chosen, so it should be a typical one.
-    packet.candidates.sort(key=lambda each: _changes_headers(each, packet.received))
+    packet.candidates.sort(key=lambda each: _changes_headers(each, packet))
     misfits = [
-        misfit(each) if is_aggregate or _may_change_headers(each) else as_received
+        misfit(each) if is_aggregate or _may_change_headers(each, packet) else as_received
         for each in packet.candidates
     ]
     least, ranked = min(misfits), list(zip(misfits, packet.candidates, strict=True))

@@ -5,9 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vld_jax.hevc.nal import flip_bit
+from vld_jax.bitstream.bits import flip_bit
+from vld_jax.bitstream.codec import Codec
+from vld_jax.bitstream.payload_format import Contents
+from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.receiver.candidates.crc import Pattern
-from vld_jax.receiver.capture.payload import Contents, parse_payload
 from vld_jax.receiver.capture.rtp import Rtp
 
 
@@ -49,6 +51,7 @@ class Packet:
     chosen: Candidate | None = None
     decided_by: str | None = None
     lost_before: int = 0  # Packets missing just before this one
+    codec: Codec = DEFAULT_CODEC
 
     @property
     def current(self) -> Candidate:
@@ -60,7 +63,7 @@ class Packet:
         return not self.certain and not self.candidates
 
     def contents(self, version: Candidate | None = None) -> Contents | None:
-        return parse_payload((version or self.current).payload, self.numbered)
+        return self.codec.rtp.parse((version or self.current).payload, self.numbered)
 
     def sequences(self) -> set[int]:
         """The sequence numbers that it may have had."""

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from vld_jax.console import progress
+from vld_jax.containers.annex_b import join_nals
+from vld_jax.containers.files import ANNEX_B_SUFFIXES
 from vld_jax.errors import InputError, naming
-from vld_jax.hevc.files import ANNEX_B_SUFFIXES
-from vld_jax.hevc.nal import join_nals
 from vld_jax.outputs import PathLike, atomic_output, refuse_overwriting
 from vld_jax.receiver.capture.files import CaptureReader
 from vld_jax.receiver.capture.rtp import CLOCK_RATE
@@ -22,7 +22,6 @@ from vld_jax.receiver.playback.pictures import steady_pictures
 from vld_jax.receiver.playback.trials import TrialDecoder
 from vld_jax.receiver.reorder import Reorderer
 from vld_jax.receiver.repair.choose import Chooser
-from vld_jax.receiver.repair.plausible import is_well_formed
 from vld_jax.receiver.report import Report
 from vld_jax.receiver.resolve import Resolver
 from vld_jax.receiver.runs import PicturePackets, deinterleave, packets_to_runs, runs_to_pictures
@@ -30,8 +29,8 @@ from vld_jax.receiver.scorers import deferred_scorer
 from vld_jax.receiver.settings import Settings
 from vld_jax.receiver.stream import StreamBuilder
 from vld_jax.receiver.trust import checksums_mean_damage
-from vld_jax.receiver.units import Unit
 from vld_jax.scoring.scorer import Scorer
+from vld_jax.streams.units import Unit
 from vld_jax.video.picture import YuvPicture
 from vld_jax.video.y4m import write_y4m
 
@@ -69,10 +68,11 @@ class Reception:
     def units(self) -> Generator[Unit, None, None]:
         """The stream's access units, in decoding order."""
         flow, settings, sdp_sets = self.flow, self.settings, self._session.parameter_sets
-        in_band = list(filter(is_well_formed, reversed(flow.parameter_sets)))  # The first wins.
+        latest_first = reversed(flow.parameter_sets)  # So that the earliest wins
+        in_band = list(filter(flow.codec.is_well_formed, latest_first))
         with (
             naming(self._survey.path),
-            contextlib.closing(TrialDecoder(settings.timeout)) as decoder,
+            contextlib.closing(TrialDecoder(settings.timeout, flow.codec)) as decoder,
         ):
             uses_checksums = self._uses_checksums([*in_band, *sdp_sets])
             spare = [nal for nal in in_band if flow.parameter_sets[nal] or not uses_checksums]
@@ -118,20 +118,20 @@ def receive(
     flow: int | None = None,
     llrs: Mapping[int, np.ndarray] | None = None,
 ) -> Report:
-    """Repairs a capture's HEVC flow and writes it as Annex B, MP4 or Y4M, by `output`'s suffix."""
+    """Repairs a capture's video flow and writes it as Annex B, MP4 or Y4M, by `output`'s suffix."""
     suffix, inputs = Path(output).suffix.lower(), [capture, *filter(None, [sdp])]
     refuse_overwriting(output, inputs)
     if suffix not in OUTPUT_SUFFIXES:
         raise InputError(f"{output}: the name must end in {', '.join(OUTPUT_SUFFIXES)}")
     reception = Reception(capture, settings, model, sdp, flow, llrs)
-    step, report = reception.flow.step, reception.report
+    step, codec, report = reception.flow.step, reception.flow.codec, reception.report
     with atomic_output(output) as partial, contextlib.closing(reception.units()) as units:
         if suffix == ".y4m":
-            pictures = steady_pictures(units, step, report, reception.settings.timeout)
+            pictures = steady_pictures(units, step, report, reception.settings.timeout, codec)
             write_y4m(partial, _at_least_one(pictures, capture), CLOCK_RATE / step)
         elif suffix == ".mp4":
             with naming(capture):
-                write_mp4(partial, units, step)
+                write_mp4(partial, units, step, codec)
         else:
             with partial.open("wb") as file:
                 file.writelines(join_nals(unit.nals) for unit in units)

@@ -5,11 +5,10 @@ import functools
 import itertools
 from collections.abc import Callable
 
-from vld_jax.hevc.nal import is_parameter_set, is_random_access, is_slice
-from vld_jax.hevc.parameter_sets import ParameterSets
+from vld_jax.bitstream.codec import Sets
 from vld_jax.receiver.packets import Candidate, Packet
 from vld_jax.receiver.repair.choose import Choice, Chooser
-from vld_jax.receiver.repair.plausible import affects_picture
+from vld_jax.receiver.repair.picture import PictureValidator
 from vld_jax.receiver.report import CONCEALED, ONLY, REPAIRED, Report
 from vld_jax.receiver.runs import PicturePackets, Run
 from vld_jax.receiver.settings import Settings
@@ -34,7 +33,7 @@ class Resolver:
     chooser: Chooser
     familiar: set[bytes]
 
-    def resolve(self, picture: PicturePackets, sets: ParameterSets) -> Resolution:
+    def resolve(self, picture: PicturePackets, sets: Sets) -> Resolution:
         runs = picture.runs
         failed = {run for run in runs if not run.whole or any(p.hopeless for p in run.packets)}
         resolution = Resolution(failed)
@@ -49,9 +48,7 @@ class Resolver:
                     _settle(run, packet, self.chooser.first(packet, unit_with), failed)
         return resolution
 
-    def _select_best(self, picture: PicturePackets, sets: ParameterSets) -> Resolution:
-        from vld_jax.receiver.repair.picture import PictureValidator  # Numba is slow to import.
-
+    def _select_best(self, picture: PicturePackets, sets: Sets) -> Resolution:
         validator = PictureValidator(picture, sets, self.familiar, self.settings.budget)
         outcomes = validator.validate()
         failed = {run for run, outcome in outcomes.items() if outcome.survivors is None}
@@ -64,7 +61,7 @@ class Resolver:
                 if run in failed:
                     continue
                 choice = None
-                if len(survivors) == 1 or any(map(_is_essential, run.nals())):
+                if len(survivors) == 1 or _is_essential(run):
                     unit_with = functools.partial(_unit, picture.runs, failed, packet)
                     choice = self.chooser.best(packet, survivors, unit_with, outcome.checked)
                 _settle(run, packet, choice, failed)
@@ -72,12 +69,14 @@ class Resolver:
 
     def remember(self, nals: list[bytes]) -> None:
         if len(self.familiar) < 4096:
-            self.familiar.update(nal if is_parameter_set(nal) else nal[:2] for nal in nals)
+            codec = self.chooser.decoder.codec
+            for nal in nals:
+                self.familiar.add(nal if codec.is_parameter_set(nal) else nal[: codec.header_size])
 
 
-def _is_essential(nal: bytes) -> bool:
+def _is_essential(run: Run) -> bool:
     """Nothing can tell the versions of another NAL unit apart, so it is better left out."""
-    return affects_picture(nal) or is_parameter_set(nal)
+    return any(run.codec.affects_picture(n) or run.codec.is_parameter_set(n) for n in run.nals())
 
 
 def _unit(runs: list[Run], failed: set[Run], packet: Packet, version: Candidate) -> list[bytes]:
@@ -97,7 +96,8 @@ def as_it_came(run: Run) -> list[bytes]:
 
 def starts_stream(run: Run) -> bool:
     """Whether it is part of a random-access picture, which has no reference to copy from."""
-    return is_slice(run.first.header + b"\0") and is_random_access(run.first.header)
+    codec, header = run.codec, run.first.header
+    return codec.is_slice(header + b"\0") and codec.is_random_access(header)
 
 
 def report_packets(report: Report, run: Run, has_failed: bool, picture: int) -> None:

@@ -4,15 +4,15 @@ import dataclasses
 import heapq
 from collections.abc import Iterable, Iterator, Mapping
 
+from vld_jax.bitstream.codec import Codec
+from vld_jax.bitstream.nal import MAX_NAL_BYTES
+from vld_jax.bitstream.payload_format import Contents
 from vld_jax.errors import InputError
-from vld_jax.hevc.nal import MAX_NAL_BYTES, PREFIX_SEI, VPS, nal_type, starts_picture
-from vld_jax.receiver.capture.payload import Contents
 from vld_jax.receiver.capture.rtp import wrapped
 from vld_jax.receiver.packets import Candidate, Packet
 
 MAX_PICTURE_BYTES = 2 * MAX_NAL_BYTES
 _MAX_RUNS_A_PICTURE = 4096
-_UNREADABLE = Contents((), b"\0\0", opens=False, closes=False)
 
 
 @dataclasses.dataclass(eq=False)
@@ -25,6 +25,10 @@ class Run:
     size: int = 0
 
     @property
+    def codec(self) -> Codec:
+        return self.packets[0].codec
+
+    @property
     def whole(self) -> bool:
         return self.first.opens and self.closes
 
@@ -35,7 +39,7 @@ class Run:
     @property
     def has_picture_data(self) -> bool:
         heads = self.first.pieces if self.first.opens else [self.first.header]
-        return any(nal_type(head) < VPS for head in heads)
+        return any(map(self.codec.is_picture_data, heads))
 
     @property
     def doubtful(self) -> list[Packet]:
@@ -53,7 +57,7 @@ class Run:
 def packets_to_runs(packets: Iterable[Packet]) -> Iterator[Run]:
     run: Run | None = None
     for packet in packets:
-        contents = packet.contents() or _UNREADABLE
+        contents = packet.contents() or packet.codec.rtp.unreadable
         if run and not (run.closes or contents.opens or packet.lost_before) and contents.pieces:
             run.packets.append(packet)
             run.closes = contents.closes
@@ -118,6 +122,6 @@ def _is_new(run: Run, latest: Run, after_marker: bool) -> bool:
     if not run.first.opens:
         return False
     nal = run.first.pieces[0]
-    if starts_picture(nal):
+    if run.codec.starts_picture(nal):
         return after_marker or run.packets[0].certain
-    return after_marker and nal_type(nal) in (*range(VPS, VPS + 4), PREFIX_SEI)
+    return after_marker and run.codec.precedes_picture(nal)

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+from vld_jax.bitstream.codec import Remnant
 from vld_jax.errors import InputError
-from vld_jax.hevc.nal import is_random_access, is_slice
-from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, wrapped
-from vld_jax.receiver.conceal.concealer import Concealer
 from vld_jax.receiver.report import Concealment, Report
 from vld_jax.receiver.resolve import (
     Resolution,
@@ -16,8 +14,8 @@ from vld_jax.receiver.resolve import (
     starts_stream,
 )
 from vld_jax.receiver.runs import PicturePackets
-from vld_jax.receiver.sets import SentSets
-from vld_jax.receiver.units import Unit
+from vld_jax.streams.sent_sets import SentSets
+from vld_jax.streams.units import Unit
 
 _LONGEST_PAUSE = 600 * CLOCK_RATE
 
@@ -29,8 +27,9 @@ class StreamBuilder:
         self, resolver: Resolver, report: Report, spare_sets: Sequence[bytes], step: int
     ) -> None:
         self._resolver, self._report, self._step = resolver, report, step
-        self._spare, self._sent = SentSets(spare_sets), SentSets()
-        self._concealer = Concealer()
+        self._codec = codec = resolver.chooser.decoder.codec
+        self._spare, self._sent = SentSets(spare_sets, codec), SentSets((), codec)
+        self._concealer = codec.concealer()
         self._has_gaps = False
         self._clock: tuple[int, int] | None = None  # The last RTP timestamp, and its time
         self.first_timestamp = 0
@@ -62,7 +61,7 @@ class StreamBuilder:
     def _emit(self, unit: Unit, action: str | None) -> Unit:
         if action:
             self._report.concealments.append(Concealment(self._number, action))
-        self._report.counts["pictures"] += any(map(is_slice, unit.nals))
+        self._report.counts["pictures"] += any(map(self._codec.is_slice, unit.nals))
         self._resolver.remember(unit.nals)
         self._resolver.chooser.decoder.accept(unit.nals)
         return unit
@@ -80,11 +79,6 @@ class StreamBuilder:
             return nals, False, None
         if mode == "keep" and broken:
             return nals, True, "damaged; kept as it came"
-        from vld_jax.receiver.conceal.filling import (
-            Remnant,
-            fill_picture,
-        )  # Numba is slow to import.
-
         remnants = [
             Remnant(nal, resolution.beginning(run) if mode == "copy" else b"")
             for run in broken
@@ -92,18 +86,19 @@ class StreamBuilder:
         ]
         sets = self._concealer.sets.copy()
         sets.update(nals)
-        filled = fill_picture(nals, remnants, sets, self._concealer.held)
+        filled = self._codec.fill_picture(nals, remnants, sets, self._concealer.held)
         if not broken and not (filled and filled.blank_share):
             return nals, False, None
         if not filled or mode == "drop":
-            return nals, True, "incomplete" if any(map(is_slice, nals)) else "left out"
+            return nals, True, "incomplete" if any(map(self._codec.is_slice, nals)) else "left out"
         fate = "left grey" if filled.is_grey else "copied from an earlier picture"
         return filled.nals, filled.is_grey, f"{filled.blank_share:.0%} of it is {fate}"
 
     def _with_parameter_sets(self, nals: list[bytes], can_start: bool) -> list[bytes]:
-        nals = [nal for nal in nals if len(nal) >= 2 and self._is_within_limits(nal)]
+        codec = self._codec
+        nals = [n for n in nals if len(n) >= codec.header_size and self._is_within_limits(n)]
         self._sent.update(nals)
-        can_start |= any(is_slice(nal) and is_random_access(nal) for nal in nals)
+        can_start |= any(codec.is_slice(nal) and codec.is_random_access(nal) for nal in nals)
         if can_start and (missing := self._spare.missing_from(self._sent)):
             self._sent.update(missing)
             return [*self._sent.nals(), *(nal for nal in nals if nal not in self._sent.nals())]
@@ -111,7 +106,7 @@ class StreamBuilder:
 
     def _is_within_limits(self, nal: bytes) -> bool:
         try:
-            ParameterSets([nal])
+            self._codec.parameter_sets([nal])
         except InputError as error:
             if not self._concealer.sets.sequence:
                 raise

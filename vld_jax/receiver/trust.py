@@ -6,8 +6,8 @@ A sending host captures its packets before the network card fills the checksums 
 import itertools
 from collections.abc import Iterable, Sequence
 
+from vld_jax.bitstream.codec import Codec
 from vld_jax.errors import InputError
-from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.receiver.capture.flows import Flow
 from vld_jax.receiver.runs import PicturePackets
 
@@ -23,20 +23,21 @@ def checksums_mean_damage(
         return counts["good fcs, bad checksum"] < counts["good fcs"] / 2
     if counts["good"] >= counts["bad"] / 50 or counts["bad fcs"]:
         return True
-    rejected, passed = _count_verdicts(unchecked, spare_sets)
+    rejected, passed = _count_verdicts(unchecked, spare_sets, flow.codec)
     if rejected or passed:
         return rejected > passed
     return counts["damaged keys"] > 1 or counts["one error"] >= counts["bad"] / 10
 
 
-def _count_verdicts(pictures: Iterable[PicturePackets], spare: Sequence[bytes]) -> tuple[int, int]:
-    from vld_jax.hevc.check import check_picture  # Numba is slow to import.
+def _count_verdicts(
+    pictures: Iterable[PicturePackets], spare: Sequence[bytes], codec: Codec
+) -> tuple[int, int]:
 
-    sets, rejected, passed = ParameterSets(spare), 0, 0
+    sets, rejected, passed = codec.parameter_sets(spare), 0, 0
     for picture in itertools.islice(pictures, _SAMPLE):
         unit = [nal for run in picture.runs if run.whole for nal in run.nals()]
         try:
-            verdict = check_picture(unit, sets)
+            verdict = codec.check_picture(unit, sets)
             sets.update(unit)
         except InputError:
             continue

@@ -8,12 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import DEFAULT_CODEC
+from vld_jax.containers.annex_b import split_nals
+from vld_jax.containers.files import codec_of, read_nals
 from vld_jax.errors import InputError, naming
-from vld_jax.hevc.contenders import Contenders, find_contenders
-from vld_jax.hevc.files import holds_hevc, read_nals
-from vld_jax.hevc.nal import split_nals
 from vld_jax.media import read_pictures
 from vld_jax.outputs import PathLike
+from vld_jax.restoring.contenders import Contenders, find_contenders
 from vld_jax.scoring.loading import load_scorer
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.picture import Picture, as_picture
@@ -41,7 +43,7 @@ def select(
 ) -> Choice:
     """Compares the candidates at the first picture where they differ. The default scorer is `fast`.
 
-    Candidates are Annex B byte strings, files or pictures. The slice check applies if all are HEVC.
+    Candidates are Annex B byte strings, files or pictures. Streams get the slice check.
     `previous` is the last good picture, for candidates that do not hold one themselves.
     """
     candidates = list(streams)
@@ -49,9 +51,10 @@ def select(
         raise InputError("there are no candidates to choose from")
     faults: dict[int, str] = {}
     readable = {i: each for i, each in enumerate(candidates) if _opens(each, size, i, faults)}
-    if all(map(_is_hevc, readable.values())):
+    codecs = set(map(_codec, readable.values()))
+    if len(codecs) == 1 and (codec := codecs.pop()):
         nals = {i: _guarded(_nals(each), i, faults) for i, each in readable.items()}
-        contenders = find_contenders(nals, check)
+        contenders = find_contenders(nals, check, codec)
     else:
         videos = {i: _guarded(_pictures(each, size), i, faults) for i, each in readable.items()}
         contenders = _first_difference(videos)
@@ -73,16 +76,16 @@ def _name(candidate: Candidate, index: int) -> str:
     return str(candidate) if isinstance(candidate, str | os.PathLike) else f"candidate {index}"
 
 
-def _is_hevc(candidate: Candidate) -> bool:
+def _codec(candidate: Candidate) -> Codec | None:
     if isinstance(candidate, str | os.PathLike):
-        return holds_hevc(Path(candidate))
-    return isinstance(candidate, bytes | bytearray | memoryview)
+        return codec_of(Path(candidate))
+    return DEFAULT_CODEC if isinstance(candidate, bytes | bytearray | memoryview) else None
 
 
 def _opens(
     candidate: Candidate, size: tuple[int, int] | None, index: int, faults: dict[int, str]
 ) -> bool:
-    if not _is_hevc(candidate):
+    if not _codec(candidate):
         next(_guarded(_pictures(candidate, size), index, faults), None)
     return index not in faults
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from vld_jax.bitstream.cabac_tables import LPS_RANGE, RENORMALISING_SHIFT, STATE_AFTER_LPS
 from vld_jax.hevc.entropy.state import BAD_ALIGNMENT, OUT_OF_RANGE, State, compiled, fail
-from vld_jax.hevc.entropy.tables import LPS_RANGE, RENORMALISING_SHIFT, STATE_AFTER_LPS
 
 _LONG_RUN_WEIGHT = 0.5
 _LONG_RUN_MEMORY = 512

@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 
+from vld_jax.bitstream.nal import MAX_NAL_BYTES
 from vld_jax.compiling import jit
 from vld_jax.console import notice
 from vld_jax.hevc.entropy.tables import CONTEXT_COUNT
-from vld_jax.hevc.nal import MAX_NAL_BYTES
 from vld_jax.hevc.pps import MAX_TILES_A_SIDE
 from vld_jax.video.picture import MAX_SIDE
 

@@ -7,11 +7,11 @@ import threading
 
 import numpy as np
 
-from vld_jax.hevc.bits import Malformed
+from vld_jax.bitstream.bits import Malformed
+from vld_jax.bitstream.nal import escaped_offset, unescape
 from vld_jax.hevc.entropy import state
 from vld_jax.hevc.entropy.segment import walk_segment
 from vld_jax.hevc.entropy.tables import INITIAL_VALUES
-from vld_jax.hevc.nal import escaped_offset, unescape
 from vld_jax.hevc.slice_header import I_SLICE, P_SLICE, SliceHeader
 
 _REASONS = {

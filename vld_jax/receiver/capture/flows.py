@@ -6,9 +6,9 @@ import ipaddress
 import math
 import statistics
 
-from vld_jax.hevc.nal import is_parameter_set, starts_picture
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.receiver.candidates.checksum import fits_one_error
-from vld_jax.receiver.capture.payload import parse_payload
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, RTP_HEADER, Rtp, wrapped
 from vld_jax.receiver.capture.udp import UDP_HEADER, Checksum, Datagram
 
@@ -40,6 +40,7 @@ class Flow:
     parameter_sets: dict[bytes, bool] = dataclasses.field(default_factory=dict)
     _steps: collections.Counter[int] = dataclasses.field(default_factory=collections.Counter)
     _timestamp: int | None = None
+    codec: Codec = DEFAULT_CODEC  # As which its payloads are read
 
     @property
     def addresses(self) -> bytes:
@@ -62,14 +63,18 @@ class Flow:
         return self.counts["packets"]
 
     @property
-    def is_hevc(self) -> bool:
-        looks_right = self.counts["hevc"] >= 0.4 * self.packets and self.counts["picture data"]
+    def is_video(self) -> bool:
+        looks_right = self.counts["video"] >= 0.4 * self.packets and self.counts["picture data"]
         return bool(looks_right) and self.payload_type >= _FIRST_DYNAMIC_TYPE
+
+    @property
+    def is_hevc(self) -> bool:
+        return self.is_video and self.codec.name == "hevc"
 
     @property
     def is_retransmission(self) -> bool:
         """RFC 4588 puts the original sequence number before the payload."""
-        return self.counts["hevc after two bytes"] > self.counts["hevc"] and not self.is_hevc
+        return self.counts["video after two bytes"] > self.counts["video"] and not self.is_video
 
     @property
     def fcs_is_real(self) -> bool:
@@ -109,17 +114,18 @@ class Flow:
         self._timestamp = timestamp
 
     def _observe_payload(self, payload: bytes, vouched: bool, numbered: bool) -> None:
-        contents = parse_payload(payload, numbered)
+        codec = self.codec
+        contents = codec.rtp.parse(payload, numbered)
         if not (contents and contents.usual):
-            inner = parse_payload(payload[2:], numbered)
-            self.counts["hevc after two bytes"] += bool(inner and inner.usual)
+            inner = codec.rtp.parse(payload[2:], numbered)
+            self.counts["video after two bytes"] += bool(inner and inner.usual)
             return
-        self.counts["hevc"] += 1
+        self.counts["video"] += 1
         self.counts["picture data"] += not contents.opens or any(
-            starts_picture(nal) or is_parameter_set(nal) for nal in contents.pieces
+            codec.starts_picture(nal) or codec.is_parameter_set(nal) for nal in contents.pieces
         )
         if contents.opens and contents.closes and len(self.parameter_sets) < _MAX_REMEMBERED:
-            for nal in filter(is_parameter_set, contents.pieces):
+            for nal in filter(codec.is_parameter_set, contents.pieces):
                 self.parameter_sets[nal] = vouched or self.parameter_sets.get(nal, False)
 
     def describe(self) -> dict[str, object]:

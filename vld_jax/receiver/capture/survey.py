@@ -5,6 +5,7 @@ import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
+from vld_jax.codecs import CODECS, DEFAULT_CODEC
 from vld_jax.console import progress
 from vld_jax.errors import InputError
 from vld_jax.receiver.candidates.crc import CRC32
@@ -17,13 +18,14 @@ from vld_jax.receiver.capture.udp import UDP_HEADER, DatagramReader
 
 NEAR = 10  # A damaged packet belongs to a flow if their keys differ in at most this many bits.
 MAX_FLOWS = 1024
+_TITLES = " or ".join(codec.title for codec in CODECS)
 
 
 @dataclasses.dataclass
 class Survey:
     path: Path
     frames: int
-    flows: list[Flow]  # HEVC first, then by size
+    flows: list[Flow]  # Video first, then by size
     problems: list[str]  # With the file itself
     unread: list[str]  # Frames that may have held video, and why they could not be read
 
@@ -35,7 +37,7 @@ class Survey:
             if not 1 <= number <= len(self.flows):
                 raise InputError(f"{self.path}: no flow {number}; it has {len(self.flows)}")
             return self.flows[number - 1]
-        videos = [flow for flow in self.flows if flow.is_hevc]
+        videos = [flow for flow in self.flows if flow.is_video]
         ports, types = {s.port for s in sessions}, {s.payload_type for s in sessions}
         videos = [flow for flow in videos if flow.payload_type in types] or videos
         videos = [flow for flow in videos if flow.ports[1] in ports] or videos
@@ -44,9 +46,9 @@ class Survey:
             return videos[0]
         if videos:
             choices = self._choices(videos)
-            raise InputError(f"{self.path}: several HEVC flows; choose with --flow: {choices}")
+            raise InputError(f"{self.path}: several {_TITLES} flows; choose with --flow: {choices}")
         others = [f"other RTP flows: {self._choices(self.flows)}"] if self.flows else []
-        reasons = [f"no RTP flow with HEVC over UDP in {self.frames:,} frames"]
+        reasons = [f"no RTP flow with {_TITLES} over UDP in {self.frames:,} frames"]
         raise InputError(
             f"{self.path}: " + "; ".join(reasons + self.problems + self.unread + others)
         )
@@ -76,7 +78,7 @@ def survey_capture(path: Path, numbered: bool = False) -> Survey:
             if key and rtp:
                 if key not in flows:
                     flows = _with_room(flows)
-                    flows[key] = Flow(key)
+                    flows[key] = Flow(key, codec=DEFAULT_CODEC)
                 fcs_good = not CRC32.syndrome(link.body)
                 if fcs_good:
                     flows[key].fcs_interfaces.add(frame.interface)
@@ -89,7 +91,7 @@ def survey_capture(path: Path, numbered: bool = False) -> Survey:
 def _with_room(flows: dict[bytes, Flow]) -> dict[bytes, Flow]:
     if len(flows) < MAX_FLOWS:
         return flows
-    largest = sorted(flows.values(), key=lambda flow: (not flow.is_hevc, -flow.packets))
+    largest = sorted(flows.values(), key=lambda flow: (not flow.is_video, -flow.packets))
     return {flow.key: flow for flow in largest[: MAX_FLOWS // 2]}
 
 
@@ -102,6 +104,6 @@ def _real_flows(flows: list[Flow]) -> list[Flow]:
         is_rare = origin is not None and flow.packets <= max(2, origin.packets / 8)
         if origin and is_near and is_rare and not flow.counts["vouched"]:
             origin.counts["damaged keys"] += flow.packets
-        elif flow.packets > 1 or flow.is_hevc or flow.is_retransmission:
+        elif flow.packets > 1 or flow.is_video or flow.is_retransmission:
             real.append(flow)
-    return sorted(real, key=lambda flow: not flow.is_hevc)
+    return sorted(real, key=lambda flow: not flow.is_video)

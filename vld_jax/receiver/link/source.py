@@ -1,4 +1,4 @@
-"""The access units to send: an HEVC stream as it is, or any other video after encoding."""
+"""The access units to send: a known codec's stream as it is, or any other video after encoding."""
 
 import dataclasses
 import itertools
@@ -7,11 +7,12 @@ from pathlib import Path
 
 import av
 
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import DEFAULT_CODEC
+from vld_jax.containers.files import codec_of, read_nals
 from vld_jax.errors import InputError, naming
-from vld_jax.hevc.encode import encode
-from vld_jax.hevc.files import holds_hevc, read_nals
-from vld_jax.hevc.nal import access_units
 from vld_jax.media import read_pictures
+from vld_jax.streams.encode import encode
 from vld_jax.video.containers import frame_rate
 from vld_jax.video.picture import YuvPicture
 
@@ -20,7 +21,7 @@ DEFAULT_QP = 32
 
 @dataclasses.dataclass(frozen=True)
 class Source:
-    """HEVC is encoded again only if `qp`, `bframes`, `slices` or `x265` asks for it."""
+    """A stream is encoded again only if `qp`, `bframes`, `slices` or `x265` asks for it."""
 
     path: Path
     frames: int | None = None
@@ -43,7 +44,11 @@ class Source:
     @property
     def is_sent_as_is(self) -> bool:
         unchanged = self.qp is None and not self.bframes and self.slices == 1 and not self.x265
-        return unchanged and holds_hevc(self.path)
+        return unchanged and codec_of(self.path) is not None
+
+    @property
+    def codec(self) -> Codec:
+        return (self.is_sent_as_is and codec_of(self.path)) or DEFAULT_CODEC
 
     def pictures(self) -> Iterator[YuvPicture]:
         """With even sides, as x265 needs."""
@@ -54,8 +59,9 @@ class Source:
     def units(self) -> Iterator[list[bytes]]:
         with naming(self.path):
             if self.is_sent_as_is:
-                nals = (nal for nal in read_nals(self.path) if len(nal) >= 2)
-                yield from itertools.islice(access_units(nals), self.frames)
+                codec = self.codec
+                nals = (nal for nal in read_nals(self.path) if len(nal) >= codec.header_size)
+                yield from itertools.islice(codec.access_units(nals), self.frames)
                 return
             qp = DEFAULT_QP if self.qp is None else self.qp
             try:

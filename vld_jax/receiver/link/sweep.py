@@ -89,7 +89,7 @@ class _Bench:
     def __init__(self, source: Source, folder: Path, model: str | Scorer) -> None:
         self._model, self._rate = model, source.rate
         self._capture, self._sdp = folder / "link.pcap", folder / "link.sdp"
-        stream = folder / "sent.265"
+        stream = folder / f"sent{source.codec.suffixes[0]}"
         transmit(source, self._capture, sdp=self._sdp, stream=stream)
         self._source = Source(stream)
         self._rate = self._source.rate
@@ -112,9 +112,8 @@ class _Bench:
             return self._mean_psnr(iter(())), len(sent.damaged), 0
 
         def numbered() -> Iterator[tuple[int, YuvPicture]]:
-            for time, picture in decode_safely(
-                reception.units(), reception.report, settings.timeout
-            ):
+            units, codec = reception.units(), reception.flow.codec
+            for time, picture in decode_safely(units, reception.report, settings.timeout, codec):
                 ticks = wrapped(reception.first_timestamp + time - sent.first_timestamp, 32)
                 yield round(ticks * self._rate / CLOCK_RATE), picture
 

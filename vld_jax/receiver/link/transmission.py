@@ -9,19 +9,20 @@ from pathlib import Path
 import dpkt
 import numpy as np
 
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.console import progress
+from vld_jax.containers.annex_b import join_nals
 from vld_jax.errors import InputError, naming
-from vld_jax.hevc.nal import join_nals
 from vld_jax.outputs import PathLike, atomic_output, refuse_overwriting, write_text
 from vld_jax.receiver.candidates.crc import Pattern, flip_bits
-from vld_jax.receiver.capture.payload import packetise
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, RTP_HEADER, Rtp
 from vld_jax.receiver.capture.sdp import format_sdp
 from vld_jax.receiver.link.channel import Channel
 from vld_jax.receiver.link.framing import PORT, Framing
 from vld_jax.receiver.link.source import Source
-from vld_jax.receiver.sets import SentSets
-from vld_jax.receiver.units import Unit, with_display_ranks
+from vld_jax.streams.sent_sets import SentSets
+from vld_jax.streams.units import Unit, with_display_ranks
 
 PACKET_SIZES = range(32, 65001)
 PAYLOAD_TYPE = 96
@@ -92,33 +93,38 @@ def transmit(
         raise InputError(f"{capture}: the capture, --sdp and --stream need different names")
     for path in outputs:
         refuse_overwriting(path, [source.path])
-    sets = SentSets()
+    codec = source.codec
+    sets = SentSets((), codec)
     with contextlib.ExitStack() as stack:
         copy = stream and stack.enter_context(stack.enter_context(atomic_output(stream)).open("wb"))
 
         def units() -> Iterator[list[bytes]]:
             for unit in progress(source.units(), "Sending"):
-                sets.update(SentSets(unit).missing_from(sets))
+                sets.update(SentSets(unit, codec).missing_from(sets))
                 if copy:
                     copy.write(join_nals(unit))
                 yield unit
 
         partial = stack.enter_context(atomic_output(capture))
         with naming(source.path):
-            sent = send_units(units(), partial, link, source.rate)
+            sent = send_units(units(), partial, link, source.rate, codec)
         if sdp:
             host = Framing(link.kind == "wifi", link.ipv6).hosts[1]
-            write_text(sdp, format_sdp(host, PORT, PAYLOAD_TYPE, sets.nals()))
+            write_text(sdp, format_sdp(host, PORT, PAYLOAD_TYPE, sets.nals(), codec))
     return sent
 
 
 def send_units(
-    units: Iterable[list[bytes]], capture: Path, link: Link, rate: float = 25.0
+    units: Iterable[list[bytes]],
+    capture: Path,
+    link: Link,
+    rate: float = 25.0,
+    codec: Codec = DEFAULT_CODEC,
 ) -> Transmission:
     framing, sent = Framing(link.kind == "wifi", link.ipv6), Transmission()
     # Separate generators, so that one seed sends the same packets over any channel.
     header_rng, order_rng, error_rng, soft_rng = np.random.default_rng(link.seed).spawn(4)
-    packets = _packets(units, link.packet_size, rate, header_rng, sent)
+    packets = _packets(units, codec, link.packet_size, rate, header_rng, sent)
     with capture.open("wb") as file:
         module = dpkt.pcapng if capture.suffix.lower() == ".pcapng" else dpkt.pcap
         writer = module.Writer(file, snaplen=2**18, linktype=framing.link_type)
@@ -144,15 +150,16 @@ def send_units(
 
 def _packets(
     units: Iterable[list[bytes]],
+    codec: Codec,
     size: int,
     rate: float,
     rng: np.random.Generator,
     sent: Transmission,
 ) -> Iterator[tuple[int, Rtp]]:
     sequence, sent.first_timestamp, ssrc = (int(rng.integers(2**bits)) for bits in (16, 32, 32))
-    for unit, rank in with_display_ranks(map(Unit, units)):
+    for unit, rank in with_display_ranks(map(Unit, units), codec):
         timestamp = sent.first_timestamp + round(rank * CLOCK_RATE / rate)
-        payloads = list(packetise(unit.nals, size - RTP_HEADER))
+        payloads = list(codec.rtp.packetise(unit.nals, size - RTP_HEADER))
         for count, payload in enumerate(payloads, 1):
             is_last = count == len(payloads)
             yield sent.pictures, Rtp(sequence, timestamp, is_last, payload, PAYLOAD_TYPE, ssrc)

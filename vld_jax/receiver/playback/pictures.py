@@ -4,26 +4,27 @@ import contextlib
 import itertools
 from collections.abc import Iterable, Iterator
 
-from vld_jax.hevc.nal import IDR_TYPES, is_random_access, is_slice, nal_type
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.receiver.playback.process import DecoderLost, DecoderProcess
 from vld_jax.receiver.report import Report
-from vld_jax.receiver.sets import SentSets
-from vld_jax.receiver.units import Unit
+from vld_jax.streams.sent_sets import SentSets
+from vld_jax.streams.units import Unit
 from vld_jax.video.frames import frame_to_yuv, picture_to_frame
 from vld_jax.video.picture import YuvPicture
 
 
 def decode_safely(
-    units: Iterable[Unit], report: Report, timeout: float
+    units: Iterable[Unit], report: Report, timeout: float, codec: Codec = DEFAULT_CODEC
 ) -> Iterator[tuple[int, YuvPicture]]:
     """Each picture that decodes, with its time, in the order of display."""
-    sets, needs_sets, is_anchored = SentSets(), False, False
-    with contextlib.closing(DecoderProcess(guess_references=True, timeout=timeout)) as process:
+    sets, needs_sets, is_anchored = SentSets((), codec), False, False
+    with contextlib.closing(DecoderProcess(True, timeout, codec)) as process:
         for unit in units:
-            slices = list(filter(is_slice, unit.nals))
+            slices = list(filter(codec.is_slice, unit.nals))
             # FFmpeg never lets go of references that it had to make up, and they get in the way.
             starts_afresh = any(
-                nal_type(nal) in IDR_TYPES or (is_random_access(nal) and not is_anchored)
+                codec.is_refresh(nal) or (codec.is_random_access(nal) and not is_anchored)
                 for nal in slices
             )
             nals = [*sets.nals(), *unit.nals] if needs_sets or starts_afresh else unit.nals
@@ -43,7 +44,7 @@ def decode_safely(
 
 
 def steady_pictures(
-    units: Iterable[Unit], step: int, report: Report, timeout: float
+    units: Iterable[Unit], step: int, report: Report, timeout: float, codec: Codec = DEFAULT_CODEC
 ) -> Iterator[YuvPicture]:
     """Pictures of one size, at a constant rate: where one is missing, the last is shown again."""
     sent = shown = latest = 0
@@ -64,7 +65,7 @@ def steady_pictures(
         return count
 
     last: tuple[int, YuvPicture] | None = None
-    for time, picture in decode_safely(counted(), report, timeout):
+    for time, picture in decode_safely(counted(), report, timeout, codec):
         if last:
             yield from itertools.repeat(last[1], repeats(time - last[0]))
             if picture.shape != last[1].shape:

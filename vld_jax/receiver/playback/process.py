@@ -7,6 +7,9 @@ import sys
 from multiprocessing.connection import Connection
 from typing import Any
 
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import DEFAULT_CODEC
+
 # A new interpreter, because the receiver may hold JAX, whose threads do not survive a fork.
 WORKER_PROGRAM = "from vld_jax.receiver.playback.worker import serve; serve()"
 _START_SECONDS = 120
@@ -19,8 +22,10 @@ class DecoderLost(Exception):
 class DecoderProcess:
     """Starts with the first call."""
 
-    def __init__(self, guess_references: bool, timeout: float) -> None:
-        self._guess_references, self._timeout = guess_references, timeout
+    def __init__(
+        self, guess_references: bool, timeout: float, codec: Codec = DEFAULT_CODEC
+    ) -> None:
+        self._worker_arguments, self._timeout = (guess_references, timeout, codec), timeout
         self._running: tuple[subprocess.Popen[bytes], Connection] | None = None
 
     def call(self, name: str, *arguments: Any) -> Any:
@@ -55,7 +60,7 @@ class DecoderProcess:
             )
         self._running = process, ours
         try:
-            ours.send((self._guess_references, self._timeout))
+            ours.send(self._worker_arguments)
             if ours.poll(_START_SECONDS):
                 ours.recv()
                 return ours

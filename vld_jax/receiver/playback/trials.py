@@ -7,26 +7,28 @@ import pickle
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.cores import core_count
-from vld_jax.hevc.nal import IDR_TYPES, is_slice, nal_type
 from vld_jax.receiver.playback.process import DecoderLost, DecoderProcess
 from vld_jax.receiver.playback.worker import Trial
-from vld_jax.receiver.sets import SentSets
+from vld_jax.streams.sent_sets import SentSets
 from vld_jax.video.picture import YuvPicture
 
 
 class TrialDecoder:
     """Most captures need no trial. So accepted pictures wait on disk until one is asked for."""
 
-    def __init__(self, timeout: float) -> None:
-        self._process = DecoderProcess(guess_references=False, timeout=timeout)
+    def __init__(self, timeout: float, codec: Codec = DEFAULT_CODEC) -> None:
+        self.codec = codec
+        self._process = DecoderProcess(guess_references=False, timeout=timeout, codec=codec)
         self._backlog = tempfile.TemporaryFile()  # noqa: SIM115
         self._waiting = 0
-        self._sets = SentSets()
+        self._sets = SentSets((), codec)
         self._is_fresh = True
 
     def accept(self, unit: Sequence[bytes]) -> None:
-        if any(is_slice(nal) and nal_type(nal) in IDR_TYPES for nal in unit):
+        if any(map(self.codec.is_refresh, unit)):
             self._empty_backlog()  # Nothing before it is needed any more.
         # The decoder may have missed parameter sets, by a crash or in a discarded backlog.
         pickle.dump(list(unit) if self._waiting else [*self._sets.nals(), *unit], self._backlog)

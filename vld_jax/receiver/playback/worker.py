@@ -16,8 +16,9 @@ from multiprocessing.connection import Connection
 
 import numpy as np
 
-from vld_jax.hevc.decode import Decoded, Decoder
-from vld_jax.hevc.picture_hash import find_hash, hash_matches
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import DEFAULT_CODEC
+from vld_jax.streams.decode import Decoded, Decoder
 from vld_jax.video.frames import frame_planes
 from vld_jax.video.picture import YuvPicture
 
@@ -38,9 +39,11 @@ class Trial:
 class Worker:
     """Its public methods are the requests that `DecoderProcess.call` can make."""
 
-    def __init__(self, guess_references: bool, timeout: float) -> None:
-        self._decoder, self._timeout = Decoder(guess_references), timeout
-        self._guess_references = guess_references
+    def __init__(
+        self, guess_references: bool, timeout: float, codec: Codec = DEFAULT_CODEC
+    ) -> None:
+        self._decoder, self._timeout = Decoder(guess_references, codec), timeout
+        self._guess_references, self._codec = guess_references, codec
         self._tags: dict[int, tuple[int, bool]] = {}
         self._previous: YuvPicture | None = None
         self._previous_planes: list[np.ndarray] = []
@@ -58,7 +61,7 @@ class Worker:
     def finish(self) -> Shown:
         """The remaining pictures. What follows goes to a new decoder."""
         shown = self._present(self._decoder.flush())
-        self._decoder, self._tags = Decoder(self._guess_references), {}
+        self._decoder, self._tags = Decoder(self._guess_references, self._codec), {}
         return shown
 
     def _present(self, due: list[Decoded]) -> Shown:
@@ -107,8 +110,7 @@ class Worker:
         before: Decoded | None = None
         for decoded in [*self._decoder.feed(unit), *self._decoder.flush()]:
             if decoded.index == index:
-                message = find_hash(unit)
-                matches = message is not None and hash_matches(message, decoded.frame)
+                matches = bool(self._codec.check_hash(unit, decoded.frame))
                 previous = before.picture() if before else self._previous
                 return Trial(decoded.picture(), previous, matches)
             before = decoded

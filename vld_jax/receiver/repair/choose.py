@@ -10,7 +10,6 @@ import numpy as np
 from vld_jax.receiver.packets import Candidate, Packet
 from vld_jax.receiver.playback.trials import TrialDecoder
 from vld_jax.receiver.playback.worker import Trial
-from vld_jax.receiver.repair.plausible import affects_picture, novelty
 from vld_jax.receiver.report import ONLY
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.picture import YuvPicture
@@ -44,12 +43,14 @@ class Chooser:
         """`checked` survivors have passed the slice check. Others must at least decode in full."""
         if len(survivors) == 1 and (checked or packet.failed_check == "fcs"):
             return survivors[0], ONLY
-        marks = [novelty(unit_with(each), self.familiar) for each in survivors]
+        marks = [packet.codec.novelty(unit_with(each), self.familiar) for each in survivors]
         likely = [each for each, mark in zip(survivors, marks, strict=True) if mark == min(marks)]
         likely.sort(key=lambda each: each.flip is not None)  # On a tie, leave the payload alone.
         distinct: dict[bytes, Candidate] = {}
         for each in likely:
-            distinct.setdefault(_digest(filter(affects_picture, unit_with(each))), each)
+            distinct.setdefault(
+                _digest(filter(packet.codec.affects_picture, unit_with(each))), each
+            )
         if len(distinct) == 1 and checked:
             return likely[0], "context" if len(likely) == 1 else "order"
         packet.stages.decoded = len(distinct)

@@ -5,13 +5,9 @@ import dataclasses
 import itertools
 from collections.abc import Container, Iterator, Sequence
 
+from vld_jax.bitstream.codec import Codec, Sets
 from vld_jax.errors import InputError
-from vld_jax.hevc.bits import Malformed, Unsupported
-from vld_jax.hevc.nal import is_parameter_set, is_slice
-from vld_jax.hevc.parameter_sets import ParameterSets
-from vld_jax.hevc.slice_header import parse_picture_fields
 from vld_jax.receiver.packets import Candidate, Packet
-from vld_jax.receiver.repair.plausible import novelty
 from vld_jax.receiver.repair.validate import Outcome, Validator
 from vld_jax.receiver.runs import PicturePackets, Run
 
@@ -26,9 +22,13 @@ class PictureValidator:
     """Leaves each repairable packet's `chosen` at a candidate that passes."""
 
     picture: PicturePackets
-    sets: ParameterSets  # In force before the picture
+    sets: Sets  # In force before the picture
     familiar: Container[bytes]
     budget: int
+
+    @property
+    def _codec(self) -> Codec:
+        return self.picture.runs[0].codec
 
     def validate(self) -> Outcomes:
         """Damaged parameter sets can only be judged by the slices that use them."""
@@ -39,7 +39,8 @@ class PictureValidator:
             packet: survivors
             for outcome in headers.values()
             for packet, survivors in (outcome.survivors or {}).items()
-            if len(survivors) > 1 and any(map(is_parameter_set, _nals(packet, survivors[0])))
+            if len(survivors) > 1
+            and any(map(self._codec.is_parameter_set, _nals(packet, survivors[0])))
         }
         tries: list[tuple[dict[Packet, Candidate], Outcomes]] = []
         for choice in self._distinct_choices(doubtful_sets):
@@ -55,7 +56,7 @@ class PictureValidator:
 
     def salvage(self, run: Run, outcomes: Outcomes) -> bytes:
         sets = self._sets_after(outcomes)
-        return Validator(sets, (), min(self.budget, _SALVAGE_BUDGET)).salvage(run)
+        return Validator(sets, (), min(self.budget, _SALVAGE_BUDGET), codec=run.codec).salvage(run)
 
     def _distinct_choices(
         self, doubtful: dict[Packet, list[Candidate]]
@@ -66,13 +67,13 @@ class PictureValidator:
             # Of equals, the latest change does least harm: a set ends in optional information.
             survivors.sort(
                 key=lambda each: (
-                    novelty(_nals(packet, each), self.familiar),
+                    self._codec.novelty(_nals(packet, each), self.familiar),
                     -(each.flip or 2**31),
                 )
             )
             meanings: dict[str, Candidate] = {}
             for each in survivors:
-                parsed = ParameterSets(_nals(packet, each))
+                parsed = self._codec.parameter_sets(_nals(packet, each))
                 meanings.setdefault(repr((parsed.sequence, parsed.picture)), each)
             kinds.append(list(enumerate(meanings.values())))
         combinations = itertools.islice(itertools.product(*kinds), 4096)
@@ -86,18 +87,18 @@ class PictureValidator:
         return self._validate_runs(self.picture.runs[len(headers) :], self._sets_after(headers))
 
     def _confirms_sets(self, headers: Outcomes, outcomes: Outcomes) -> bool:
-        validator = Validator(self._sets_after(headers), (), self.budget)
+        validator = Validator(self._sets_after(headers), (), self.budget, codec=self._codec)
         usable = [run for run, outcome in outcomes.items() if outcome.survivors is not None]
         units = (run.nals() for run in usable if run.has_picture_data)
         return any(_passes(validator, unit) for unit in units)
 
-    def _sets_after(self, outcomes: Outcomes) -> ParameterSets:
+    def _sets_after(self, outcomes: Outcomes) -> Sets:
         sets = self.sets.copy()
         for run, outcome in outcomes.items():
             _update(sets, run.nals() if outcome.survivors is not None else [])
         return sets
 
-    def _validate_runs(self, runs: Sequence[Run], sets: ParameterSets) -> Outcomes:
+    def _validate_runs(self, runs: Sequence[Run], sets: Sets) -> Outcomes:
         outcomes, sets = {}, sets.copy()
         slice_runs = [run for run in runs if run.has_picture_data]
         is_alone = len(slice_runs) == 1 and not self.picture.may_lack_slices
@@ -107,7 +108,7 @@ class PictureValidator:
                 packet.chosen = None
             earlier = [] if run.packets[0].lost_before else earlier
             alone = is_alone and run.has_picture_data
-            validator = Validator(sets, earlier, self.budget, alone, alone)
+            validator = Validator(sets, earlier, self.budget, alone, alone, run.codec)
             outcome = (
                 validator.validate(run) if run.doubtful else Outcome({} if run.whole else None)
             )
@@ -118,14 +119,14 @@ class PictureValidator:
                 packet.chosen = survivors[0]
             unit = run.nals() if outcome.survivors is not None else []
             _update(sets, unit)
-            earlier = _since_independent([*earlier, *unit], sets) if unit else []
+            earlier = _since_independent([*earlier, *unit], sets, run.codec) if unit else []
         return outcomes
 
     def _drop_misfits(self, outcomes: Outcomes) -> None:
         """Keeps, of several survivors, those with which the picture as a whole passes."""
         usable = [run for run, outcome in outcomes.items() if outcome.survivors is not None]
         whole = len(usable) == len(outcomes) and not self.picture.may_lack_slices
-        validator = Validator(self.sets, (), self.budget, whole, whole)
+        validator = Validator(self.sets, (), self.budget, whole, whole, self._codec)
         slice_runs = [run for run in outcomes if run.has_picture_data]
         for run, outcome in outcomes.items():
             for packet, survivors in (outcome.survivors or {}).items():
@@ -149,15 +150,14 @@ def _nals(packet: Packet, version: Candidate) -> Sequence[bytes]:
     return contents.pieces if contents else ()
 
 
-def _update(sets: ParameterSets, unit: Sequence[bytes]) -> None:
+def _update(sets: Sets, unit: Sequence[bytes]) -> None:
     with contextlib.suppress(InputError):
         sets.update(unit)
 
 
-def _since_independent(unit: Sequence[bytes], sets: ParameterSets) -> list[bytes]:
-    slices = list(filter(is_slice, unit))
+def _since_independent(unit: Sequence[bytes], sets: Sets, codec: Codec) -> list[bytes]:
+    slices = list(filter(codec.is_slice, unit))
     for index in reversed(range(len(slices))):
-        with contextlib.suppress(Malformed, Unsupported):
-            parse_picture_fields(slices[index], sets)  # It refuses a dependent segment.
+        if codec.is_independent(slices[index], sets):
             return slices[index:]
     return []

@@ -14,8 +14,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from vld_jax.bitstream.reading import Place, Reading, SliceReader
 from vld_jax.receiver.repair.frontier import Frontier
-from vld_jax.receiver.repair.reader import Cursor, Reading, SliceReader
 from vld_jax.receiver.repair.threads import parallel_map
 from vld_jax.receiver.repair.versions import Versions
 
@@ -32,7 +32,7 @@ _READ_AHEAD = 3  # The arithmetic decoder reads bytes before they take effect.
 @dataclasses.dataclass(frozen=True, slots=True)
 class _Path:
     choices: Choices
-    cursor: Cursor | None  # None before the slice header
+    cursor: Place | None  # None before the slice header
     branched: int = -1  # The next slot's options up to this offset are in the queue already.
 
 
@@ -98,7 +98,7 @@ class Search:
 
     def rivals(self, choices: Choices) -> Iterator[list[int]]:
         """For each slot, the other options that also read to a proper end."""
-        cursors: list[Cursor] = []
+        cursors: list[Place] = []
         version = functools.partial(self._versions.window, choices)
         for index, slot in enumerate(self._slots):
             cursors = cursors[max(_count_before(cursors, slot.start) - 1, 0) :]
@@ -111,7 +111,7 @@ class Search:
                     break
             yield self._rivals_in(index, choices, cursors)
 
-    def _rivals_in(self, index: int, choices: Choices, cursors: list[Cursor]) -> list[int]:
+    def _rivals_in(self, index: int, choices: Choices, cursors: list[Place]) -> list[int]:
         slot = self._slots[index]
         own = int(slot.offsets[choices[index]])
         curve = [each.offset for each in cursors], [each.evidence for each in cursors]
@@ -146,11 +146,11 @@ class Search:
         return list(itertools.compress(options, parallel_map(option_survives, options)))
 
 
-def _count_before(cursors: list[Cursor], offset: int) -> int:
+def _count_before(cursors: list[Place], offset: int) -> int:
     return bisect.bisect_left(cursors, offset, key=lambda cursor: cursor.offset)
 
 
-def _before(cursors: list[Cursor], offset: int) -> Cursor | None:
+def _before(cursors: list[Place], offset: int) -> Place | None:
     """The last cursor that a change at `offset` leaves valid."""
     count = _count_before(cursors, offset)
     return cursors[count - 1] if count else None

@@ -4,13 +4,11 @@ import dataclasses
 import itertools
 from collections.abc import Sequence
 
-from vld_jax.hevc.bits import Malformed, Unsupported
-from vld_jax.hevc.check import Verdict, check_picture
-from vld_jax.hevc.nal import is_slice
-from vld_jax.hevc.parameter_sets import ParameterSets
+from vld_jax.bitstream.bits import Malformed, Unsupported
+from vld_jax.bitstream.codec import Codec, Sets
+from vld_jax.bitstream.reading import SliceReader, Verdict
+from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.receiver.packets import Candidate, Packet
-from vld_jax.receiver.repair.plausible import is_well_formed
-from vld_jax.receiver.repair.reader import SliceReader
 from vld_jax.receiver.repair.search import Search
 from vld_jax.receiver.repair.threads import parallel_map
 from vld_jax.receiver.repair.versions import Versions
@@ -30,21 +28,22 @@ class Outcome:
 
 @dataclasses.dataclass(frozen=True)
 class Validator:
-    sets: ParameterSets
+    sets: Sets
     earlier: Sequence[bytes]  # The segments just before the run, from an independent one on
     budget: int
     starts_picture: bool = False
     ends_picture: bool = False
+    codec: Codec = DEFAULT_CODEC
 
     def verdict(self, unit: Sequence[bytes]) -> Verdict:
-        if any(not is_slice(nal) and not is_well_formed(nal) for nal in unit):
+        if any(not self.codec.is_slice(nal) and not self.codec.is_well_formed(nal) for nal in unit):
             return Verdict("a NAL unit is malformed", offset=2**31)
-        if not (slices := list(filter(is_slice, unit))):
+        if not (slices := list(filter(self.codec.is_slice, unit))):
             return Verdict()
-        if self.starts_picture and slices[0][2] < 0x80:
-            return Verdict("the picture has no first slice", offset=3)
+        if self.starts_picture and not self.codec.starts_picture(slices[0]):
+            return Verdict("the picture has no first slice", offset=self.codec.header_size + 1)
         whole = self.starts_picture and self.ends_picture
-        return check_picture([*self.earlier, *unit], self.sets, whole=whole)
+        return self.codec.check_picture([*self.earlier, *unit], self.sets, whole=whole)
 
     def validate(self, run: Run) -> Outcome:
         if len(run.packets) == 1 and run.whole:
@@ -61,7 +60,7 @@ class Validator:
         (packet,) = run.packets
         options = list({each.payload: each for each in reversed(packet.candidates)}.values())[::-1]
         as_received = run.nals({packet: packet.received})
-        if len(options) > 1 and len(as_received) == 1 and is_slice(as_received[0]):
+        if len(options) > 1 and len(as_received) == 1 and self.codec.is_slice(as_received[0]):
             verdict = self.verdict(as_received)
             if verdict.rejected and verdict.nal_index == len(self.earlier):
                 last_bit = 8 * (verdict.offset + _READ_AHEAD)
@@ -73,7 +72,7 @@ class Validator:
             if not (contents and contents.opens and contents.closes):
                 return -1, True
             verdict = self.verdict(contents.pieces)
-            count = -1 if verdict.rejected else sum(map(is_slice, contents.pieces))
+            count = -1 if verdict.rejected else sum(map(self.codec.is_slice, contents.pieces))
             return count, verdict.abstention is None
 
         # Passing the slice check is far stronger proof than not being subject to it.
@@ -129,7 +128,7 @@ class Validator:
 
     def _reader(self) -> SliceReader | None:
         try:
-            return SliceReader(self.sets, self.earlier)
+            return self.codec.slice_reader(self.sets, self.earlier)
         except (Malformed, Unsupported):
             return None
 

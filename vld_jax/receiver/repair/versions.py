@@ -9,7 +9,7 @@ import numpy as np
 from vld_jax.receiver.packets import Candidate, Packet
 from vld_jax.receiver.runs import Run
 
-_FRAGMENT_HEADERS_BITS = 40
+_ORDER_NUMBER_SIZE = 2
 
 
 @dataclasses.dataclass
@@ -69,8 +69,9 @@ def _piece(packet: Packet, version: Candidate) -> bytes | None:
 def _slot(packet: Packet, base: bytes, start: int) -> Slot:
     options, offsets, seen = [], [], set()
     shift = len(packet.received.payload) - len(base)
+    header_bits = 8 * (packet.codec.rtp.header_size + _ORDER_NUMBER_SIZE)
     for candidate in packet.candidates:
-        if candidate.flip is not None and candidate.flip >= _FRAGMENT_HEADERS_BITS:
+        if candidate.flip is not None and candidate.flip >= header_bits:
             offset = candidate.flip // 8 - shift
         elif (piece := _piece(packet, candidate)) and len(piece) == len(base) and piece not in seen:
             seen.add(piece)

@@ -4,28 +4,14 @@ import contextlib
 import dataclasses
 from collections.abc import Collection, Iterator, Sequence
 
+from vld_jax.bitstream.bits import Malformed, Unsupported
+from vld_jax.bitstream.codec import Filled, Remnant
 from vld_jax.hevc import nal as nals
-from vld_jax.hevc.bits import Malformed, Unsupported
+from vld_jax.hevc.conceal.blank_slices import blank_slices, can_copy, rows_in_coding_order
+from vld_jax.hevc.conceal.ending import end_early
 from vld_jax.hevc.entropy.walker import Walker
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.hevc.slice_header import SliceHeader, parse_picture_fields, parse_slice_header
-from vld_jax.receiver.conceal.blank_slices import blank_slices, can_copy, rows_in_coding_order
-from vld_jax.receiver.conceal.ending import end_early
-
-
-@dataclasses.dataclass(frozen=True)
-class Remnant:
-    """What is left of a slice that could not be repaired."""
-
-    as_it_came: bytes  # Its NAL unit header alone, if its first fragment is lost
-    beginning: bytes = b""  # As far as it seems right
-
-
-@dataclasses.dataclass(frozen=True)
-class Filled:
-    nals: list[bytes]
-    blank_share: float  # Of the picture's CTUs
-    is_grey: bool  # There was no picture to copy from.
 
 
 def fill_picture(

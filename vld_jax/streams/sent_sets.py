@@ -3,23 +3,23 @@
 import contextlib
 from collections.abc import Iterable
 
-from vld_jax.hevc.bits import Malformed, Unsupported
-from vld_jax.hevc.nal import SPS, VPS, is_parameter_set, nal_type
-from vld_jax.hevc.pps import parse_pps
-from vld_jax.hevc.sps import parse_sps
+from vld_jax.bitstream.bits import Malformed, Unsupported
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import DEFAULT_CODEC
 
 
 class SentSets:
     """The latest of each kind and identifier."""
 
-    def __init__(self, nals: Iterable[bytes] = ()) -> None:
+    def __init__(self, nals: Iterable[bytes] = (), codec: Codec = DEFAULT_CODEC) -> None:
+        self._codec = codec
         self._latest: dict[tuple[int, int], bytes] = {}
         self.update(nals)
 
     def update(self, nals: Iterable[bytes]) -> None:
-        for nal in filter(is_parameter_set, nals):
+        for nal in filter(self._codec.is_parameter_set, nals):
             with contextlib.suppress(Malformed, Unsupported):
-                self._latest[nal_type(nal), _identifier(nal)] = nal
+                self._latest[self._codec.nal_type(nal), self._codec.set_identifier(nal)] = nal
 
     def nals(self) -> list[bytes]:
         return [nal for _, nal in sorted(self._latest.items())]
@@ -27,10 +27,4 @@ class SentSets:
     def missing_from(self, other: "SentSets") -> list[bytes]:
         """Ours of each kind of which `other` has none."""
         kinds = {kind for kind, _ in other._latest}
-        return [nal for nal in self.nals() if nal_type(nal) not in kinds]
-
-
-def _identifier(nal: bytes) -> int:
-    if nal_type(nal) == VPS:
-        return nal[2] >> 4
-    return parse_sps(nal).id if nal_type(nal) == SPS else parse_pps(nal).id
+        return [nal for (kind, _), nal in sorted(self._latest.items()) if kind not in kinds]

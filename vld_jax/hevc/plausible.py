@@ -3,9 +3,10 @@
 import re
 from collections.abc import Container, Sequence
 
+from vld_jax.bitstream.bits import Malformed, Unsupported
+from vld_jax.bitstream.nal import unescape
 from vld_jax.errors import InputError
 from vld_jax.hevc import nal as nals
-from vld_jax.hevc.bits import Malformed, Unsupported
 from vld_jax.hevc.pps import parse_pps
 from vld_jax.hevc.sps import parse_sps
 from vld_jax.video.picture import check_size
@@ -26,7 +27,7 @@ def is_well_formed(nal: bytes) -> bool:
     if kind == _FILLER:
         return nal[2:].lstrip(b"\xff") == b"\x80"
     if kind in (nals.PREFIX_SEI, nals.SUFFIX_SEI):
-        return _messages_fill(nals.unescape(nal))
+        return _messages_fill(unescape(nal))
     if kind == nals.VPS:
         return nal[1] == 1 and nal[4:6] == b"\xff\xff"
     try:
@@ -53,11 +54,11 @@ def novelty(unit: Sequence[bytes], familiar: Container[bytes]) -> int:
     """
     sets = list(filter(nals.is_parameter_set, unit))
     profiles = {
-        nals.unescape(nal)[_PROFILE_BYTES[kind]]
+        unescape(nal)[_PROFILE_BYTES[kind]]
         for nal in sets
         if (kind := nals.nal_type(nal)) in _PROFILE_BYTES
     }
-    headers = [nal[:2] for nal in unit if nals.nal_type(nal) < nals.VPS]
+    headers = [nal[:2] for nal in unit if nals.is_picture_data(nal)]
     return sum(each not in familiar for each in sets + headers) + len(profiles)
 
 

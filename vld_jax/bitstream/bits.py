@@ -1,4 +1,6 @@
-"""Reading the bit fields of HEVC headers."""
+"""Reading and writing the bit fields of headers."""
+
+from vld_jax.bitstream.nal import escape
 
 
 class Malformed(Exception):
@@ -54,3 +56,29 @@ class BitReader:
         value = (code + 1) // 2 if code % 2 else -(code // 2)
         self.require(minimum <= value <= maximum, "a number is out of range")
         return value
+
+
+class BitWriter:
+    def __init__(self) -> None:
+        self.digits: list[str] = []
+
+    def bits(self, value: int, count: int = 1) -> None:
+        self.digits += f"{value:0{count:d}b}" if count else ""
+
+    def unsigned(self, value: int) -> None:
+        """An Exp-Golomb number. Zero is the same signed or unsigned."""
+        self.bits(value + 1, 2 * (value + 1).bit_length() - 1)
+
+    def align(self) -> None:
+        self.bits(1)
+        self.bits(0, -len(self.digits) % 8)
+
+    def escaped(self) -> bytes:
+        return escape(int("".join(self.digits), 2).to_bytes(len(self.digits) // 8))
+
+
+def flip_bit(data: bytes, position: int) -> bytes:
+    """Bit 0 is the highest bit of the first byte."""
+    flipped = bytearray(data)
+    flipped[position // 8] ^= 0x80 >> position % 8
+    return bytes(flipped)

@@ -10,8 +10,9 @@ import av
 import numpy as np
 from av.codec.context import Flags, Flags2
 
-from vld_jax.hevc.nal import join_nals
-from vld_jax.hevc.order import OrderTracker, Position
+from vld_jax.bitstream.codec import Codec, Position
+from vld_jax.codecs import DEFAULT_CODEC
+from vld_jax.containers.annex_b import join_nals
 from vld_jax.video.frames import frame_planes, frame_to_yuv
 from vld_jax.video.picture import MAX_PIXELS, YuvPicture
 
@@ -42,16 +43,16 @@ class Decoder:
     A picture with a missing reference is dropped, unless `guess_references` predicts it from grey.
     """
 
-    def __init__(self, guess_references: bool = False) -> None:
-        self._codec = av.CodecContext.create("hevc", "r")
-        self._codec.thread_count = 1
-        self._codec.options = {"max_pixels": str(MAX_PIXELS)}
-        self._codec.flags2 |= Flags2.ignore_crop  # So that all of a buffer can be zeroed
+    def __init__(self, guess_references: bool = False, codec: Codec = DEFAULT_CODEC) -> None:
+        self._context: Any = av.CodecContext.create(codec.name, "r")
+        self._context.thread_count = 1
+        self._context.options = {"max_pixels": str(MAX_PIXELS)}
+        self._context.flags2 |= Flags2.ignore_crop  # So that all of a buffer can be zeroed
         if guess_references:
-            self._codec.flags |= Flags.output_corrupt
+            self._context.flags |= Flags.output_corrupt
         else:
-            self._codec.flags &= ~Flags.output_corrupt
-        self._order = OrderTracker()
+            self._context.flags &= ~Flags.output_corrupt
+        self._order = codec.order_tracker()
         self._recent: collections.deque[Position] = collections.deque(maxlen=_HEADERS_TO_AGREE)
         self._awaited: dict[int, Position] = {}
         self._held: collections.deque[tuple[Position, av.VideoFrame]] = collections.deque(
@@ -69,9 +70,7 @@ class Decoder:
         if len(self._awaited) > 4 * _MAX_HELD_FRAMES:  # Some pictures never come out.
             del self._awaited[next(iter(self._awaited))]
         data = join_nals(unit)
-        packet = av.Packet(
-            len(data)
-        )  # Unlike Packet(data), this has the padding FFmpeg reads into.
+        packet = av.Packet(len(data))  # Unlike Packet(data), it has the padding that FFmpeg reads.
         packet.update(data)
         packet.pts = self.units_fed
         self.units_fed += 1
@@ -84,12 +83,12 @@ class Decoder:
     def _decode(self, packet: av.Packet | None) -> list[Decoded]:
         frames: list[Any] = []
         with contextlib.suppress(av.FFmpegError):
-            frames = self._codec.decode(packet)  # type: ignore[attr-defined]
+            frames = self._context.decode(packet)
         decoded = []
         for frame in frames:
             if position := self._awaited.pop(frame.pts, None):
                 self._held.append((position, frame))
-                decoded.append(Decoded(frame.pts, frame, position.header.sps.window))
+                decoded.append(Decoded(frame.pts, frame, position.sps.window))
         return decoded
 
     def _release_unreferenced(self) -> None:
@@ -102,15 +101,17 @@ class Decoder:
                     np.copyto(plane, 0)
 
 
-def decode_units(units: Iterable[Sequence[bytes]]) -> Iterator[Decoded]:
+def decode_units(
+    units: Iterable[Sequence[bytes]], codec: Codec = DEFAULT_CODEC
+) -> Iterator[Decoded]:
     """The pictures of a stream in display order."""
-    decoder = Decoder()
+    decoder = Decoder(codec=codec)
     for unit in units:
         yield from decoder.feed(unit)
     yield from decoder.flush()
 
 
-def decode_last(units: Sequence[Sequence[bytes]]) -> Decoded | None:
+def decode_last(units: Sequence[Sequence[bytes]], codec: Codec = DEFAULT_CODEC) -> Decoded | None:
     """The picture of the last access unit, or None if it does not decode."""
-    last = [decoded for decoded in decode_units(units) if decoded.index == len(units) - 1]
+    last = [each for each in decode_units(units, codec) if each.index == len(units) - 1]
     return last[0] if last else None

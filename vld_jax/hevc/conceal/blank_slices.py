@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Container, Iterator
 
+from vld_jax.bitstream.bits import BitWriter
+from vld_jax.hevc.conceal.arithmetic_encoder import ArithmeticEncoder
 from vld_jax.hevc.entropy import tables
 from vld_jax.hevc.nal import IDR_TYPES
 from vld_jax.hevc.slice_header import I_SLICE, P_SLICE, SliceHeader
 from vld_jax.hevc.sps import Sps
-from vld_jax.receiver.conceal.writer import ArithmeticEncoder, BitWriter
 
 
 def rows_in_coding_order(header: SliceHeader) -> Iterator[range]:

@@ -1,32 +1,8 @@
-"""Writing HEVC syntax: bit fields, and the arithmetic coder (the inverse of H.265 9.3.4.3)."""
+"""The inverse of the arithmetic decoder (H.265 9.3.4.3)."""
 
-import re
-
-from vld_jax.hevc.entropy.tables import INITIAL_VALUES, LPS_RANGE, STATE_AFTER_LPS
-
-
-def escape(data: bytes) -> bytes:
-    """Adds the emulation prevention bytes."""
-    return re.sub(b"\0\0(?=[\0-\3])", b"\0\0\3", data)
-
-
-class BitWriter:
-    def __init__(self) -> None:
-        self.digits: list[str] = []
-
-    def bits(self, value: int, count: int = 1) -> None:
-        self.digits += f"{value:0{count:d}b}" if count else ""
-
-    def unsigned(self, value: int) -> None:
-        """An Exp-Golomb number. Zero is the same signed or unsigned."""
-        self.bits(value + 1, 2 * (value + 1).bit_length() - 1)
-
-    def align(self) -> None:
-        self.bits(1)
-        self.bits(0, -len(self.digits) % 8)
-
-    def escaped(self) -> bytes:
-        return escape(int("".join(self.digits), 2).to_bytes(len(self.digits) // 8))
+from vld_jax.bitstream.bits import BitWriter
+from vld_jax.bitstream.cabac_tables import LPS_RANGE, STATE_AFTER_LPS
+from vld_jax.hevc.entropy.tables import INITIAL_VALUES
 
 
 class ArithmeticEncoder:

@@ -4,14 +4,13 @@ import contextlib
 import dataclasses
 from collections.abc import Sequence
 
-from vld_jax.hevc.bits import Unsupported
-from vld_jax.hevc.nal import nal_type
+from vld_jax.bitstream.bits import Unsupported
+from vld_jax.hevc.conceal.blank_slices import blank_slices
+from vld_jax.hevc.nal import SKIPPED_LEADING_TYPES, nal_type
 from vld_jax.hevc.order import OrderTracker, Position
 from vld_jax.hevc.parameter_sets import ParameterSets
-from vld_jax.receiver.conceal.blank_slices import blank_slices
 
 _TRAILING_HEADER = b"\x02\x01"
-_SKIPPED_LEADING_TYPES = (8, 9)  # These may refer to pictures from before the stream began.
 
 
 class Concealer:
@@ -35,7 +34,7 @@ class Concealer:
         needed = {position.count + step for step, _ in position.header.short_term}
         self.held, self._last = needed | {position.count}, position
         kind = position.header.nal_type
-        if not (stand_ins and held) or kind >= 16 or kind in _SKIPPED_LEADING_TYPES:
+        if not (stand_ins and held) or kind >= 16 or kind in SKIPPED_LEADING_TYPES:
             return []
         pictures = []
         for count in sorted(needed - held):

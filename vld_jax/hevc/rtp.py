@@ -1,28 +1,20 @@
 """HEVC in RTP (RFC 7798): single NAL units, aggregation packets and fragmentation units."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 
-from vld_jax.hevc.nal import CRA, SUFFIX_SEI, VPS, nal_type
+from vld_jax.bitstream import payload_format
+from vld_jax.hevc.nal import CRA, PPS, SPS, SUFFIX_SEI, VPS, nal_type
 
 AGGREGATION, FRAGMENT, CONTENT_INFORMATION = 48, 49, 50
 _START, _END = 0x80, 0x40
 _DEFINED_TYPES = {*range(10), *range(16, CRA + 1), *range(VPS, SUFFIX_SEI + 1)}
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
-class Contents:
-    """What one packet carries: whole NAL units, or one piece of a NAL unit."""
-
-    pieces: tuple[bytes, ...]
-    header: bytes  # That of the first NAL unit, even if it began in an earlier packet
-    opens: bool = True
-    closes: bool = True
-    order: int | None = None  # The decoding order number, where the session has them
+class Contents(payload_format.Contents):
+    __slots__ = ()
 
     @property
     def usual(self) -> bool:
-        """Whether the header is one that a single-layer encoder writes."""
         first, second = self.header
         return first & 0x81 == 0 and 1 <= second <= 7 and first >> 1 in _DEFINED_TYPES
 
@@ -63,6 +55,10 @@ def _fragment(payload: bytes, number_size: int) -> Contents | None:
     return Contents((header + payload[3 + number_size :],), header, opens, closes, order)
 
 
+def _is_aggregate(payload: bytes) -> bool:
+    return payload[:1] == bytes([AGGREGATION << 1])
+
+
 def packetise(unit: Sequence[bytes], limit: int) -> Iterator[bytes]:
     """The payloads of an access unit. Small NAL units other than slices share a packet."""
     waiting: list[bytes] = []
@@ -93,3 +89,15 @@ def _fragments(nal: bytes, size: int) -> Iterator[bytes]:
         flags = _START * (start == 2) | _END * (start + size >= len(nal))
         header = bytes([nal[0] & 0x81 | FRAGMENT << 1, nal[1], flags | nal_type(nal)])
         yield header + nal[start : start + size]
+
+
+RFC_7798 = payload_format.PayloadFormat(
+    parse=parse_payload,
+    packetise=packetise,
+    is_aggregate=_is_aggregate,
+    header_size=3,
+    unreadable=Contents((), b"\0\0", opens=False, closes=False),
+    names=("H265", "HEVC"),
+    set_attributes={VPS: "sprop-vps", SPS: "sprop-sps", PPS: "sprop-pps"},
+    depth_attribute="sprop-max-don-diff",
+)

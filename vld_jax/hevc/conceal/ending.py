@@ -2,12 +2,11 @@
 
 import math
 
-from vld_jax.hevc.bits import Malformed, Unsupported
-from vld_jax.hevc.nal import unescape
+from vld_jax.bitstream.bits import BitWriter, Malformed, Unsupported
+from vld_jax.bitstream.nal import escape, unescape
 from vld_jax.hevc.parameter_sets import ParameterSets
+from vld_jax.hevc.reader import Cursor, SliceReader
 from vld_jax.hevc.slice_header import SliceHeader, parse_slice_header
-from vld_jax.receiver.conceal.writer import BitWriter, escape
-from vld_jax.receiver.repair.reader import Cursor, SliceReader
 
 _JUST_RENORMALISED = 508  # From this range on, reading the end flag may have taken a bit.
 

@@ -4,7 +4,8 @@ import collections
 import dataclasses
 from collections.abc import Iterable, Iterator
 
-from vld_jax.hevc.order import OrderTracker
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import DEFAULT_CODEC
 
 
 @dataclasses.dataclass(frozen=True)
@@ -14,16 +15,18 @@ class Unit:
     has_holes: bool = False  # A decoder will leave part of it unwritten or grey.
 
 
-def with_display_ranks(units: Iterable[Unit]) -> Iterator[tuple[Unit, int]]:
+def with_display_ranks(
+    units: Iterable[Unit], codec: Codec = DEFAULT_CODEC
+) -> Iterator[tuple[Unit, int]]:
     """Keeps the decoding order, and adds each unit's place in the order of display."""
-    order = OrderTracker()
+    order = codec.order_tracker()
     waiting: collections.deque[tuple[int, Unit]] = collections.deque()
     unranked: list[tuple[tuple[int, int], int]] = []
     ranks: dict[int, int] = {}
     key, depth, shown = (0, 0), 0, 0
     for index, unit in enumerate(units):
         if position := order.advance(unit.nals):
-            key, depth = (position.sequence, position.count), position.header.sps.reorder_depth
+            key, depth = position.order, position.sps.reorder_depth
         waiting.append((index, unit))
         unranked = sorted([*unranked, (key, index)])
         # As in a decoder, a picture is due once more than `depth` are waiting.

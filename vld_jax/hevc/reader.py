@@ -5,21 +5,21 @@ import itertools
 import re
 import threading
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from vld_jax.hevc.bits import Malformed, Unsupported
+from vld_jax.bitstream.bits import Malformed, Unsupported
+from vld_jax.bitstream.nal import escaped_offset, unescape
+from vld_jax.bitstream.reading import Reading, Version
+from vld_jax.hevc.entropy import trace as columns
 from vld_jax.hevc.entropy.state import STATE
+from vld_jax.hevc.entropy.trace import SNAPSHOT_WORDS, STEP_BITS, trace
 from vld_jax.hevc.entropy.walker import Walker
-from vld_jax.hevc.nal import escaped_offset, is_slice, unescape
+from vld_jax.hevc.nal import is_slice
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.hevc.slice_header import SliceHeader, parse_slice_header
-from vld_jax.receiver.repair import trace as columns
-from vld_jax.receiver.repair.trace import SNAPSHOT_WORDS, STEP_BITS, trace
-
-Version = Callable[[int, int], bytes]  # The bytes of a NAL unit between two offsets
 
 _LONGEST_READING = 2048  # Bytes
 _LONGEST_CTU = 8192
@@ -54,15 +54,6 @@ class Cursor:
         return int(self.snapshot[_RANGE_WORD]), int(self.snapshot[_CODE_WORD])
 
 
-@dataclasses.dataclass(frozen=True)
-class Reading:
-    cursors: list[Cursor]  # The first is where it began.
-    offsets: np.ndarray  # With `evidence`, a curve up to the last byte read
-    evidence: np.ndarray
-    ended: bool
-    failed: bool
-
-
 class SliceReader:
     """`earlier` are the picture's segments just before this one, from an independent one on."""
 
@@ -76,7 +67,9 @@ class SliceReader:
         self._address = walker.next_address if earlier else None
         self._inherited = walker.words[:SNAPSHOT_WORDS].copy()
 
-    def read(self, version: Version, start: Cursor | None, stop: int, tolerance: float) -> Reading:
+    def read(
+        self, version: Version, start: Cursor | None, stop: int, tolerance: float
+    ) -> Reading[Cursor]:
         """Goes on to byte `stop`, or less far. With no `start`, it begins at the slice header."""
         walker = _PausingWalker()
         try:

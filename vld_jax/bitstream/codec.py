@@ -1,0 +1,118 @@
+"""The codec interface. Outside a codec's package, NAL unit types are only compared and sorted."""
+
+import dataclasses
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Protocol, Self
+
+import av
+import numpy as np
+
+from vld_jax.bitstream.payload_format import PayloadFormat
+from vld_jax.bitstream.reading import SliceReader, Verdict
+
+Nals = Sequence[bytes]
+NalTest = Callable[[bytes], bool]
+
+
+class SequenceSet(Protocol):
+    window: tuple[int, int, int, int]  # Top, left, height and width to show
+    reorder_depth: int
+
+
+class Sets(Protocol):
+    """The parameter sets in force, by identifier."""
+
+    @property
+    def sequence(self) -> Mapping[int, SequenceSet]: ...
+    @property
+    def picture(self) -> Mapping[int, object]: ...
+    def update(self, nals: Iterable[bytes]) -> None: ...
+    def copy(self) -> Self: ...
+
+
+class Position(Protocol):
+    @property
+    def order(self) -> tuple[int, int]:
+        """Sorts the pictures for display."""
+
+    @property
+    def sps(self) -> SequenceSet: ...
+    def keeps(self, other: Self) -> bool:
+        """Whether `other` is still a reference picture after this one."""
+
+
+class OrderTracker(Protocol):
+    def advance(self, unit: Nals) -> Position | None: ...
+
+
+@dataclasses.dataclass(frozen=True)
+class Remnant:
+    """What is left of a slice that could not be repaired."""
+
+    as_it_came: bytes  # Its NAL unit header alone, if its first fragment is lost
+    beginning: bytes = b""  # As far as it seems right
+
+
+@dataclasses.dataclass(frozen=True)
+class Filled:
+    nals: list[bytes]
+    blank_share: float  # Of the picture's blocks
+    is_grey: bool  # There was no picture to copy from.
+
+
+class Concealer(Protocol):
+    """Follows the access units that go out."""
+
+    held: set[int]  # The pictures that a decoder now holds
+
+    @property
+    def sets(self) -> Sets: ...
+    def follow(self, unit: Nals, stand_ins: bool) -> list[tuple[int, list[bytes]]]:
+        """Pictures to send first, for references that never came, with their distance in order."""
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Codec:
+    """It is pickled for the decoder's process. An `Any` below is the codec's own `Sets`."""
+
+    name: str  # FFmpeg's
+    title: str  # For messages
+    suffixes: tuple[str, ...]  # Of its Annex B files
+    rtp: PayloadFormat
+
+    # Telling NAL units apart
+    header_size: int
+    nal_type: Callable[[bytes], int]
+    is_slice: NalTest  # One that we decode
+    is_picture_data: NalTest  # Any kind of slice. This and the next need only the header.
+    is_random_access: NalTest
+    is_refresh: NalTest  # A slice after which no earlier picture is needed
+    is_skipped_leading: NalTest  # It refers to pictures from before its random access point.
+    is_parameter_set: NalTest
+    affects_picture: NalTest  # Or the picture's hash
+
+    # Keeping parameter sets
+    parameter_sets: Callable[[Iterable[bytes]], Sets]
+    set_identifier: Callable[[bytes], int]
+
+    # Finding pictures
+    opens_stream: NalTest
+    precedes_picture: NalTest
+    starts_picture: NalTest
+    access_units: Callable[[Iterable[bytes]], Iterator[list[bytes]]]
+    order_tracker: Callable[[], OrderTracker]
+
+    # Judging them
+    check_picture: Callable[..., Verdict]  # (unit, sets, *, whole=True, gather_evidence=False)
+    slice_reader: Callable[[Any, Nals], SliceReader[Any]]  # After these segments of the picture
+    is_independent: Callable[[bytes, Any], bool]  # A slice that can be read with none before it
+    is_well_formed: NalTest  # For what is not a slice
+    novelty: Callable[[Nals, Container[bytes]], int]  # Oddities, given familiar headers and sets
+    check_hash: Callable[[Nals, av.VideoFrame], bool | None]  # None if the unit has no hash
+
+    # Writing
+    concealer: Callable[[], Concealer]
+    fill_picture: Callable[[Nals, Sequence[Remnant], Any, Collection[int]], Filled | None]
+    subtle_variants: Callable[[bytes, Any, np.random.Generator], Iterator[bytes]]
+    encoder: str  # FFmpeg's name for it. Its options follow from a shape, QP, overrides and preset.
+    encoder_options: Callable[[tuple[int, int], int, Mapping[str, object], str], dict[str, str]]

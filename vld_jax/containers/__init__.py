@@ -1,0 +1,1 @@
+"""Where a file's NAL units lie."""

@@ -1,0 +1,62 @@
+"""The NAL units of a file: Annex B, or a container such as MP4."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import av
+from av.bitstream import BitStreamFilterContext
+
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import CODECS
+from vld_jax.containers.annex_b import iter_nals, split_nals
+from vld_jax.errors import InputError
+from vld_jax.video.containers import open_container, video_stream
+
+ANNEX_B_SUFFIXES = {suffix for codec in CODECS for suffix in codec.suffixes}
+_BY_NAME = {codec.name: codec for codec in CODECS}
+
+
+def annex_b_codec(path: Path) -> Codec | None:
+    """The codec whose byte streams open as this file does, whatever its name."""
+    with path.open("rb") as file:
+        head = file.read(64)
+    nals = split_nals(head)
+    if not nals or not head.startswith(b"\0\0") or not head.lstrip(b"\0").startswith(b"\1"):
+        return None
+    fitting = [codec for codec in CODECS if codec.opens_stream(nals[0])]
+    return next(iter(fitting or (c for c in CODECS if path.suffix.lower() in c.suffixes)), None)
+
+
+def codec_of(path: Path) -> Codec | None:
+    """None unless it is a file whose NAL units we can read."""
+    if not path.is_file():
+        return None
+    if codec := annex_b_codec(path):
+        return codec
+    try:
+        with open_container(path) as container:
+            return _BY_NAME.get(video_stream(container, path).codec_context.name)
+    except InputError:
+        return None
+
+
+def read_nals(path: Path) -> Iterator[bytes]:
+    if annex_b_codec(path):
+        with path.open("rb") as file:
+            yield from iter_nals(iter(lambda: file.read(2**20), b""), path)
+    else:
+        yield from iter_nals(_container_chunks(path), path)
+
+
+def _container_chunks(path: Path) -> Iterator[bytes]:
+    with open_container(path) as container:
+        stream = video_stream(container, path)
+        if (name := stream.codec_context.name) not in _BY_NAME:
+            known = " or ".join(codec.title for codec in CODECS)
+            raise InputError(f"{path}: it holds {name}, not {known}")
+        try:
+            to_annex_b = BitStreamFilterContext(f"{name}_mp4toannexb", stream)
+            for packet in container.demux(stream):
+                yield from map(bytes, to_annex_b.filter(packet if packet.size else None))
+        except av.FFmpegError as error:
+            raise InputError(f"{path}: damaged or cut off ({error.strerror})") from None

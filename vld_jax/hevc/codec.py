@@ -1,0 +1,55 @@
+"""HEVC behind the codec interface. Other packages import nothing else from here."""
+
+import functools
+import importlib
+from typing import Any
+
+from vld_jax.bitstream.codec import Codec
+from vld_jax.hevc import nal, plausible
+from vld_jax.hevc.conceal.stand_ins import Concealer
+from vld_jax.hevc.encode import x265_options
+from vld_jax.hevc.order import OrderTracker
+from vld_jax.hevc.parameter_sets import ParameterSets, set_identifier
+from vld_jax.hevc.picture_hash import check_hash
+from vld_jax.hevc.rtp import RFC_7798
+from vld_jax.hevc.slice_header import is_independent
+
+
+def _call_compiled(module: str, name: str, *arguments: Any, **options: Any) -> Any:
+    """These modules compile, or load Numba's cache, on import. Most streams never need them."""
+    return getattr(importlib.import_module(f"vld_jax.hevc.{module}"), name)(*arguments, **options)
+
+
+HEVC = Codec(
+    name="hevc",
+    title="HEVC",
+    suffixes=(".265", ".h265", ".hevc"),
+    rtp=RFC_7798,
+    header_size=2,
+    nal_type=nal.nal_type,
+    is_slice=nal.is_slice,
+    is_picture_data=nal.is_picture_data,
+    is_random_access=nal.is_random_access,
+    is_refresh=nal.is_idr,
+    is_skipped_leading=nal.is_skipped_leading,
+    is_parameter_set=nal.is_parameter_set,
+    affects_picture=plausible.affects_picture,
+    parameter_sets=ParameterSets,
+    set_identifier=set_identifier,
+    opens_stream=nal.opens_stream,
+    precedes_picture=nal.precedes_picture,
+    starts_picture=nal.starts_picture,
+    access_units=nal.access_units,
+    order_tracker=OrderTracker,
+    check_picture=functools.partial(_call_compiled, "check", "check_picture"),
+    slice_reader=functools.partial(_call_compiled, "reader", "SliceReader"),
+    is_independent=is_independent,
+    is_well_formed=plausible.is_well_formed,
+    novelty=plausible.novelty,
+    check_hash=check_hash,
+    concealer=Concealer,
+    fill_picture=functools.partial(_call_compiled, "conceal.filling", "fill_picture"),
+    subtle_variants=functools.partial(_call_compiled, "subtle", "subtle_variants"),
+    encoder="libx265",
+    encoder_options=x265_options,
+)

@@ -1,0 +1,1 @@
+"""Slices written to take the place of lost ones."""

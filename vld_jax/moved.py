@@ -1,0 +1,97 @@
+"""Keeps released import paths working after their code has moved. All paths are within vld_jax.
+
+"old.module": "new.module"                The same module, under both names
+"old.module": "new.one new.two"           Each name is taken from the first of these that has it.
+"old.module:Name": "new.module:NewName"   One name
+
+The old module may still exist, also as a package. Then only the names that it lacks are looked up.
+"""
+
+import functools
+import importlib
+import sys
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+from typing import Any
+
+MOVED: dict[str, str] = {
+    "hevc.bits": "bitstream.bits",
+    "hevc.contenders": "restoring.contenders",
+    "hevc.decode": "streams.decode",
+    "hevc.encode": "streams.encode",
+    "hevc.entropy.tables": "bitstream.cabac_tables",
+    "hevc.files": "containers.files retired",
+    "hevc.nal": "bitstream.nal bitstream.bits containers.annex_b",
+    "receiver.capture.payload": "hevc.rtp",
+    "receiver.conceal.blank_slices": "hevc.conceal.blank_slices",
+    "receiver.conceal.concealer": "hevc.conceal.stand_ins",
+    "receiver.conceal.ending": "hevc.conceal.ending",
+    "receiver.conceal.filling": "hevc.conceal.filling",
+    "receiver.conceal.writer": "hevc.conceal.arithmetic_encoder bitstream.bits retired",
+    "receiver.repair.plausible": "hevc.plausible",
+    "receiver.repair.reader": "hevc.reader",
+    "receiver.repair.trace": "hevc.entropy.trace",
+    "receiver.sets": "streams.sent_sets",
+    "receiver.units": "streams.units",
+}
+
+_ROOT = "vld_jax."
+
+
+class OldPaths:
+    """The import system's finder and loader for the modules in the table, and their packages."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> Any:
+        old = name.removeprefix(_ROOT)
+        if old == name:
+            return None
+        is_listed = any(key.partition(":")[0] == old for key in MOVED)
+        is_package = any(key.startswith(f"{old}.") for key in MOVED)
+        if not (spec := _on_disk(name, path)) and (is_listed or is_package):
+            return ModuleSpec(name, self, is_package=is_package)  # type: ignore[arg-type]
+        if spec and is_listed:
+            spec.loader = _WithOldNames(name, str(spec.origin))
+            return spec
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        old = module.__name__.removeprefix(_ROOT)
+        homes = MOVED.get(old, "").split()
+        if len(homes) == 1 and not any(key.startswith((f"{old}:", f"{old}.")) for key in MOVED):
+            sys.modules[module.__name__] = importlib.import_module(_ROOT + homes[0])
+        else:
+            vars(module)["__getattr__"] = functools.partial(_old_name, module)
+
+
+class _WithOldNames(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        vars(module)["__getattr__"] = functools.partial(_old_name, module)
+
+
+def _on_disk(name: str, path: Sequence[str] | None) -> ModuleSpec | None:
+    """A folder that holds only a stale `__pycache__` does not count."""
+    spec = PathFinder.find_spec(name, path or [])
+    return spec if spec and spec.origin else None
+
+
+def _old_name(module: ModuleType, name: str) -> Any:
+    old = module.__name__.removeprefix(_ROOT)
+    if row := MOVED.get(f"{old}:{name}"):
+        home, _, new_name = row.partition(":")
+        return getattr(importlib.import_module(_ROOT + home), new_name)
+    homes = (importlib.import_module(_ROOT + home) for home in MOVED.get(old, "").split())
+    if name == "__all__":  # For `import *`
+        renamed = [key.partition(":")[2] for key in MOVED if key.startswith(f"{old}:")]
+        names = [each for source in (module, *homes) for each in vars(source)]
+        return [each for each in names + renamed if not each.startswith("_")]
+    # Python asks for these before it imports a submodule, when the new homes may be half loaded.
+    if not name.startswith("__") and not _on_disk(name, vars(module).get("__path__")):
+        for source in homes:
+            if name in vars(source):
+                return vars(source)[name]
+    raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""List decoding: candidates, the search, trial decoding and the choice. No packets or files."""

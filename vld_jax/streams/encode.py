@@ -1,0 +1,47 @@
+"""Encoding, in the papers' low-delay setting unless told otherwise."""
+
+import itertools
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
+from typing import Any
+
+import av
+
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import DEFAULT_CODEC
+from vld_jax.containers.annex_b import split_nals
+from vld_jax.errors import InputError
+from vld_jax.video.frames import picture_to_frame
+from vld_jax.video.picture import YuvPicture
+
+_OPENING = threading.Lock()  # The first encoder to open fills x265's global tables.
+
+
+def encode(
+    pictures: Iterable[YuvPicture],
+    qp: int,
+    x265: Mapping[str, object] | None = None,
+    preset: str = "medium",
+    rate: float = 25.0,
+    codec: Codec = DEFAULT_CODEC,
+) -> Iterator[list[bytes]]:
+    """Yields the access units in decoding order. `x265` overrides the encoder's parameters."""
+    pictures = iter(pictures)
+    first = next(pictures, None)
+    if first is None:
+        return
+    encoder: Any = av.CodecContext.create(codec.encoder, "w")
+    encoder.options = codec.encoder_options(first.shape, qp, x265 or {}, preset)
+    encoder.height, encoder.width, encoder.pix_fmt = *first.shape, "yuv420p"
+    encoder.framerate = Fraction(rate).limit_denominator(1001)
+    encoder.time_base = 1 / encoder.framerate
+    with _OPENING:
+        encoder.open()
+    for index, picture in enumerate(itertools.chain([first], pictures)):
+        if picture.shape != first.shape:
+            raise InputError(f"the picture size changes at picture {index}")
+        frame = picture_to_frame(picture)
+        frame.pts = index
+        yield from (split_nals(bytes(packet)) for packet in encoder.encode(frame))
+    yield from (split_nals(bytes(packet)) for packet in encoder.encode(None))
