@@ -18,8 +18,8 @@ from vld_jax.outputs import format_table
 from vld_jax.receiver.link.channel import Channel
 from vld_jax.receiver.link.source import Source
 from vld_jax.receiver.link.transmission import Link, send_units
-from vld_jax.receiver.playback.trials import TrialDecoder
 from vld_jax.receiver.reception import receive
+from vld_jax.restoring.decoding.trials import TrialDecoder
 from vld_jax.scoring.loading import RandomScorer
 from vld_jax.streams.decode import Decoder
 from vld_jax.streams.encode import encode

@@ -11,18 +11,18 @@ if TYPE_CHECKING:
     from vld_jax.media import read_pictures
     from vld_jax.scoring.loading import load_scorer
     from vld_jax.scoring.scorer import Scorer
-    from vld_jax.scoring.selection import Choice, select
+    from vld_jax.selection import Choice, select
 
 __all__ = ["Choice", "InputError", "Scorer", "load_scorer", "read_pictures", "select"]
 
 # Loaded on first use, so that `vld --help` and worker processes do not wait for JAX.
 _HOMES = {
-    "Choice": "scoring.selection",
+    "Choice": "selection",
     "InputError": "errors",
     "Scorer": "scoring.scorer",
     "load_scorer": "scoring.loading",
     "read_pictures": "media",
-    "select": "scoring.selection",
+    "select": "selection",
 }
 
 sys.meta_path.insert(0, OldPaths())

@@ -1,13 +1,17 @@
 """Using as much of the machine as this process may."""
 
 import collections
+import functools
+import itertools
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_SMALLEST_SHARE = 2  # Handing over less costs more than it saves.
 
 
 def core_count() -> int:
@@ -36,3 +40,19 @@ def ordered_map(
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(core_count())
+
+
+def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """For many short lists of quick work: the threads stay, and each takes one share."""
+
+    def run(share: Sequence[Item]) -> list[Result]:
+        return list(map(function, share))
+
+    size = max(-(-len(items) // core_count()), _SMALLEST_SHARE)
+    others = [_pool().submit(run, items[at : at + size]) for at in range(size, len(items), size)]
+    return list(itertools.chain(run(items[:size]), *(future.result() for future in others)))

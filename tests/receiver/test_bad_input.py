@@ -27,8 +27,8 @@ from vld_jax.receiver.capture.links import unwrap
 from vld_jax.receiver.capture.rtp import Rtp, parse_rtp
 from vld_jax.receiver.capture.sdp import format_sdp, parse_sdp
 from vld_jax.receiver.capture.udp import DatagramReader
-from vld_jax.receiver.playback import process
 from vld_jax.receiver.reception import receive
+from vld_jax.restoring.decoding import process
 
 edits = st.lists(
     st.tuples(st.integers(0, 2**20), st.binary(max_size=6), st.integers(0, 6)), max_size=8
@@ -115,7 +115,7 @@ def test_a_cut_off_file_gives_what_came_before(name, stream, tmp_path, vld):
 
 def test_y4m_output_outlives_a_decoder_crash(streams, tmp_path, monkeypatch):
     program = (
-        "import os; from vld_jax.receiver.playback import worker as w; real = w.Worker.show\n"
+        "import os; from vld_jax.restoring.decoding import worker as w; real = w.Worker.show\n"
         "w.Worker.show = lambda s, *a: os.abort() if a[1:2] == (7200,) else real(s, *a); w.serve()"
     )
     monkeypatch.setattr(process, "WORKER_PROGRAM", program)

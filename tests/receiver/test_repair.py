@@ -20,18 +20,18 @@ from vld_jax.hevc.check import check_picture
 from vld_jax.hevc.nal import access_units
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.media import read_pictures
-from vld_jax.receiver.candidates.checksum import single_errors
-from vld_jax.receiver.candidates.crc import flip_bits
 from vld_jax.receiver.capture.files import CaptureReader
 from vld_jax.receiver.intake import Intake
 from vld_jax.receiver.link.channel import Channel
 from vld_jax.receiver.link.sweep import count_exact
 from vld_jax.receiver.link.transmission import Link, transmit
-from vld_jax.receiver.playback import process
 from vld_jax.receiver.reception import Reception, receive
 from vld_jax.receiver.reorder import Reorderer
 from vld_jax.receiver.report import Report
 from vld_jax.receiver.settings import Settings
+from vld_jax.restoring.candidates.checksum import single_errors
+from vld_jax.restoring.candidates.crc import flip_bits
+from vld_jax.restoring.decoding import process
 
 
 @pytest.fixture
@@ -166,7 +166,8 @@ def test_a_candidate_that_crashes_or_hangs_is_the_only_one_lost(
     trouble, stream, tmp_path, monkeypatch
 ):
     program = (
-        "import os, time; from vld_jax.receiver.playback import worker as w; real = w.Worker._try\n"
+        "import os, time; from vld_jax.restoring.decoding import worker as w\n"
+        "real = w.Worker._try\n"
         f"def fail(self, unit):\n    if not os.path.exists({str(tmp_path / 'once')!r}):\n"
         f"        os.mkdir({str(tmp_path / 'once')!r}); {trouble}\n"
         "    return real(self, unit)\nw.Worker._try = fail; w.serve()"

@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
     from vld_jax.media import last_picture
     from vld_jax.outputs import to_json
     from vld_jax.scoring.loading import load_scorer
-    from vld_jax.scoring.selection import select
+    from vld_jax.selection import select
 
     scorer = load_scorer(args.model, args.stride)
     previous = last_picture(args.previous, args.size) if args.previous else None

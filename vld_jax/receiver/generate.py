@@ -7,15 +7,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from vld_jax.bitstream.bits import flip_bit
-from vld_jax.receiver.candidates.checksum import single_errors
-from vld_jax.receiver.candidates.crc import CRC32, Pattern, flip_bits
-from vld_jax.receiver.candidates.soft import soft_candidates
 from vld_jax.receiver.capture.flows import Flow, flow_key
 from vld_jax.receiver.capture.links import LinkFrame
 from vld_jax.receiver.capture.rtp import Rtp, parse_rtp
 from vld_jax.receiver.capture.udp import UDP_HEADER, Checksum, Datagram, DatagramReader
 from vld_jax.receiver.packets import Candidate, Packet
 from vld_jax.receiver.settings import Settings
+from vld_jax.restoring.candidates.checksum import single_errors
+from vld_jax.restoring.candidates.crc import CRC32, Pattern, flip_bits
+from vld_jax.restoring.candidates.soft import soft_candidates
 
 MAX_BYTES_FOR_THREE_ERRORS = 4096  # The search is quadratic, and the list cubic.
 MAX_BYTES_FOR_CRC = 16384

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from vld_jax.receiver.candidates.crc import CRC32
 from vld_jax.receiver.capture.files import Frame
 from vld_jax.receiver.capture.flows import Flow, flow_key, key_distance
 from vld_jax.receiver.capture.links import LinkFrame, unwrap
@@ -21,6 +20,7 @@ from vld_jax.receiver.generate import (
 )
 from vld_jax.receiver.packets import Candidate, Packet
 from vld_jax.receiver.settings import Settings
+from vld_jax.restoring.candidates.crc import CRC32
 
 
 class Intake:

@@ -9,8 +9,8 @@ from vld_jax.bitstream.bits import flip_bit
 from vld_jax.bitstream.codec import Codec
 from vld_jax.bitstream.payload_format import Contents
 from vld_jax.codecs import DEFAULT_CODEC
-from vld_jax.receiver.candidates.crc import Pattern
 from vld_jax.receiver.capture.rtp import Rtp
+from vld_jax.restoring.candidates.crc import Pattern
 
 
 @dataclasses.dataclass(frozen=True, slots=True)

@@ -19,16 +19,16 @@ from vld_jax.receiver.intake import Intake
 from vld_jax.receiver.neighbours import filter_by_neighbours
 from vld_jax.receiver.playback.mp4 import write_mp4
 from vld_jax.receiver.playback.pictures import steady_pictures
-from vld_jax.receiver.playback.trials import TrialDecoder
 from vld_jax.receiver.reorder import Reorderer
 from vld_jax.receiver.repair.choose import Chooser
 from vld_jax.receiver.report import Report
 from vld_jax.receiver.resolve import Resolver
 from vld_jax.receiver.runs import PicturePackets, deinterleave, packets_to_runs, runs_to_pictures
-from vld_jax.receiver.scorers import deferred_scorer
 from vld_jax.receiver.settings import Settings
 from vld_jax.receiver.stream import StreamBuilder
 from vld_jax.receiver.trust import checksums_mean_damage
+from vld_jax.restoring.decoding.trials import TrialDecoder
+from vld_jax.restoring.judge import deferred_scorer
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.streams.units import Unit
 from vld_jax.video.picture import YuvPicture

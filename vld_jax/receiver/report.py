@@ -5,13 +5,13 @@ import dataclasses
 from typing import Any
 
 from vld_jax.outputs import format_table
-from vld_jax.receiver.candidates.crc import Pattern
 from vld_jax.receiver.packets import Packet, Stages
+from vld_jax.restoring.candidates.crc import Pattern
+from vld_jax.restoring.judge import ONLY
 
 REPAIRED = "repaired"
 REPLACED = "replaced"  # Another copy of the packet was used.
 CONCEALED = "concealed"
-ONLY = "only"
 
 
 @dataclasses.dataclass(frozen=True, slots=True)

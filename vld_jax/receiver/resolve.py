@@ -9,9 +9,10 @@ from vld_jax.bitstream.codec import Sets
 from vld_jax.receiver.packets import Candidate, Packet
 from vld_jax.receiver.repair.choose import Choice, Chooser
 from vld_jax.receiver.repair.picture import PictureValidator
-from vld_jax.receiver.report import CONCEALED, ONLY, REPAIRED, Report
+from vld_jax.receiver.report import CONCEALED, REPAIRED, Report
 from vld_jax.receiver.runs import PicturePackets, Run
 from vld_jax.receiver.settings import Settings
+from vld_jax.restoring.judge import ONLY
 
 
 @dataclasses.dataclass
@@ -35,7 +36,7 @@ class Resolver:
 
     def resolve(self, picture: PicturePackets, sets: Sets) -> Resolution:
         runs = picture.runs
-        failed = {run for run in runs if not run.whole or any(p.hopeless for p in run.packets)}
+        failed = {run for run in runs if run.is_beyond_repair}
         resolution = Resolution(failed)
         if not any(run.doubtful for run in runs):
             return resolution
@@ -112,7 +113,7 @@ def report_packets(report: Report, run: Run, has_failed: bool, picture: int) -> 
 def _why_not(packet: Packet, run: Run) -> str:
     if packet.hopeless:
         return "no candidate"
-    if not run.whole or any(each.hopeless for each in run.packets):
+    if run.is_beyond_repair:
         return "another packet of its NAL unit is lost or beyond repair"
     if packet.stages.passed or (packet.stages.tried is None and not packet.stages.decoded):
         return "nothing tells its candidates apart"

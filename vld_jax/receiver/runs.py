@@ -33,6 +33,10 @@ class Run:
         return self.first.opens and self.closes
 
     @property
+    def is_beyond_repair(self) -> bool:
+        return not self.whole or any(packet.hopeless for packet in self.packets)
+
+    @property
     def timestamp(self) -> int:
         return self.packets[0].current.rtp.timestamp
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from vld_jax.bitstream.codec import Codec
 from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.cores import ordered_map
+from vld_jax.restoring.decoding.worker import Trial, find_trial
 from vld_jax.streams.decode import decode_units
 from vld_jax.video.picture import Picture
 
@@ -20,13 +21,6 @@ class Contenders:
     pictures: dict[int, Picture]
     previous: Picture | None
     rejected: dict[int, str]
-
-
-@dataclasses.dataclass(frozen=True)
-class _Version:
-    picture: Picture
-    previous: Picture | None
-    doubt: str | None  # Evidence of damage that counts only if some other version has none
 
 
 def find_contenders(
@@ -82,8 +76,8 @@ def _judge(
         codec, streams, [index for index in present if index not in rejected], at
     )
     rejected = {i: "it does not decode" for i in present if i not in versions} | rejected
-    if check and not all(version.doubt for version in versions.values()):
-        rejected |= {index: v.doubt for index, v in versions.items() if v.doubt}
+    doubts = {i: doubt for i, trial in versions.items() if check and (doubt := _doubt(trial))}
+    rejected |= doubts if len(doubts) < len(versions) else {}
     versions = {index: version for index, version in versions.items() if index not in rejected}
     versions = versions or _decode_all(codec, streams, present, at)
     previous = next((version.previous for version in versions.values()), None)
@@ -102,24 +96,23 @@ def _check(codec: Codec, units: Units, at: int) -> str | None:
 
 def _decode_all(
     codec: Codec, streams: Mapping[int, Units], indices: list[int], at: int
-) -> dict[int, _Version]:
+) -> dict[int, Trial]:
     versions = ordered_map(lambda index: _decode(codec, streams[index], at), indices)
     return {index: version for index, version in zip(indices, versions, strict=True) if version}
 
 
-def _decode(codec: Codec, units: Units, at: int) -> _Version | None:
+def _decode(codec: Codec, units: Units, at: int) -> Trial | None:
     """Starts at the last random access point that also gives the previous picture."""
     entries = [i for i in range(1, at) if any(map(codec.is_random_access, units[i]))]
     leading = any(map(codec.is_skipped_leading, units[at]))
     start = ([0, 0, *entries])[-1 - leading]
     sets = [nal for unit in units[:start] for nal in unit if codec.is_parameter_set(nal)]
-    previous = None
-    for decoded in decode_units([sets + units[start], *units[start + 1 : at + 1]], codec):
-        picture = decoded.picture()
-        if decoded.index == at - start:
-            doubt = "part of the picture is never written" if picture.lost_mask().any() else None
-            if (matches := codec.check_hash(units[at], decoded.frame)) is not None:
-                doubt = None if matches else "the picture does not match its hash"
-            return _Version(picture, previous, doubt)
-        previous = picture
-    return None
+    shown = decode_units([sets + units[start], *units[start + 1 : at + 1]], codec)
+    return find_trial(shown, at - start, units[at], codec, None)
+
+
+def _doubt(trial: Trial) -> str | None:
+    """Evidence of damage that counts only if some other version has none."""
+    if trial.has_hash:
+        return None if trial.hash_matches else "the picture does not match its hash"
+    return None if trial.is_complete else "part of the picture is never written"

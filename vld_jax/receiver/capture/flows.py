@@ -8,9 +8,9 @@ import statistics
 
 from vld_jax.bitstream.codec import Codec
 from vld_jax.codecs import DEFAULT_CODEC
-from vld_jax.receiver.candidates.checksum import fits_one_error
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, RTP_HEADER, Rtp, wrapped
 from vld_jax.receiver.capture.udp import UDP_HEADER, Checksum, Datagram
+from vld_jax.restoring.candidates.checksum import fits_one_error
 
 DEFAULT_STEP = CLOCK_RATE // 25
 _FIRST_DYNAMIC_TYPE = 35

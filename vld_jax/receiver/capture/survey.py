@@ -8,13 +8,13 @@ from pathlib import Path
 from vld_jax.codecs import CODECS, DEFAULT_CODEC
 from vld_jax.console import progress
 from vld_jax.errors import InputError
-from vld_jax.receiver.candidates.crc import CRC32
 from vld_jax.receiver.capture.files import CaptureReader
 from vld_jax.receiver.capture.flows import Flow, flow_key, key_distance
 from vld_jax.receiver.capture.links import unwrap
 from vld_jax.receiver.capture.rtp import parse_rtp
 from vld_jax.receiver.capture.sdp import Session
 from vld_jax.receiver.capture.udp import UDP_HEADER, DatagramReader
+from vld_jax.restoring.candidates.crc import CRC32
 
 NEAR = 10  # A damaged packet belongs to a flow if their keys differ in at most this many bits.
 MAX_FLOWS = 1024

@@ -3,8 +3,8 @@
 import dataclasses
 import enum
 
-from vld_jax.receiver.candidates.checksum import MODULUS, word_sum
 from vld_jax.receiver.capture.links import LinkFrame
+from vld_jax.restoring.candidates.checksum import MODULUS, word_sum
 
 UDP = 17
 UDP_HEADER = 8

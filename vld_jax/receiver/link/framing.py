@@ -4,8 +4,6 @@ import dataclasses
 import ipaddress
 import struct
 
-from vld_jax.receiver.candidates.checksum import checksum_for, word_sum
-from vld_jax.receiver.candidates.crc import CRC32
 from vld_jax.receiver.capture.links import (
     ETHERNET,
     RADIOTAP,
@@ -14,6 +12,8 @@ from vld_jax.receiver.capture.links import (
     SNAP,
 )
 from vld_jax.receiver.capture.udp import UDP, UDP_HEADER, Checksum, Datagram
+from vld_jax.restoring.candidates.checksum import checksum_for, word_sum
+from vld_jax.restoring.candidates.crc import CRC32
 
 PORT = 5004
 _SENDER, _RECEIVER = bytes.fromhex("00005e005301"), bytes.fromhex("00005e005302")

@@ -16,8 +16,8 @@ from vld_jax.receiver.link.transmission import Link, Transmission, transmit
 from vld_jax.receiver.playback.pictures import decode_safely
 from vld_jax.receiver.reception import Reception
 from vld_jax.receiver.report import REPAIRED, Report
-from vld_jax.receiver.scorers import deferred_scorer
 from vld_jax.receiver.settings import Settings
+from vld_jax.restoring.judge import deferred_scorer
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.picture import YuvPicture
 from vld_jax.video.psnr import psnr

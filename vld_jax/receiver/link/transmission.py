@@ -15,12 +15,12 @@ from vld_jax.console import progress
 from vld_jax.containers.annex_b import join_nals
 from vld_jax.errors import InputError, naming
 from vld_jax.outputs import PathLike, atomic_output, refuse_overwriting, write_text
-from vld_jax.receiver.candidates.crc import Pattern, flip_bits
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, RTP_HEADER, Rtp
 from vld_jax.receiver.capture.sdp import format_sdp
 from vld_jax.receiver.link.channel import Channel
 from vld_jax.receiver.link.framing import PORT, Framing
 from vld_jax.receiver.link.source import Source
+from vld_jax.restoring.candidates.crc import Pattern, flip_bits
 from vld_jax.streams.sent_sets import SentSets
 from vld_jax.streams.units import Unit, with_display_ranks
 

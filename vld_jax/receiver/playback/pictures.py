@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 from vld_jax.bitstream.codec import Codec
 from vld_jax.codecs import DEFAULT_CODEC
-from vld_jax.receiver.playback.process import DecoderLost, DecoderProcess
 from vld_jax.receiver.report import Report
+from vld_jax.restoring.decoding.process import DecoderLost, DecoderProcess
 from vld_jax.streams.sent_sets import SentSets
 from vld_jax.streams.units import Unit
 from vld_jax.video.frames import frame_to_yuv, picture_to_frame

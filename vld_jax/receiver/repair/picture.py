@@ -10,6 +10,7 @@ from vld_jax.errors import InputError
 from vld_jax.receiver.packets import Candidate, Packet
 from vld_jax.receiver.repair.validate import Outcome, Validator
 from vld_jax.receiver.runs import PicturePackets, Run
+from vld_jax.restoring.checker import since_independent
 
 _MAX_SET_COMBINATIONS = 24
 _SALVAGE_BUDGET = 1000
@@ -119,7 +120,7 @@ class PictureValidator:
                 packet.chosen = survivors[0]
             unit = run.nals() if outcome.survivors is not None else []
             _update(sets, unit)
-            earlier = _since_independent([*earlier, *unit], sets, run.codec) if unit else []
+            earlier = since_independent([*earlier, *unit], sets, run.codec) if unit else []
         return outcomes
 
     def _drop_misfits(self, outcomes: Outcomes) -> None:
@@ -153,11 +154,3 @@ def _nals(packet: Packet, version: Candidate) -> Sequence[bytes]:
 def _update(sets: Sets, unit: Sequence[bytes]) -> None:
     with contextlib.suppress(InputError):
         sets.update(unit)
-
-
-def _since_independent(unit: Sequence[bytes], sets: Sets, codec: Codec) -> list[bytes]:
-    slices = list(filter(codec.is_slice, unit))
-    for index in reversed(range(len(slices))):
-        if codec.is_independent(slices[index], sets):
-            return slices[index:]
-    return []

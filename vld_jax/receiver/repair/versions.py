@@ -1,33 +1,32 @@
-"""The versions of a fragmented NAL unit: one choice of candidate for each doubtful packet."""
+"""The fragments of a NAL unit as a source of candidates: each doubtful packet is a doubt."""
 
-import bisect
 import dataclasses
-from collections.abc import Mapping
 
 import numpy as np
 
 from vld_jax.receiver.packets import Candidate, Packet
 from vld_jax.receiver.runs import Run
+from vld_jax.restoring.doubts import Doubt, SliceVersions
 
 _ORDER_NUMBER_SIZE = 2
 
 
 @dataclasses.dataclass
-class Slot:
+class Slot(Doubt):
     """A doubtful packet's place in the NAL unit."""
 
     packet: Packet
     start: int
     end: int
     options: list[Candidate]  # No two of them with the same piece
-    offsets: np.ndarray  # Of each option's first changed byte; `end` if it changes none
+    offsets: np.ndarray
     tried: set[int] = dataclasses.field(default_factory=set)
 
     def piece(self, option: int) -> bytes:
         return _piece(self.packet, self.options[option]) or b""
 
 
-class Versions:
+class Versions(SliceVersions):
     """`base` holds the doubtful packets as they came. The others have their one candidate."""
 
     def __init__(self, run: Run) -> None:
@@ -41,20 +40,7 @@ class Versions:
                 self.slots.append(_slot(packet, piece, size))
             pieces.append(piece)
             size += len(piece)
-        self.base = b"".join(pieces)
-        self._ends = [slot.end for slot in self.slots]
-
-    def window(self, choices: Mapping[int, int] | tuple[int, ...], start: int, stop: int) -> bytes:
-        """Part of the version with these options. Slots with none are as they came."""
-        data = bytearray(self.base[start:stop])
-        for index in range(bisect.bisect_right(self._ends, start), len(choices)):
-            slot = self.slots[index]
-            if slot.start >= stop:
-                break
-            piece = slot.piece(choices[index])[max(start - slot.start, 0) : stop - slot.start]
-            at = max(slot.start - start, 0)
-            data[at : at + len(piece)] = piece
-        return bytes(data)
+        super().__init__(b"".join(pieces), self.slots)
 
 
 def _piece(packet: Packet, version: Candidate) -> bytes | None:

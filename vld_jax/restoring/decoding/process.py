@@ -10,8 +10,8 @@ from typing import Any
 from vld_jax.bitstream.codec import Codec
 from vld_jax.codecs import DEFAULT_CODEC
 
-# A new interpreter, because the receiver may hold JAX, whose threads do not survive a fork.
-WORKER_PROGRAM = "from vld_jax.receiver.playback.worker import serve; serve()"
+# A new interpreter, because the caller may hold JAX, whose threads do not survive a fork.
+WORKER_PROGRAM = "from vld_jax.restoring.decoding.worker import serve; serve()"
 _START_SECONDS = 120
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vld_jax.errors import InputError
-from vld_jax.receiver.candidates.crc import Crc, Pattern
+from vld_jax.restoring.candidates.crc import Crc, Pattern
 
 DEFAULT_GUESSES = 20_000
 

@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vld_jax.errors import InputError
-from vld_jax.receiver.candidates.checksum import single_errors, word_sum
-from vld_jax.receiver.candidates.crc import (
+from vld_jax.receiver.link.channel import Channel
+from vld_jax.restoring.candidates.checksum import single_errors, word_sum
+from vld_jax.restoring.candidates.crc import (
     CRC16_CCITT,
     CRC16_IBM,
     CRC24_BLE,
@@ -17,8 +18,7 @@ from vld_jax.receiver.candidates.crc import (
     Crc,
     flip_bits,
 )
-from vld_jax.receiver.candidates.soft import likeliest_patterns, soft_candidates
-from vld_jax.receiver.link.channel import Channel
+from vld_jax.restoring.candidates.soft import likeliest_patterns, soft_candidates
 
 CRC8 = Crc(8, 0x07)
 CRC5_USB = Crc(5, 0x05, 0x1F, reflected=True, final_xor=0x1F)

@@ -1,4 +1,4 @@
-"""The search's queue: best first, but fair to every packet."""
+"""The search's queue: best first, but fair to every doubt."""
 
 import collections
 import heapq
@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 Path = TypeVar("Path")
 
-# Wrong paths sometimes gather evidence, and each then breeds hundreds more in the next packet.
+# Wrong paths sometimes gather evidence, and each then breeds hundreds more in the next doubt.
 # A depth therefore loses this many bits of priority for each path taken from it.
 FATIGUE = 0.02
 _BATCH = 8  # Fixed, so that results do not depend on the number of cores

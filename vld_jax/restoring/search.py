@@ -1,8 +1,8 @@
-"""Sequential decoding of a slice whose fragments are damaged, in place of every combination.
+"""Sequential decoding of a slice with several doubts, in place of every combination.
 
 The walk gathers evidence while it is in step with the encoder, and loses it after an error. So the
 evidence at a byte says how promising the candidates that change that byte are. One queue holds the
-candidates of all packets, and the most promising is read next, from just before its change.
+candidates of all doubts, and the most promising is read next, from just before its change.
 """
 
 import bisect
@@ -15,11 +15,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from vld_jax.bitstream.reading import Place, Reading, SliceReader
-from vld_jax.receiver.repair.frontier import Frontier
-from vld_jax.receiver.repair.threads import parallel_map
-from vld_jax.receiver.repair.versions import Versions
+from vld_jax.cores import parallel_map
+from vld_jax.restoring.doubts import SliceVersions
+from vld_jax.restoring.frontier import Frontier
 
-Choices = tuple[int, ...]  # An option for each of the first slots
+Choices = tuple[int, ...]  # An option for each of the first doubts
 
 # Evidence is in bits. The values were chosen on the training clips.
 PAUSE = 6.0  # A reading that falls this far below its peak waits in the queue.
@@ -33,15 +33,14 @@ _READ_AHEAD = 3  # The arithmetic decoder reads bytes before they take effect.
 class _Path:
     choices: Choices
     cursor: Place | None  # None before the slice header
-    branched: int = -1  # The next slot's options up to this offset are in the queue already.
+    cost: float = 0.0  # Of the choices
+    branched: int = -1  # The next doubt's options up to this offset are in the queue already.
 
 
 class Search:
-    def __init__(self, versions: Versions, reader: SliceReader, budget: int) -> None:
-        self._versions, self._slots, self._reader = versions, versions.slots, reader
+    def __init__(self, versions: SliceVersions, reader: SliceReader, budget: int) -> None:
+        self._versions, self._doubts, self._reader = versions, versions.doubts, reader
         self._budget = budget + len(versions.base) // 64  # Some readings only carry on.
-        costs = (math.log2(len(slot.options)) for slot in self._slots)
-        self._costs = [0.0, *itertools.accumulate(costs)]
         self._states: dict[tuple[float, ...], Choices] = {}
         # The best reading so far: what to keep if no version is whole
         self.best_choices: Choices = ()
@@ -53,7 +52,7 @@ class Search:
         frontier.add(0, 0.0, _Path((), None))
         while paths := frontier.take(self._best_score - GIVE_UP):
             for path, reading in zip(paths, parallel_map(self._read, paths), strict=True):
-                if reading.ended and not reading.failed and len(path.choices) == len(self._slots):
+                if reading.ended and not reading.failed and len(path.choices) == len(self._doubts):
                     yield path.choices
                 if self._rejoins(path, reading):
                     continue
@@ -63,8 +62,8 @@ class Search:
     def _read(self, path: _Path) -> Reading:
         depth = len(path.choices)
         if depth:
-            self._slots[depth - 1].tried.add(path.choices[-1])
-        stop = self._slots[depth].end if depth < len(self._slots) else len(self._versions.base)
+            self._doubts[depth - 1].tried.add(path.choices[-1])
+        stop = self._doubts[depth].end if depth < len(self._doubts) else len(self._versions.base)
         version = functools.partial(self._versions.window, path.choices)
         return self._reader.read(version, path.cursor, stop + 1, PAUSE)
 
@@ -72,7 +71,7 @@ class Search:
         """Whether it has reached the same state as another path. `rivals` finds it again."""
         if not path.choices or not path.cursor or path.branched >= 0:
             return False
-        changed = self._slots[len(path.choices) - 1].offsets[path.choices[-1]]
+        changed = self._doubts[len(path.choices) - 1].offsets[path.choices[-1]]
         for cursor in reading.cursors[_count_before(reading.cursors, changed + 1) :][:1]:
             state = len(path.choices), *cursor.fingerprint
             return self._states.setdefault(state, path.choices) != path.choices
@@ -81,39 +80,40 @@ class Search:
     def _followers(self, path: _Path, reading: Reading) -> Iterator[tuple[float, _Path]]:
         depth, reached = len(path.choices), int(reading.offsets[-1])
         peak = reading.evidence.argmax()
-        if (score := reading.evidence[peak] - self._costs[depth]) > self._best_score:
+        if (score := reading.evidence[peak] - path.cost) > self._best_score:
             self._best_score, self.best_choices = score, path.choices
             self.best_offset = int(reading.offsets[peak])
-        slot = self._slots[depth] if depth < len(self._slots) else None
-        if not reading.ended and (not slot or reached <= slot.end):
+        doubt = self._doubts[depth] if depth < len(self._doubts) else None
+        if not reading.ended and (not doubt or reached <= doubt.end):
             last = reading.cursors[-1]
-            yield last.evidence - self._costs[depth], _Path(path.choices, last, reached)
-        if slot and (reach := reached + _READ_AHEAD * reading.ended) >= slot.start:
+            yield last.evidence - path.cost, _Path(path.choices, last, path.cost, reached)
+        if doubt and (reach := reached + _READ_AHEAD * reading.ended) >= doubt.start:
             # An error lies before the place where the reading fails.
-            options = np.flatnonzero((path.branched < slot.offsets) & (slot.offsets <= reach))
-            offsets = slot.offsets[options]
-            scores = np.interp(offsets, reading.offsets, reading.evidence) - self._costs[depth + 1]
-            for option, offset, value in zip(options.tolist(), offsets, scores, strict=True):
-                yield value, _Path((*path.choices, option), _before(reading.cursors, offset))
+            options = np.flatnonzero((path.branched < doubt.offsets) & (doubt.offsets <= reach))
+            offsets, costs = doubt.offsets[options], path.cost + doubt.costs[options]
+            scores = np.interp(offsets, reading.offsets, reading.evidence) - costs
+            columns = options.tolist(), offsets.tolist(), costs.tolist(), scores.tolist()
+            for option, offset, cost, value in zip(*columns, strict=True):
+                yield value, _Path((*path.choices, option), _before(reading.cursors, offset), cost)
 
     def rivals(self, choices: Choices) -> Iterator[list[int]]:
-        """For each slot, the other options that also read to a proper end."""
+        """For each doubt, the other options that also read to a proper end."""
         cursors: list[Place] = []
         version = functools.partial(self._versions.window, choices)
-        for index, slot in enumerate(self._slots):
-            cursors = cursors[max(_count_before(cursors, slot.start) - 1, 0) :]
-            while not cursors or cursors[-1].offset <= slot.end + 1024:
+        for index, doubt in enumerate(self._doubts):
+            cursors = cursors[max(_count_before(cursors, doubt.start) - 1, 0) :]
+            while not cursors or cursors[-1].offset <= doubt.end + 1024:
                 start = cursors[-1] if cursors else None
                 reading = self._reader.read(version, start, 2**31, math.inf)
                 cursors += reading.cursors[bool(start) :]
-                cursors = cursors[max(_count_before(cursors, slot.start) - 1, 0) :]
+                cursors = cursors[max(_count_before(cursors, doubt.start) - 1, 0) :]
                 if reading.ended:
                     break
             yield self._rivals_in(index, choices, cursors)
 
     def _rivals_in(self, index: int, choices: Choices, cursors: list[Place]) -> list[int]:
-        slot = self._slots[index]
-        own = int(slot.offsets[choices[index]])
+        doubt = self._doubts[index]
+        own = int(doubt.offsets[choices[index]])
         curve = [each.offset for each in cursors], [each.evidence for each in cursors]
         states = {each.fingerprint for each in cursors}
 
@@ -129,19 +129,19 @@ class Search:
 
         def as_received(start: int, stop: int) -> bytes:
             data = bytearray(self._versions.window(choices, start, stop))
-            low, high = max(start, slot.start), min(stop, slot.end)
+            low, high = max(start, doubt.start), min(stop, doubt.end)
             if low < high:
                 data[low - start : high - start] = self._versions.base[low:high]
             return bytes(data)
 
         def option_survives(option: int) -> bool:
             other = *choices[:index], option, *choices[index + 1 :]
-            return survives(slot.offsets[option], functools.partial(self._versions.window, other))
+            return survives(doubt.offsets[option], functools.partial(self._versions.window, other))
 
         # A rival leaves the error in. Unless the error is harmless, it must undo it from near by.
         reach = math.inf if survives(own, as_received) else RIVAL_BYTES
-        options = np.flatnonzero(abs(slot.offsets - own) <= reach).tolist()
-        slot.tried.update(options)
+        options = np.flatnonzero(abs(doubt.offsets - own) <= reach).tolist()
+        doubt.tried.update(options)
         options.remove(choices[index])
         return list(itertools.compress(options, parallel_map(option_survives, options)))
 

@@ -1,4 +1,4 @@
-"""The decoder's own process, so that a crash or a hang cannot take the receiver with it.
+"""The decoder's own process, so that a crash or a hang cannot take the caller with it.
 
 It keeps the stream's state, and tries a candidate in a fork of itself. A trial therefore costs the
 same at any point of the stream, and leaves no trace. It must not import JAX or start threads.
@@ -11,12 +11,12 @@ import os
 import pickle
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from multiprocessing.connection import Connection
 
 import numpy as np
 
-from vld_jax.bitstream.codec import Codec
+from vld_jax.bitstream.codec import Codec, Nals
 from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.streams.decode import Decoded, Decoder
 from vld_jax.video.frames import frame_planes
@@ -30,10 +30,23 @@ class Trial:
     picture: YuvPicture
     previous: YuvPicture | None  # The picture shown before it, if that was asked for
     hash_matches: bool
+    has_hash: bool = False
 
     @property
     def is_complete(self) -> bool:
         return not self.picture.lost_mask().any()
+
+
+def find_trial(
+    shown: Iterable[Decoded], index: int, unit: Nals, codec: Codec, previous: YuvPicture | None
+) -> Trial | None:
+    """What became of `unit`, the decoder's number `index`. `previous` was shown before `shown`."""
+    for decoded in shown:
+        if decoded.index == index:
+            matches = codec.check_hash(unit, decoded.frame)
+            return Trial(decoded.picture(), previous, bool(matches), matches is not None)
+        previous = decoded.picture()
+    return None
 
 
 class Worker:
@@ -48,11 +61,11 @@ class Worker:
         self._previous: YuvPicture | None = None
         self._previous_planes: list[np.ndarray] = []
 
-    def follow(self, unit: Sequence[bytes]) -> None:
+    def follow(self, unit: Nals) -> None:
         for decoded in self._decoder.feed(unit)[-1:]:
             self._previous = decoded.picture()
 
-    def show(self, unit: Sequence[bytes], tag: int, has_holes: bool) -> Shown:
+    def show(self, unit: Nals, tag: int, has_holes: bool) -> Shown:
         """The pictures now due, each with its unit's tag."""
         self._tags[self._decoder.units_fed] = tag, has_holes
         self._tags.pop(self._decoder.units_fed - 1024, None)
@@ -75,7 +88,7 @@ class Worker:
             shown.append((tag, decoded.picture()))
         return shown
 
-    def try_units(self, units: Sequence[Sequence[bytes]], with_previous: bool) -> list[bytes]:
+    def try_units(self, units: Sequence[Nals], with_previous: bool) -> list[bytes]:
         """All at the same time. Each gives a pickled Trial, or None if it crashes or hangs."""
         children = [self._fork(unit, with_previous) for unit in units]
         answers = []
@@ -85,7 +98,7 @@ class Worker:
             answers.append(answer if os.waitpid(child, 0)[1] == 0 else pickle.dumps(None))
         return answers
 
-    def _fork(self, unit: Sequence[bytes], with_previous: bool) -> tuple[int, int]:
+    def _fork(self, unit: Nals, with_previous: bool) -> tuple[int, int]:
         reading_end, writing_end = os.pipe()
         if child := os.fork():
             os.close(writing_end)
@@ -105,16 +118,10 @@ class Worker:
         finally:
             os._exit(status)
 
-    def _try(self, unit: Sequence[bytes]) -> Trial | None:
+    def _try(self, unit: Nals) -> Trial | None:
         index = self._decoder.units_fed
-        before: Decoded | None = None
-        for decoded in [*self._decoder.feed(unit), *self._decoder.flush()]:
-            if decoded.index == index:
-                matches = bool(self._codec.check_hash(unit, decoded.frame))
-                previous = before.picture() if before else self._previous
-                return Trial(decoded.picture(), previous, matches)
-            before = decoded
-        return None
+        shown = [*self._decoder.feed(unit), *self._decoder.flush()]
+        return find_trial(shown, index, unit, self._codec, self._previous)
 
 
 def _fill_holes(planes: list[np.ndarray], previous: list[np.ndarray], bits: int) -> None:
@@ -133,7 +140,7 @@ def _fill_holes(planes: list[np.ndarray], previous: list[np.ndarray], bits: int)
 
 
 def serve() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The receiver ends us by closing the connection.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The caller ends us by closing the connection.
     connection = Connection(int(sys.argv[1]))
     with contextlib.suppress(EOFError, OSError):
         worker = Worker(*connection.recv())

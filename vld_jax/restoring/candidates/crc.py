@@ -65,7 +65,7 @@ class Crc:
             return ((bit,) for bit in np.flatnonzero(table == syndrome).tolist())
         if errors == 2:
             return _pairs(table, syndrome)
-        from vld_jax.receiver.candidates.triples import triples  # Numba is slow to import.
+        from vld_jax.restoring.candidates.triples import triples  # Numba is slow to import.
 
         return triples(table, syndrome)
 

@@ -16,6 +16,7 @@ from vld_jax.errors import InputError, naming
 from vld_jax.media import read_pictures
 from vld_jax.outputs import PathLike
 from vld_jax.restoring.contenders import Contenders, find_contenders
+from vld_jax.restoring.judge import fitting
 from vld_jax.scoring.loading import load_scorer
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.picture import Picture, as_picture
@@ -65,8 +66,7 @@ def select(
         cause = reason if index in faults else f"{_name(candidates[index], index)}: {reason}"
         raise InputError(f"no candidate gives a picture ({cause})")
     scores = np.full(len(candidates), -np.inf)
-    own = contenders.previous
-    past = own if own and all(p.shape == own.shape for p in pictures.values()) else previous
+    past = fitting(contenders.previous, pictures.values()) or previous
     scores[list(pictures)] = (scorer or load_scorer()).score(list(pictures.values()), past)
     best = max(pictures, key=lambda index: np.nan_to_num(scores[index], nan=-np.inf))
     return Choice(best, scores, rejected, tuple(sorted(faults)))

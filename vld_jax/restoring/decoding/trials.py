@@ -10,14 +10,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from vld_jax.bitstream.codec import Codec
 from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.cores import core_count
-from vld_jax.receiver.playback.process import DecoderLost, DecoderProcess
-from vld_jax.receiver.playback.worker import Trial
+from vld_jax.restoring.decoding.process import DecoderLost, DecoderProcess
+from vld_jax.restoring.decoding.worker import Trial
 from vld_jax.streams.sent_sets import SentSets
 from vld_jax.video.picture import YuvPicture
 
 
 class TrialDecoder:
-    """Most captures need no trial. So accepted pictures wait on disk until one is asked for."""
+    """Most streams need no trial. So accepted pictures wait on disk until one is asked for."""
 
     def __init__(self, timeout: float, codec: Codec = DEFAULT_CODEC) -> None:
         self.codec = codec

@@ -1,0 +1,103 @@
+"""The slice check on a slice's candidates: which of them survive it."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from vld_jax.bitstream.bits import Malformed, Unsupported
+from vld_jax.bitstream.codec import Codec, Nals, Sets
+from vld_jax.bitstream.reading import SliceReader, Verdict
+from vld_jax.codecs import DEFAULT_CODEC
+from vld_jax.cores import parallel_map
+from vld_jax.restoring.doubts import SliceVersions
+from vld_jax.restoring.search import Search
+
+Option = TypeVar("Option")
+
+_MAX_SOLUTIONS = 64
+
+
+@dataclasses.dataclass(frozen=True)
+class Checker:
+    """Its answers come with `checked`, which is False if the slice check abstained."""
+
+    sets: Sets
+    earlier: Nals  # The segments just before the slice, from an independent one on
+    budget: int
+    starts_picture: bool = False
+    ends_picture: bool = False
+    codec: Codec = DEFAULT_CODEC
+
+    def verdict(self, unit: Nals) -> Verdict:
+        if any(not self.codec.is_slice(nal) and not self.codec.is_well_formed(nal) for nal in unit):
+            return Verdict("a NAL unit is malformed", offset=2**31)
+        if not (slices := list(filter(self.codec.is_slice, unit))):
+            return Verdict()
+        if self.starts_picture and not self.codec.starts_picture(slices[0]):
+            return Verdict("the picture has no first slice", offset=self.codec.header_size + 1)
+        whole = self.starts_picture and self.ends_picture
+        return self.codec.check_picture([*self.earlier, *unit], self.sets, whole=whole)
+
+    def sift(
+        self, options: Sequence[Option], unit_of: Callable[[Option], Nals | None], as_it_came: Nals
+    ) -> tuple[list[Option], bool]:
+        """The survivors among options that are whole NAL units, each read from its start."""
+
+        def judge(option: Option) -> tuple[int, bool]:
+            """How many slices it has, or -1 if it fails; and whether they were read."""
+            if (unit := unit_of(option)) is None:
+                return -1, True
+            verdict = self.verdict(unit)
+            count = -1 if verdict.rejected else sum(map(self.codec.is_slice, unit))
+            return count, verdict.abstention is None
+
+        # Passing the slice check is far stronger proof than not being subject to it.
+        judged = [(read and n > 0, n, read) for n, read in parallel_map(judge, options)]
+        expected_read = not self.verdict(as_it_came).abstention
+        judged = [each if each[2] or not expected_read else (False, -1, True) for each in judged]
+        best = max(judged, default=(False, -1, True))
+        survivors = [each for each, mark in zip(options, judged, strict=True) if mark == best]
+        return (survivors, best[2]) if best[1] >= 0 else ([], True)
+
+    def search(self, versions: SliceVersions) -> tuple[list[list[int]] | None, bool]:
+        """For each doubt, the option in a version that passes, and then its rivals; or None."""
+        if not versions.doubts:
+            verdict = self.verdict([versions.base])
+            return (None, True) if verdict.rejected else ([], not verdict.abstention)
+        if not (reader := self._reader()) or self.verdict([versions.base[:4096]]).abstention:
+            return [list(range(len(doubt.offsets))) for doubt in versions.doubts], False
+
+        def passes(choices: Sequence[int]) -> bool:
+            return not self.verdict([versions.window(tuple(choices), 0, 2**31)]).rejected
+
+        search = Search(versions, reader, self.budget)
+        found = next(filter(passes, itertools.islice(search.solutions(), _MAX_SOLUTIONS)), None)
+        if not found:
+            return None, True
+        return [
+            [found[at], *(each for each in rivals if passes([*found[:at], each, *found[at + 1 :]]))]
+            for at, rivals in enumerate(search.rivals(found))
+        ], True
+
+    def likeliest_beginning(self, versions: SliceVersions) -> bytes:
+        """Of a slice that cannot be made whole."""
+        if not (reader := self._reader()):
+            return b""
+        search = Search(versions, reader, self.budget)
+        next(search.solutions(), None)
+        return versions.window(search.best_choices, 0, search.best_offset)
+
+    def _reader(self) -> SliceReader | None:
+        try:
+            return self.codec.slice_reader(self.sets, self.earlier)
+        except (Malformed, Unsupported):
+            return None
+
+
+def since_independent(unit: Nals, sets: Sets, codec: Codec) -> list[bytes]:
+    slices = list(filter(codec.is_slice, unit))
+    for index in reversed(range(len(slices))):
+        if codec.is_independent(slices[index], sets):
+            return slices[index:]
+    return []

@@ -1,0 +1,1 @@
+"""Trial decoding, in a process of its own."""
