@@ -1,9 +1,18 @@
 """Released names that nothing here uses any more. The table in moved.py leads to them."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from vld_jax.bitstream import nal
 from vld_jax.containers.files import annex_b_codec, codec_of
+from vld_jax.receiver.conceal.stage import Assembler
+from vld_jax.receiver.output.stage import deliver
+from vld_jax.receiver.output.timeline import Timeline
+from vld_jax.receiver.pictures.carriers import PicturePackets
+from vld_jax.receiver.repair.resolver import Resolver
+from vld_jax.receiver.repair.stage import Repairer
+from vld_jax.receiver.report import Report
+from vld_jax.streams.units import Unit
 
 
 def is_annex_b(path: Path) -> bool:
@@ -16,3 +25,24 @@ def holds_hevc(path: Path) -> bool:
 
 def escape(data: bytes) -> bytes:
     return nal.escape(data)
+
+
+class StreamBuilder:
+    """The receiver's last three stages, driven one picture at a time."""
+
+    def __init__(
+        self, resolver: Resolver, report: Report, spare_sets: Sequence[bytes], step: int
+    ) -> None:
+        codec, mode = resolver.chooser.decoder.codec, resolver.settings.conceal
+        self._repairer, self._report = Repairer(resolver, spare_sets), report
+        self._assembler, self._timeline = Assembler(codec, mode, spare_sets, report), Timeline(step)
+        self.first_timestamp = 0
+
+    def build(self, picture: PicturePackets) -> Iterator[Unit]:
+        concealed = self._assembler.conceal(self._repairer.repair([picture]))
+        for unit in self._repairer.follow(deliver(concealed, self._timeline, self._report)):
+            self.first_timestamp = self._timeline.first_timestamp
+            yield unit
+
+    def finish(self) -> None:
+        self._assembler.finish()

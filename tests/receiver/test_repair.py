@@ -21,12 +21,12 @@ from vld_jax.hevc.nal import access_units
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.media import read_pictures
 from vld_jax.receiver.capture.files import CaptureReader
-from vld_jax.receiver.intake import Intake
 from vld_jax.receiver.link.channel import Channel
 from vld_jax.receiver.link.sweep import count_exact
 from vld_jax.receiver.link.transmission import Link, transmit
+from vld_jax.receiver.ordering.sequence import Reorderer
+from vld_jax.receiver.packets.stage import Intake
 from vld_jax.receiver.reception import Reception, receive
-from vld_jax.receiver.reorder import Reorderer
 from vld_jax.receiver.report import Report
 from vld_jax.receiver.settings import Settings
 from vld_jax.restoring.candidates.checksum import single_errors

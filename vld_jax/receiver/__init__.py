@@ -1,4 +1,1 @@
-"""The receiver: from a capture of damaged RTP packets to a repaired HEVC stream.
-
-`reception.receive` and `link.transmission.transmit` are the entry points.
-"""
+"""From a capture of damaged RTP packets to a repaired stream. Start at reception.py."""

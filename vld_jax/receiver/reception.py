@@ -1,4 +1,4 @@
-"""The receiver from end to end."""
+"""The receiver from end to end. `Reception._line` shows its stages."""
 
 import contextlib
 from collections.abc import Callable, Generator, Iterator, Mapping
@@ -15,18 +15,22 @@ from vld_jax.receiver.capture.files import CaptureReader
 from vld_jax.receiver.capture.rtp import CLOCK_RATE
 from vld_jax.receiver.capture.sdp import Session, read_sdp
 from vld_jax.receiver.capture.survey import survey_capture
-from vld_jax.receiver.intake import Intake
-from vld_jax.receiver.neighbours import filter_by_neighbours
-from vld_jax.receiver.playback.mp4 import write_mp4
-from vld_jax.receiver.playback.pictures import steady_pictures
-from vld_jax.receiver.reorder import Reorderer
+from vld_jax.receiver.conceal.stage import Assembler
+from vld_jax.receiver.ordering.stage import order_packets
+from vld_jax.receiver.output.mp4 import write_mp4
+from vld_jax.receiver.output.pictures import steady_pictures
+from vld_jax.receiver.output.stage import deliver
+from vld_jax.receiver.output.timeline import Timeline
+from vld_jax.receiver.packets.stage import Intake
+from vld_jax.receiver.pictures.stage import (
+    group_pictures,
+)
 from vld_jax.receiver.repair.choose import Chooser
+from vld_jax.receiver.repair.false_checksums import checksums_mean_damage
+from vld_jax.receiver.repair.resolver import Resolver
+from vld_jax.receiver.repair.stage import Repairer
 from vld_jax.receiver.report import Report
-from vld_jax.receiver.resolve import Resolver
-from vld_jax.receiver.runs import PicturePackets, deinterleave, packets_to_runs, runs_to_pictures
 from vld_jax.receiver.settings import Settings
-from vld_jax.receiver.stream import StreamBuilder
-from vld_jax.receiver.trust import checksums_mean_damage
 from vld_jax.restoring.decoding.trials import TrialDecoder
 from vld_jax.restoring.judge import deferred_scorer
 from vld_jax.scoring.scorer import Scorer
@@ -60,10 +64,26 @@ class Reception:
         self._session = max(sessions or [Session()], key=self._matches)
         warnings = self._survey.problems + self._survey.unread
         self.report = Report(self.flow.describe(), warnings=warnings)
-        self.first_timestamp = 0  # RTP's, at time 0
+        self._timeline = Timeline(self.flow.step)
+
+    @property
+    def first_timestamp(self) -> int:
+        """RTP's, at time 0."""
+        return self._timeline.first_timestamp
 
     def _matches(self, session: Session) -> tuple[bool, bool]:
         return session.port == self.flow.ports[1], session.payload_type == self.flow.payload_type
+
+    def _line(self, intake: Intake, repairer: Repairer, assembler: Assembler) -> Iterator[Unit]:
+        """The stages. Each takes what the one before gives, and holds a bounded window of it."""
+        frames = progress(CaptureReader(self._survey.path), "Receiving", self._survey.frames)
+        packets = intake.packets(frames)
+        ordered = order_packets(packets, self.flow.step, self.settings, self.report)
+        pictures = group_pictures(ordered, self._session.order_depth)
+        repaired = repairer.repair(pictures)
+        concealed = assembler.conceal(repaired)
+        units = deliver(concealed, self._timeline, self.report)
+        return repairer.follow(units)
 
     def units(self) -> Generator[Unit, None, None]:
         """The stream's access units, in decoding order."""
@@ -79,34 +99,30 @@ class Reception:
             spare += sdp_sets
             familiar = set(spare)
             resolver = Resolver(settings, Chooser(decoder, self._load_scorer, familiar), familiar)
-            builder = StreamBuilder(resolver, self.report, spare, flow.step)
-            for picture in self._pictures(uses_checksums, self.report):
-                for unit in builder.build(picture):
-                    self.first_timestamp = builder.first_timestamp
-                    yield unit
-            builder.finish()
+            assembler = Assembler(flow.codec, settings.conceal, spare, self.report)
+            yield from self._line(
+                self._intake(uses_checksums), Repairer(resolver, spare), assembler
+            )
+            assembler.finish()
         self.report.packets.sort(key=lambda packet: packet.frame)
+
+    def _intake(self, uses_checksums: bool) -> Intake:
+        flows, numbered = self._survey.flows, self._session.numbered
+        return Intake(self.flow, flows, self.settings, uses_checksums, numbered, self._llrs)
 
     def _uses_checksums(self, parameter_sets: list[bytes]) -> bool:
         if self.settings.checksums != "auto":
             return self.settings.checksums == "verify"
-        if checksums_mean_damage(self.flow, self._pictures(False, Report()), parameter_sets):
+        packets = self._intake(False).packets(CaptureReader(self._survey.path))
+        ordered = order_packets(packets, self.flow.step, self.settings, Report())
+        unchecked = group_pictures(ordered, self._session.order_depth)
+        if checksums_mean_damage(self.flow, unchecked, parameter_sets):
             return True
         self.report.warn(
             "the UDP checksums are wrong throughout, as in a capture made on the sending host, "
             "and were ignored (--checksums verify overrides this)"
         )
         return False
-
-    def _pictures(self, uses_checksums: bool, report: Report) -> Iterator[PicturePackets]:
-        survey, flow, settings, session = self._survey, self.flow, self.settings, self._session
-        intake = Intake(flow, survey.flows, settings, uses_checksums, session.numbered, self._llrs)
-        frames = progress(CaptureReader(survey.path), "Receiving", survey.frames)
-        packets = Reorderer(settings.reorder_window, report).ordered(intake.packets(frames))
-        runs = packets_to_runs(filter_by_neighbours(packets, flow.step, settings.budget))
-        if session.numbered:
-            runs = deinterleave(runs, session.order_depth)
-        yield from runs_to_pictures(runs)
 
 
 def receive(

@@ -5,7 +5,7 @@ import dataclasses
 from typing import Any
 
 from vld_jax.outputs import format_table
-from vld_jax.receiver.packets import Packet, Stages
+from vld_jax.receiver.packets.packet import Packet, Stages
 from vld_jax.restoring.candidates.crc import Pattern
 from vld_jax.restoring.judge import ONLY
 

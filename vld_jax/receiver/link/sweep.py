@@ -13,7 +13,7 @@ from vld_jax.errors import InputError
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, wrapped
 from vld_jax.receiver.link.source import Source
 from vld_jax.receiver.link.transmission import Link, Transmission, transmit
-from vld_jax.receiver.playback.pictures import decode_safely
+from vld_jax.receiver.output.pictures import decode_safely
 from vld_jax.receiver.reception import Reception
 from vld_jax.receiver.report import REPAIRED, Report
 from vld_jax.receiver.settings import Settings

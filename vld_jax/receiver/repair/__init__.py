@@ -1,1 +1,1 @@
-"""Validating candidates with the slice check, and choosing among those that pass."""
+"""Hands a picture's damaged packets to list decoding, and settles each."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from vld_jax.receiver.packets import Candidate, Packet
+from vld_jax.receiver.packets.packet import Candidate, Packet
 from vld_jax.restoring.judge import ONLY, Judge
 
 UnitWith = Callable[[Candidate], list[bytes]]  # The access unit, with one version of the packet

@@ -5,11 +5,11 @@ import dataclasses
 import itertools
 from collections.abc import Container, Iterator, Sequence
 
-from vld_jax.bitstream.codec import Codec, Sets
+from vld_jax.bitstream.codec import Sets
 from vld_jax.errors import InputError
-from vld_jax.receiver.packets import Candidate, Packet
+from vld_jax.receiver.packets.packet import Candidate, Packet
+from vld_jax.receiver.pictures.carriers import PicturePackets, Run
 from vld_jax.receiver.repair.validate import Outcome, Validator
-from vld_jax.receiver.runs import PicturePackets, Run
 from vld_jax.restoring.checker import since_independent
 
 _MAX_SET_COMBINATIONS = 24
@@ -27,10 +27,6 @@ class PictureValidator:
     familiar: Container[bytes]
     budget: int
 
-    @property
-    def _codec(self) -> Codec:
-        return self.picture.runs[0].codec
-
     def validate(self) -> Outcomes:
         """Damaged parameter sets can only be judged by the slices that use them."""
         runs = self.picture.runs
@@ -41,7 +37,7 @@ class PictureValidator:
             for outcome in headers.values()
             for packet, survivors in (outcome.survivors or {}).items()
             if len(survivors) > 1
-            and any(map(self._codec.is_parameter_set, _nals(packet, survivors[0])))
+            and any(map(self.picture.codec.is_parameter_set, _nals(packet, survivors[0])))
         }
         tries: list[tuple[dict[Packet, Candidate], Outcomes]] = []
         for choice in self._distinct_choices(doubtful_sets):
@@ -68,13 +64,13 @@ class PictureValidator:
             # Of equals, the latest change does least harm: a set ends in optional information.
             survivors.sort(
                 key=lambda each: (
-                    self._codec.novelty(_nals(packet, each), self.familiar),
+                    self.picture.codec.novelty(_nals(packet, each), self.familiar),
                     -(each.flip or 2**31),
                 )
             )
             meanings: dict[str, Candidate] = {}
             for each in survivors:
-                parsed = self._codec.parameter_sets(_nals(packet, each))
+                parsed = self.picture.codec.parameter_sets(_nals(packet, each))
                 meanings.setdefault(repr((parsed.sequence, parsed.picture)), each)
             kinds.append(list(enumerate(meanings.values())))
         combinations = itertools.islice(itertools.product(*kinds), 4096)
@@ -88,7 +84,7 @@ class PictureValidator:
         return self._validate_runs(self.picture.runs[len(headers) :], self._sets_after(headers))
 
     def _confirms_sets(self, headers: Outcomes, outcomes: Outcomes) -> bool:
-        validator = Validator(self._sets_after(headers), (), self.budget, codec=self._codec)
+        validator = Validator(self._sets_after(headers), (), self.budget, codec=self.picture.codec)
         usable = [run for run, outcome in outcomes.items() if outcome.survivors is not None]
         units = (run.nals() for run in usable if run.has_picture_data)
         return any(_passes(validator, unit) for unit in units)
@@ -127,7 +123,7 @@ class PictureValidator:
         """Keeps, of several survivors, those with which the picture as a whole passes."""
         usable = [run for run, outcome in outcomes.items() if outcome.survivors is not None]
         whole = len(usable) == len(outcomes) and not self.picture.may_lack_slices
-        validator = Validator(self.sets, (), self.budget, whole, whole, self._codec)
+        validator = Validator(self.sets, (), self.budget, whole, whole, self.picture.codec)
         slice_runs = [run for run in outcomes if run.has_picture_data]
         for run, outcome in outcomes.items():
             for packet, survivors in (outcome.survivors or {}).items():

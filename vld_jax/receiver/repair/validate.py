@@ -3,9 +3,9 @@
 import dataclasses
 from collections.abc import Sequence
 
-from vld_jax.receiver.packets import Candidate, Packet
+from vld_jax.receiver.packets.packet import Candidate, Packet
+from vld_jax.receiver.pictures.carriers import Run
 from vld_jax.receiver.repair.versions import Versions
-from vld_jax.receiver.runs import Run
 from vld_jax.restoring.checker import Checker
 
 Survivors = dict[Packet, list[Candidate]]

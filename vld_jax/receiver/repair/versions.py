@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from vld_jax.receiver.packets import Candidate, Packet
-from vld_jax.receiver.runs import Run
+from vld_jax.receiver.packets.packet import Candidate, Packet
+from vld_jax.receiver.pictures.carriers import Run
 from vld_jax.restoring.doubts import Doubt, SliceVersions
 
 _ORDER_NUMBER_SIZE = 2

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from vld_jax.bitstream.codec import Codec
 from vld_jax.errors import InputError
 from vld_jax.receiver.capture.flows import Flow
-from vld_jax.receiver.runs import PicturePackets
+from vld_jax.receiver.pictures.carriers import PicturePackets
 
 _SAMPLE = 16  # Pictures
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from vld_jax.bitstream.payload_format import Contents
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, Rtp, wrapped
-from vld_jax.receiver.packets import Candidate, Packet
+from vld_jax.receiver.packets.packet import Candidate, Packet
 
 _ROUNDING = 2  # Clock ticks
 

@@ -1,61 +1,21 @@
 """Packets into runs, each of which carries whole NAL units, and runs into pictures."""
 
-import dataclasses
 import heapq
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
-from vld_jax.bitstream.codec import Codec
 from vld_jax.bitstream.nal import MAX_NAL_BYTES
-from vld_jax.bitstream.payload_format import Contents
 from vld_jax.errors import InputError
 from vld_jax.receiver.capture.rtp import wrapped
-from vld_jax.receiver.packets import Candidate, Packet
+from vld_jax.receiver.packets.packet import Packet
+from vld_jax.receiver.pictures.carriers import PicturePackets, Run
 
 MAX_PICTURE_BYTES = 2 * MAX_NAL_BYTES
 _MAX_RUNS_A_PICTURE = 4096
 
 
-@dataclasses.dataclass(eq=False)
-class Run:
-    """One packet, or consecutive fragments of one NAL unit."""
-
-    packets: list[Packet]
-    first: Contents
-    closes: bool
-    size: int = 0
-
-    @property
-    def codec(self) -> Codec:
-        return self.packets[0].codec
-
-    @property
-    def whole(self) -> bool:
-        return self.first.opens and self.closes
-
-    @property
-    def is_beyond_repair(self) -> bool:
-        return not self.whole or any(packet.hopeless for packet in self.packets)
-
-    @property
-    def timestamp(self) -> int:
-        return self.packets[0].current.rtp.timestamp
-
-    @property
-    def has_picture_data(self) -> bool:
-        heads = self.first.pieces if self.first.opens else [self.first.header]
-        return any(map(self.codec.is_picture_data, heads))
-
-    @property
-    def doubtful(self) -> list[Packet]:
-        return [packet for packet in self.packets if not packet.certain]
-
-    def nals(self, versions: Mapping[Packet, Candidate] | None = None) -> list[bytes]:
-        """From each packet's current version, but for those given. The last may lack its end."""
-        contents = [each.contents((versions or {}).get(each)) for each in self.packets]
-        if not contents[0] or not contents[0].opens:
-            return []
-        pieces = [piece for each in contents if each for piece in each.pieces]
-        return pieces if len(contents) == 1 else [b"".join(pieces)]
+def group_pictures(packets: Iterable[Packet], order_depth: int) -> Iterator[PicturePackets]:
+    runs = packets_to_runs(packets)
+    return runs_to_pictures(deinterleave(runs, order_depth) if order_depth else runs)
 
 
 def packets_to_runs(packets: Iterable[Packet]) -> Iterator[Run]:
@@ -87,16 +47,6 @@ def deinterleave(runs: Iterable[Run], depth: int) -> Iterator[Run]:
         while len(queue) > depth:
             yield heapq.heappop(queue)[2]
     yield from (run for _, _, run in sorted(queue))
-
-
-@dataclasses.dataclass
-class PicturePackets:
-    runs: list[Run]
-    may_lack_slices: bool  # Packets were lost in it or next to it.
-
-    @property
-    def timestamp(self) -> int:
-        return next((run for run in self.runs if run.has_picture_data), self.runs[0]).timestamp
 
 
 def runs_to_pictures(runs: Iterable[Run]) -> Iterator[PicturePackets]:

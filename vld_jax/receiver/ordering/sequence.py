@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from vld_jax.receiver.capture.rtp import wrapped
-from vld_jax.receiver.packets import Packet
+from vld_jax.receiver.packets.packet import Packet
 from vld_jax.receiver.report import CONCEALED, REPLACED, Report
 
 _MAX_TRUSTED_JUMP = 64  # A doubtful packet further ahead must be followed by its successor.

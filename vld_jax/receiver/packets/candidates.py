@@ -11,7 +11,7 @@ from vld_jax.receiver.capture.flows import Flow, flow_key
 from vld_jax.receiver.capture.links import LinkFrame
 from vld_jax.receiver.capture.rtp import Rtp, parse_rtp
 from vld_jax.receiver.capture.udp import UDP_HEADER, Checksum, Datagram, DatagramReader
-from vld_jax.receiver.packets import Candidate, Packet
+from vld_jax.receiver.packets.packet import Candidate, Packet
 from vld_jax.receiver.settings import Settings
 from vld_jax.restoring.candidates.checksum import single_errors
 from vld_jax.restoring.candidates.crc import CRC32, Pattern, flip_bits

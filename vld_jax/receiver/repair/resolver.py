@@ -1,4 +1,4 @@
-"""Settles each damaged packet of a picture: validate, select, and report."""
+"""Settles each damaged packet of a picture: validate, and then select."""
 
 import dataclasses
 import functools
@@ -6,13 +6,11 @@ import itertools
 from collections.abc import Callable
 
 from vld_jax.bitstream.codec import Sets
-from vld_jax.receiver.packets import Candidate, Packet
+from vld_jax.receiver.packets.packet import Candidate, Packet
+from vld_jax.receiver.pictures.carriers import PicturePackets, Run, starts_stream
 from vld_jax.receiver.repair.choose import Choice, Chooser
 from vld_jax.receiver.repair.picture import PictureValidator
-from vld_jax.receiver.report import CONCEALED, REPAIRED, Report
-from vld_jax.receiver.runs import PicturePackets, Run
 from vld_jax.receiver.settings import Settings
-from vld_jax.restoring.judge import ONLY
 
 
 @dataclasses.dataclass
@@ -89,34 +87,3 @@ def _settle(run: Run, packet: Packet, choice: Choice | None, failed: set[Run]) -
         packet.chosen, packet.decided_by = choice
     else:
         failed.add(run)
-
-
-def as_it_came(run: Run) -> list[bytes]:
-    return run.nals({packet: packet.received for packet in run.doubtful})
-
-
-def starts_stream(run: Run) -> bool:
-    """Whether it is part of a random-access picture, which has no reference to copy from."""
-    codec, header = run.codec, run.first.header
-    return codec.is_slice(header + b"\0") and codec.is_random_access(header)
-
-
-def report_packets(report: Report, run: Run, has_failed: bool, picture: int) -> None:
-    for packet in run.packets:
-        if packet.failed_check and (packet.certain or not has_failed):
-            packet.decided_by = packet.decided_by or ONLY
-            report.add(packet, REPAIRED, picture)
-        elif packet.failed_check:
-            report.add(packet, CONCEALED, picture, _why_not(packet, run))
-
-
-def _why_not(packet: Packet, run: Run) -> str:
-    if packet.hopeless:
-        return "no candidate"
-    if run.is_beyond_repair:
-        return "another packet of its NAL unit is lost or beyond repair"
-    if packet.stages.passed or (packet.stages.tried is None and not packet.stages.decoded):
-        return "nothing tells its candidates apart"
-    if packet.stages.decoded:
-        return "no candidate decodes"
-    return "no version of its NAL unit passes"

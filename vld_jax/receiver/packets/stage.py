@@ -1,4 +1,4 @@
-"""The second pass over a capture: the video flow's packets, each damaged one with candidates."""
+"""Picks the flow's packets out of the frames, and tells the damaged from the intact."""
 
 import dataclasses
 import functools
@@ -12,13 +12,13 @@ from vld_jax.receiver.capture.links import LinkFrame, unwrap
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, parse_rtp, wrapped
 from vld_jax.receiver.capture.survey import NEAR
 from vld_jax.receiver.capture.udp import UDP_HEADER, Checksum, Datagram, DatagramReader
-from vld_jax.receiver.generate import (
+from vld_jax.receiver.packets.candidates import (
     CrcRepairs,
     add_checksum_candidates,
     restore_fixed_fields,
     rtp_as_it_came,
 )
-from vld_jax.receiver.packets import Candidate, Packet
+from vld_jax.receiver.packets.packet import Candidate, Packet
 from vld_jax.receiver.settings import Settings
 from vld_jax.restoring.candidates.crc import CRC32
 

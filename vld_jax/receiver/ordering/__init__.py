@@ -1,0 +1,1 @@
+"""Packets into the order in which they were sent."""

@@ -1,0 +1,1 @@
+"""Access units with their times, their entries in the report, and the files."""

@@ -1,0 +1,1 @@
+"""From frames to the flow's packets, each damaged one with its candidates."""

@@ -1,0 +1,1 @@
+"""Packets grouped by NAL unit and by picture."""

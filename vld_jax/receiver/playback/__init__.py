@@ -1,1 +1,0 @@
-"""Decoding in a process of its own, and the output formats."""
