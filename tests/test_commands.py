@@ -22,7 +22,7 @@ def test_a_wrong_flag_gives_one_line(vld):
     ("code", "banned"),
     [
         ("from vld_jax.cli.main import build_parser; build_parser()", "numpy"),
-        ("import vld_jax.media, vld_jax.restoring.contenders, vld_jax.hevc.check", "jax"),
+        ("import vld_jax.media, vld_jax.selection, vld_jax.hevc.check", "jax"),
     ],
 )
 def test_light_modules_stay_light(code, banned):

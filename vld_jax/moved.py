@@ -72,12 +72,13 @@ class OldPaths:
             return None
         is_listed = any(key.partition(":")[0] == old for key in MOVED)
         is_package = any(key.startswith(f"{old}.") for key in MOVED)
-        if not (spec := _on_disk(name, path)) and (is_listed or is_package):
+        if not (is_listed or is_package):
+            return None
+        if not (spec := _on_disk(name, path)):
             return ModuleSpec(name, self, is_package=is_package)  # type: ignore[arg-type]
-        if spec and is_listed:
+        if is_listed:
             spec.loader = _WithOldNames(name, str(spec.origin))
-            return spec
-        return None
+        return spec
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None

@@ -72,9 +72,7 @@ def _judge(
     if check:
         reasons = ordered_map(lambda index: _check(codec, streams[index], at), present)
         rejected |= {index: why for index, why in zip(present, reasons, strict=True) if why}
-    versions = _decode_all(
-        codec, streams, [index for index in present if index not in rejected], at
-    )
+    versions = _decode_all(codec, streams, [i for i in present if i not in rejected], at)
     rejected = {i: "it does not decode" for i in present if i not in versions} | rejected
     doubts = {i: doubt for i, trial in versions.items() if check and (doubt := _doubt(trial))}
     rejected |= doubts if len(doubts) < len(versions) else {}
@@ -90,8 +88,8 @@ def _skips_picture(codec: Codec, units: Units, at: int, following: list[list[byt
 
 
 def _check(codec: Codec, units: Units, at: int) -> str | None:
-
-    return codec.check_picture(units[at], codec.parameter_sets(itertools.chain(*units[:at]))).reason
+    sets = codec.parameter_sets(itertools.chain(*units[:at]))
+    return codec.check_picture(units[at], sets).reason
 
 
 def _decode_all(

@@ -29,15 +29,14 @@ class PictureValidator:
 
     def validate(self) -> Outcomes:
         """Damaged parameter sets can only be judged by the slices that use them."""
-        runs = self.picture.runs
+        runs, codec = self.picture.runs, self.picture.codec
         leading = list(itertools.takewhile(lambda run: not run.has_picture_data, runs))
         headers = self._validate_runs(leading, self.sets)
         doubtful_sets = {
             packet: survivors
             for outcome in headers.values()
             for packet, survivors in (outcome.survivors or {}).items()
-            if len(survivors) > 1
-            and any(map(self.picture.codec.is_parameter_set, _nals(packet, survivors[0])))
+            if len(survivors) > 1 and any(map(codec.is_parameter_set, _nals(packet, survivors[0])))
         }
         tries: list[tuple[dict[Packet, Candidate], Outcomes]] = []
         for choice in self._distinct_choices(doubtful_sets):
@@ -59,18 +58,15 @@ class PictureValidator:
         self, doubtful: dict[Packet, list[Candidate]]
     ) -> Iterator[dict[Packet, Candidate]]:
         """Most versions of a parameter set differ only in what the slice check never reads."""
-        kinds = []
+        kinds, codec = [], self.picture.codec
         for packet, survivors in doubtful.items():
             # Of equals, the latest change does least harm: a set ends in optional information.
             survivors.sort(
-                key=lambda each: (
-                    self.picture.codec.novelty(_nals(packet, each), self.familiar),
-                    -(each.flip or 2**31),
-                )
+                key=lambda e: (codec.novelty(_nals(packet, e), self.familiar), -(e.flip or 2**31))
             )
             meanings: dict[str, Candidate] = {}
             for each in survivors:
-                parsed = self.picture.codec.parameter_sets(_nals(packet, each))
+                parsed = codec.parameter_sets(_nals(packet, each))
                 meanings.setdefault(repr((parsed.sequence, parsed.picture)), each)
             kinds.append(list(enumerate(meanings.values())))
         combinations = itertools.islice(itertools.product(*kinds), 4096)

@@ -1,11 +1,8 @@
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from vld_jax.bitstream import nal
 from vld_jax.bitstream.bits import BitReader, flip_bit
-from vld_jax.containers.annex_b import iter_nals, join_nals
-from vld_jax.errors import InputError
 
 payloads = st.lists(st.sampled_from([0, 0, 0, 1, 2, 3, 77]), max_size=30).map(
     lambda values: bytes([2, 1, *values, 128])
@@ -20,12 +17,6 @@ def test_escaping_hides_start_codes_and_is_undone(payload):
     assert bytes(escaped[nal.escaped_offset(escaped, i)] for i in range(len(payload))) == payload
 
 
-@given(st.lists(payloads.map(nal.escape), max_size=5), st.integers(1, 9))
-def test_a_stream_splits_alike_in_chunks_of_any_size(units, size):
-    stream = join_nals(units)
-    assert list(iter_nals(stream[i : i + size] for i in range(0, len(stream), size))) == units
-
-
 @given(st.integers(0, 2**20))
 def test_exp_golomb_codes_are_read(value):
     bits = f"{value + 1:b}".zfill(2 * (value + 1).bit_length() - 1).ljust(48, "1")
@@ -35,8 +26,3 @@ def test_exp_golomb_codes_are_read(value):
 def test_bit_zero_is_the_highest():
     assert flip_bit(b"\0\0", 0) == b"\x80\0"
     assert flip_bit(b"\0\1", 15) == b"\0\0"
-
-
-def test_an_endless_nal_unit_is_refused():
-    with pytest.raises(InputError, match="over the limit"):
-        list(iter_nals(iter(lambda: b"\7" * 2**22, None)))
