@@ -13,11 +13,11 @@ from vld_jax.errors import InputError
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, wrapped
 from vld_jax.receiver.link.source import Source
 from vld_jax.receiver.link.transmission import Link, Transmission, transmit
-from vld_jax.receiver.playback.pictures import decode_safely
+from vld_jax.receiver.output.pictures import decode_safely
 from vld_jax.receiver.reception import Reception
 from vld_jax.receiver.report import REPAIRED, Report
-from vld_jax.receiver.scorers import deferred_scorer
 from vld_jax.receiver.settings import Settings
+from vld_jax.restoring.judge import deferred_scorer
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.picture import YuvPicture
 from vld_jax.video.psnr import psnr
@@ -89,7 +89,7 @@ class _Bench:
     def __init__(self, source: Source, folder: Path, model: str | Scorer) -> None:
         self._model, self._rate = model, source.rate
         self._capture, self._sdp = folder / "link.pcap", folder / "link.sdp"
-        stream = folder / "sent.265"
+        stream = folder / f"sent{source.codec.suffixes[0]}"
         transmit(source, self._capture, sdp=self._sdp, stream=stream)
         self._source = Source(stream)
         self._rate = self._source.rate
@@ -112,9 +112,8 @@ class _Bench:
             return self._mean_psnr(iter(())), len(sent.damaged), 0
 
         def numbered() -> Iterator[tuple[int, YuvPicture]]:
-            for time, picture in decode_safely(
-                reception.units(), reception.report, settings.timeout
-            ):
+            units, codec = reception.units(), reception.flow.codec
+            for time, picture in decode_safely(units, reception.report, settings.timeout, codec):
                 ticks = wrapped(reception.first_timestamp + time - sent.first_timestamp, 32)
                 yield round(ticks * self._rate / CLOCK_RATE), picture
 

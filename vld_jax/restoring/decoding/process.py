@@ -1,0 +1,70 @@
+"""Starting, asking and replacing the decoder's process."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+from multiprocessing.connection import Connection
+from typing import Any
+
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import DEFAULT_CODEC
+
+# A new interpreter, because the caller may hold JAX, whose threads do not survive a fork.
+WORKER_PROGRAM = "from vld_jax.restoring.decoding.worker import serve; serve()"
+_START_SECONDS = 120
+
+
+class DecoderLost(Exception):
+    """The decoder crashed or hung. The next call starts a new one, which knows nothing."""
+
+
+class DecoderProcess:
+    """Starts with the first call."""
+
+    def __init__(
+        self, guess_references: bool, timeout: float, codec: Codec = DEFAULT_CODEC
+    ) -> None:
+        self._worker_arguments, self._timeout = (guess_references, timeout, codec), timeout
+        self._running: tuple[subprocess.Popen[bytes], Connection] | None = None
+
+    def call(self, name: str, *arguments: Any) -> Any:
+        connection = self._running[1] if self._running else self._start()
+        try:
+            connection.send((name, arguments))
+            if connection.poll(2 * self._timeout + 1):  # A trial's own limit comes first.
+                return connection.recv()
+        except (EOFError, OSError):
+            pass
+        self.close()
+        raise DecoderLost
+
+    def close(self) -> None:
+        if self._running:
+            (process, connection), self._running = self._running, None
+            connection.close()
+            process.kill()
+            process.wait()
+
+    def _start(self) -> Connection:
+        ours, theirs = multiprocessing.Pipe()
+        environment = {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
+        with theirs:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", WORKER_PROGRAM, str(theirs.fileno())],
+                pass_fds=[theirs.fileno()],
+                env=os.environ | environment,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+        self._running = process, ours
+        try:
+            ours.send(self._worker_arguments)
+            if ours.poll(_START_SECONDS):
+                ours.recv()
+                return ours
+        except (EOFError, OSError):
+            pass
+        self.close()
+        raise OSError("the decoder's process did not start")

@@ -1,0 +1,151 @@
+"""The decoder's own process, so that a crash or a hang cannot take the caller with it.
+
+It keeps the stream's state, and tries a candidate in a fork of itself. A trial therefore costs the
+same at any point of the stream, and leaves no trace. It must not import JAX or start threads.
+"""
+
+import contextlib
+import dataclasses
+import gc
+import os
+import pickle
+import signal
+import sys
+from collections.abc import Iterable, Sequence
+from multiprocessing.connection import Connection
+
+import numpy as np
+
+from vld_jax.bitstream.codec import Codec, Nals
+from vld_jax.codecs import DEFAULT_CODEC
+from vld_jax.streams.decode import Decoded, Decoder
+from vld_jax.video.frames import frame_planes
+from vld_jax.video.picture import YuvPicture
+
+Shown = list[tuple[int, YuvPicture]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Trial:
+    picture: YuvPicture
+    previous: YuvPicture | None  # The picture shown before it, if that was asked for
+    hash_matches: bool
+    has_hash: bool = False
+
+    @property
+    def is_complete(self) -> bool:
+        return not self.picture.lost_mask().any()
+
+
+def find_trial(
+    shown: Iterable[Decoded], index: int, unit: Nals, codec: Codec, previous: YuvPicture | None
+) -> Trial | None:
+    """What became of `unit`, the decoder's number `index`. `previous` was shown before `shown`."""
+    for decoded in shown:
+        if decoded.index == index:
+            matches = codec.check_hash(unit, decoded.frame)
+            return Trial(decoded.picture(), previous, bool(matches), matches is not None)
+        previous = decoded.picture()
+    return None
+
+
+class Worker:
+    """Its public methods are the requests that `DecoderProcess.call` can make."""
+
+    def __init__(
+        self, guess_references: bool, timeout: float, codec: Codec = DEFAULT_CODEC
+    ) -> None:
+        self._decoder, self._timeout = Decoder(guess_references, codec), timeout
+        self._guess_references, self._codec = guess_references, codec
+        self._tags: dict[int, tuple[int, bool]] = {}
+        self._previous: YuvPicture | None = None
+        self._previous_planes: list[np.ndarray] = []
+
+    def follow(self, unit: Nals) -> None:
+        for decoded in self._decoder.feed(unit)[-1:]:
+            self._previous = decoded.picture()
+
+    def show(self, unit: Nals, tag: int, has_holes: bool) -> Shown:
+        """The pictures now due, each with its unit's tag."""
+        self._tags[self._decoder.units_fed] = tag, has_holes
+        self._tags.pop(self._decoder.units_fed - 1024, None)
+        return self._present(self._decoder.feed(unit))
+
+    def finish(self) -> Shown:
+        """The remaining pictures. What follows goes to a new decoder."""
+        shown = self._present(self._decoder.flush())
+        self._decoder, self._tags = Decoder(self._guess_references, self._codec), {}
+        return shown
+
+    def _present(self, due: list[Decoded]) -> Shown:
+        shown = []
+        for decoded in due:
+            tag, has_holes = self._tags.pop(decoded.index, (0, False))
+            planes = frame_planes(decoded.frame)
+            if has_holes:
+                _fill_holes(planes, self._previous_planes, decoded.frame.format.components[0].bits)
+            self._previous_planes = [plane.copy() for plane in planes]
+            shown.append((tag, decoded.picture()))
+        return shown
+
+    def try_units(self, units: Sequence[Nals], with_previous: bool) -> list[bytes]:
+        """All at the same time. Each gives a pickled Trial, or None if it crashes or hangs."""
+        children = [self._fork(unit, with_previous) for unit in units]
+        answers = []
+        for child, pipe in children:
+            with os.fdopen(pipe, "rb") as file:
+                answer = file.read()
+            answers.append(answer if os.waitpid(child, 0)[1] == 0 else pickle.dumps(None))
+        return answers
+
+    def _fork(self, unit: Nals, with_previous: bool) -> tuple[int, int]:
+        reading_end, writing_end = os.pipe()
+        if child := os.fork():
+            os.close(writing_end)
+            return child, reading_end
+        status = 1
+        try:
+            os.close(reading_end)
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)  # Which ends the process
+            signal.setitimer(signal.ITIMER_REAL, self._timeout)
+            trial = self._try(unit)
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            if trial and not with_previous:
+                trial = dataclasses.replace(trial, previous=None)
+            with os.fdopen(writing_end, "wb") as file:
+                pickle.dump(trial, file, pickle.HIGHEST_PROTOCOL)
+            status = 0
+        finally:
+            os._exit(status)
+
+    def _try(self, unit: Nals) -> Trial | None:
+        index = self._decoder.units_fed
+        shown = [*self._decoder.feed(unit), *self._decoder.flush()]
+        return find_trial(shown, index, unit, self._codec, self._previous)
+
+
+def _fill_holes(planes: list[np.ndarray], previous: list[np.ndarray], bits: int) -> None:
+    """Writes into the decoder's own frame, so that later pictures predict from the patch."""
+    if len(planes) < 3:
+        return
+    grey = 1 << bits - 1
+    down, across = (planes[0].shape[axis] // planes[1].shape[axis] for axis in (0, 1))
+    luma, blue, red = planes[0][::down, ::across], planes[1], planes[2]
+    holes = (luma == blue) & (blue == red) & ((luma == 0) | (luma == grey))
+    can_copy = [plane.shape for plane in previous] == [plane.shape for plane in planes]
+    for index, plane in enumerate(planes):
+        rows, columns = (plane.shape[axis] // holes.shape[axis] for axis in (0, 1))
+        patch = previous[index] if can_copy else grey
+        np.copyto(plane, patch, "unsafe", where=holes.repeat(rows, 0).repeat(columns, 1))
+
+
+def serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The caller ends us by closing the connection.
+    connection = Connection(int(sys.argv[1]))
+    with contextlib.suppress(EOFError, OSError):
+        worker = Worker(*connection.recv())
+        gc.freeze()  # Else a collection in a fork copies every page that holds an object.
+        connection.send(None)
+        while True:
+            name, arguments = connection.recv()
+            connection.send(getattr(worker, name)(*arguments))

@@ -1,0 +1,156 @@
+"""Sequential decoding of a slice with several doubts, in place of every combination.
+
+The walk gathers evidence while it is in step with the encoder, and loses it after an error. So the
+evidence at a byte says how promising the candidates that change that byte are. One queue holds the
+candidates of all doubts, and the most promising is read next, from just before its change.
+"""
+
+import bisect
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from vld_jax.bitstream.reading import Place, Reading, SliceReader
+from vld_jax.cores import parallel_map
+from vld_jax.restoring.doubts import SliceVersions
+from vld_jax.restoring.frontier import Frontier
+
+Choices = tuple[int, ...]  # An option for each of the first doubts
+
+# Evidence is in bits. The values were chosen on the training clips.
+PAUSE = 6.0  # A reading that falls this far below its peak waits in the queue.
+GIVE_UP = 70.0  # Nothing this far below the best reading so far is taken up.
+RIVAL_MARGIN = 25.0
+RIVAL_BYTES = 128
+_READ_AHEAD = 3  # The arithmetic decoder reads bytes before they take effect.
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class _Path:
+    choices: Choices
+    cursor: Place | None  # None before the slice header
+    cost: float = 0.0  # Of the choices
+    branched: int = -1  # The next doubt's options up to this offset are in the queue already.
+
+
+class Search:
+    def __init__(self, versions: SliceVersions, reader: SliceReader, budget: int) -> None:
+        self._versions, self._doubts, self._reader = versions, versions.doubts, reader
+        self._budget = budget + len(versions.base) // 64  # Some readings only carry on.
+        self._states: dict[tuple[float, ...], Choices] = {}
+        # The best reading so far: what to keep if no version is whole
+        self.best_choices: Choices = ()
+        self.best_offset, self._best_score = 0, -math.inf
+
+    def solutions(self) -> Iterator[Choices]:
+        """The versions that read to a proper end, most promising first."""
+        frontier = Frontier[_Path](self._budget)
+        frontier.add(0, 0.0, _Path((), None))
+        while paths := frontier.take(self._best_score - GIVE_UP):
+            for path, reading in zip(paths, parallel_map(self._read, paths), strict=True):
+                if reading.ended and not reading.failed and len(path.choices) == len(self._doubts):
+                    yield path.choices
+                if self._rejoins(path, reading):
+                    continue
+                for score, follower in self._followers(path, reading):
+                    frontier.add(len(follower.choices), score, follower)
+
+    def _read(self, path: _Path) -> Reading:
+        depth = len(path.choices)
+        if depth:
+            self._doubts[depth - 1].tried.add(path.choices[-1])
+        stop = self._doubts[depth].end if depth < len(self._doubts) else len(self._versions.base)
+        version = functools.partial(self._versions.window, path.choices)
+        return self._reader.read(version, path.cursor, stop + 1, PAUSE)
+
+    def _rejoins(self, path: _Path, reading: Reading) -> bool:
+        """Whether it has reached the same state as another path. `rivals` finds it again."""
+        if not path.choices or not path.cursor or path.branched >= 0:
+            return False
+        changed = self._doubts[len(path.choices) - 1].offsets[path.choices[-1]]
+        for cursor in reading.cursors[_count_before(reading.cursors, changed + 1) :][:1]:
+            state = len(path.choices), *cursor.fingerprint
+            return self._states.setdefault(state, path.choices) != path.choices
+        return False
+
+    def _followers(self, path: _Path, reading: Reading) -> Iterator[tuple[float, _Path]]:
+        depth, reached = len(path.choices), int(reading.offsets[-1])
+        peak = reading.evidence.argmax()
+        if (score := reading.evidence[peak] - path.cost) > self._best_score:
+            self._best_score, self.best_choices = score, path.choices
+            self.best_offset = int(reading.offsets[peak])
+        doubt = self._doubts[depth] if depth < len(self._doubts) else None
+        if not reading.ended and (not doubt or reached <= doubt.end):
+            last = reading.cursors[-1]
+            yield last.evidence - path.cost, _Path(path.choices, last, path.cost, reached)
+        if doubt and (reach := reached + _READ_AHEAD * reading.ended) >= doubt.start:
+            # An error lies before the place where the reading fails.
+            options = np.flatnonzero((path.branched < doubt.offsets) & (doubt.offsets <= reach))
+            offsets, costs = doubt.offsets[options], path.cost + doubt.costs[options]
+            scores = np.interp(offsets, reading.offsets, reading.evidence) - costs
+            columns = options.tolist(), offsets.tolist(), costs.tolist(), scores.tolist()
+            for option, offset, cost, value in zip(*columns, strict=True):
+                yield value, _Path((*path.choices, option), _before(reading.cursors, offset), cost)
+
+    def rivals(self, choices: Choices) -> Iterator[list[int]]:
+        """For each doubt, the other options that also read to a proper end."""
+        cursors: list[Place] = []
+        version = functools.partial(self._versions.window, choices)
+        for index, doubt in enumerate(self._doubts):
+            cursors = cursors[max(_count_before(cursors, doubt.start) - 1, 0) :]
+            while not cursors or cursors[-1].offset <= doubt.end + 1024:
+                start = cursors[-1] if cursors else None
+                reading = self._reader.read(version, start, 2**31, math.inf)
+                cursors += reading.cursors[bool(start) :]
+                cursors = cursors[max(_count_before(cursors, doubt.start) - 1, 0) :]
+                if reading.ended:
+                    break
+            yield self._rivals_in(index, choices, cursors)
+
+    def _rivals_in(self, index: int, choices: Choices, cursors: list[Place]) -> list[int]:
+        doubt = self._doubts[index]
+        own = int(doubt.offsets[choices[index]])
+        curve = [each.offset for each in cursors], [each.evidence for each in cursors]
+        states = {each.fingerprint for each in cursors}
+
+        def survives(offset: int, version: Callable[[int, int], bytes]) -> bool:
+            cursor, stop = _before(cursors, min(own, offset)), max(own, offset) + RIVAL_BYTES
+            while not (reading := self._reader.read(version, cursor, stop, RIVAL_MARGIN)).ended:
+                cursor, stop = reading.cursors[-1], 2**31
+                if cursor.offset > max(own, offset) and cursor.fingerprint in states:
+                    return True
+                if cursor.evidence < np.interp(cursor.offset, *curve) - RIVAL_MARGIN:
+                    return False
+            return not reading.failed
+
+        def as_received(start: int, stop: int) -> bytes:
+            data = bytearray(self._versions.window(choices, start, stop))
+            low, high = max(start, doubt.start), min(stop, doubt.end)
+            if low < high:
+                data[low - start : high - start] = self._versions.base[low:high]
+            return bytes(data)
+
+        def option_survives(option: int) -> bool:
+            other = *choices[:index], option, *choices[index + 1 :]
+            return survives(doubt.offsets[option], functools.partial(self._versions.window, other))
+
+        # A rival leaves the error in. Unless the error is harmless, it must undo it from near by.
+        reach = math.inf if survives(own, as_received) else RIVAL_BYTES
+        options = np.flatnonzero(abs(doubt.offsets - own) <= reach).tolist()
+        doubt.tried.update(options)
+        options.remove(choices[index])
+        return list(itertools.compress(options, parallel_map(option_survives, options)))
+
+
+def _count_before(cursors: list[Place], offset: int) -> int:
+    return bisect.bisect_left(cursors, offset, key=lambda cursor: cursor.offset)
+
+
+def _before(cursors: list[Place], offset: int) -> Place | None:
+    """The last cursor that a change at `offset` leaves valid."""
+    count = _count_before(cursors, offset)
+    return cursors[count - 1] if count else None
