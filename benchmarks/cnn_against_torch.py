@@ -19,7 +19,7 @@ import torch
 from torch.nn import functional
 
 from vld_jax.cores import core_count
-from vld_jax.models.cnn import Cnn, CnnSettings
+from vld_jax.models.cnn.network import Cnn, CnnSettings
 from vld_jax.models.registry import build_model, flat_parameters
 from vld_jax.scoring.runner import Runner
 

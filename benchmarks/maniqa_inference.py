@@ -13,7 +13,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from vld_jax.models.maniqa import ManiqaSettings
+from vld_jax.models.maniqa.network import ManiqaSettings
 from vld_jax.models.registry import build_model
 from vld_jax.scoring.runner import Runner
 

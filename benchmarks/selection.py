@@ -16,7 +16,7 @@ from vld_jax.containers.annex_b import split_nals
 from vld_jax.data.lists import CandidateList, make_lists, run_openings
 from vld_jax.data.sources import Source
 from vld_jax.hevc.nal import access_units
-from vld_jax.models.cnn import CnnSettings
+from vld_jax.models.cnn.network import CnnSettings
 from vld_jax.models.registry import build_model
 from vld_jax.scoring.tile_scorer import TileScorer
 from vld_jax.streams.decode import decode_last

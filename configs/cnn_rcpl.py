@@ -15,10 +15,11 @@ def get_config() -> ConfigDict:
     config = base_config("cnn")
     config.error = "absolute"
     config.damage_focus = 0.85
-    config.inter_share = 0.25
-    config.steps = 4000
+    config.steps = 32_000
     config.batch_size = 32
     config.learning_rate = 1e-3
     config.decay_share = 0.5
-    config.validate_every = 2000
+    config.validate_every = 4000
+    config.validation_lists = 28
+    config.best_by = "list_accuracy"
     return config

@@ -16,7 +16,7 @@ from vld_jax import devices
 from vld_jax.errors import InputError, naming
 from vld_jax.locations import bucket_url, cache_path
 from vld_jax.models import registry
-from vld_jax.models.saved import save_model
+from vld_jax.models.weight_files.saved import save_model
 from vld_jax.outputs import PathLike, make_folder
 
 FORMAT_VERSION = 1

@@ -7,21 +7,16 @@ import av
 import numpy as np
 import pytest
 
+from tests.data.stored import everything
 from tests.media import clip, pattern
 from vld_jax.data.builder import HevcErrors
-from vld_jax.data.database import Database, build_database
+from vld_jax.data.database import Database
 from vld_jax.data.lists import BETAS
 from vld_jax.errors import InputError
 from vld_jax.video.frames import frame_to_yuv
 from vld_jax.video.y4m import write_y4m
 
-ROOT = Path(__file__).parents[2]
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "dataset_v1"
-
-
-def everything(data_dir):
-    database = Database(data_dir)
-    return {split: list(database.lists(split)) for split in database.sizes}
 
 
 def test_lists_follow_the_method(data_dir):
@@ -68,13 +63,31 @@ def test_beam_gives_the_same_records(videos, data_dir, tmp_path, vld):
     assert everything(tmp_path) == everything(data_dir)
 
 
-def test_the_tfds_command_gives_the_same_records(videos, tmp_path):
-    pytest.importorskip("tensorflow", reason="the tfds extra is not installed")
-    command = [Path(sys.executable).with_name("tfds"), "build", "datasets/hevc_errors"]
-    options = ["--manual_dir", videos, "--data_dir", tmp_path / "tfds", "--config", "qp37"]
-    subprocess.run(command + options, cwd=ROOT, check=True)
-    build_database(videos, tmp_path / "vld")
-    assert everything(tmp_path / "tfds") == everything(tmp_path / "vld")
+def test_tfrecords_hold_the_same_lists_and_damage_is_named(videos, data_dir, tmp_path, vld):
+    build = ["build", "--videos", videos, "--data-dir", tmp_path, "--runs=2"]
+    assert vld(*build, "--file-format=tfrecord").status == 0
+    assert everything(tmp_path) == everything(data_dir)
+    vld(*build, "--file-format=array_record").assert_refused("file format = tfrecord")
+    shard = min(tmp_path.rglob("*-test.tfrecord*"))
+    whole = shard.read_bytes()
+    for damaged in (whole[:-9], whole[:5], b"", whole[:99] + b"?" + whole[100:]):
+        shard.write_bytes(damaged)
+        with pytest.raises(InputError, match="damaged"):
+            everything(tmp_path)
+
+
+def test_resized_videos(videos, tmp_path, vld):
+    build = ["build", "--videos", videos / "clip0.y4m", "--data-dir", tmp_path]
+    vld(*build, "--resize=100x64").assert_refused("multiples of 32")
+    assert vld(*build, "--resize=192x128").status == 0
+    original = Database(tmp_path).lists("train")[0].original
+    assert original.shape == (128, 192)
+    assert np.abs(block_means(original.y, 16) - block_means(clip(0)[0].y, 8)).max() < 3
+    vld(*build).assert_refused("resize")
+
+
+def block_means(plane, side):
+    return plane.reshape(-1, side, plane.shape[1] // side, side).mean((1, 3))
 
 
 def test_a_build_is_reused_only_for_the_same_videos_and_frames(tmp_path, vld):

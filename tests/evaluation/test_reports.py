@@ -19,6 +19,18 @@ def test_a_dataset_is_evaluated_whole_beside_the_published_figures(
     assert "94.6%, 0.62 dB (2024)" in (tmp_path / "report.html").read_text()  # Patches of 32
 
 
+def test_short_lists_alone_and_the_difference_between_two_models(data_dir, vld):
+    command = ["evaluate", "--model=random", "--model=fast", "--data-dir", data_dir, "--json"]
+    both, short = (vld(*command, *flags).json() for flags in ([], ["--short"]))
+    assert short["results"] == pick(both["results"], lists="short")
+    assert len(both["differences"]) == 4
+    for row in both["differences"]:
+        same = {"kind": row["kind"], "lists": row["lists"], "check": False}
+        theirs, ours = (pick(both["results"], model=m, **same)[0] for m in ("random", "fast"))
+        assert row["difference"] == pytest.approx(ours["accuracy"] - theirs["accuracy"])
+        assert row["low"] <= row["difference"] <= row["high"]
+
+
 @pytest.mark.parametrize("cores", [1, 3])
 def test_no_list_vanishes_with_several_workers(cores, videos, vld, monkeypatch):
     monkeypatch.setattr("vld_jax.cores.core_count", lambda: cores)

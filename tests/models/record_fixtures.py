@@ -6,6 +6,7 @@ fixtures/format1.safetensors is never rewritten: it stands for a user's old file
 """
 
 import argparse
+import json
 import shutil
 import tempfile
 from pathlib import Path
@@ -13,8 +14,9 @@ from pathlib import Path
 import numpy as np
 import torch
 import transformers
+from huggingface_hub import hf_hub_download
 
-from tests.models.tiny import FIXTURES, HUB_NAME, official_tensors, pixels, thinned
+from tests.models.tiny import DINOV2_NAME, FIXTURES, HUB_NAME, official_tensors, pixels, thinned
 
 
 def record_tensors():
@@ -51,9 +53,9 @@ def record_whole_model():
     torch.save(torch.nn.DataParallel(model), FIXTURES / "whole_maniqa.pt")
 
 
-def block_outputs(vit, tile):
+def block_outputs(vit, tile, mean=0.5, deviation=0.5):
     """(token, block, channel), without the class token."""
-    image = torch.tensor(tile / 127.5 - 1).float().permute(2, 0, 1)[None]
+    image = torch.tensor((tile / 255 - mean) / deviation).float().permute(2, 0, 1)[None]
     with torch.no_grad():
         states = vit.eval()(image, output_hidden_states=True).hidden_states
     return np.stack([state[0, 1:].numpy() for state in states[1:]], axis=1)
@@ -77,7 +79,16 @@ def record_vits():
     )
 
 
+def record_dinov2():
+    """The real model, with the normalisation that its own preprocessor states."""
+    stated = json.loads(Path(hf_hub_download(DINOV2_NAME, "preprocessor_config.json")).read_text())
+    model = transformers.Dinov2Model.from_pretrained(DINOV2_NAME)
+    outputs = block_outputs(model, pixels(1, 518)[0], stated["image_mean"], stated["image_std"])
+    np.save(FIXTURES / "dinov2_outputs.npy", thinned(outputs[:, :3]))
+
+
 if __name__ == "__main__":
     record_tensors()
     record_whole_model()
     record_vits()
+    record_dinov2()

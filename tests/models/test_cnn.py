@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tests.models.tiny import pixels, score
 from vld_jax.models import registry
-from vld_jax.models.cnn import CnnSettings
-from vld_jax.models.contrast import normalise_contrast
+from vld_jax.models.cnn.contrast import normalise_contrast
+from vld_jax.models.cnn.network import CnnSettings
 
 
 def normalised_by_definition(tile):
@@ -32,6 +32,10 @@ def score_by_definition(model, tile):
     return layer("out", layer("fc2", layer("fc1", features).clip(0)).clip(0))[0]
 
 
+def take_the_accelerators_branch(monkeypatch):
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda x, cpu, default: default(x))
+
+
 @pytest.mark.parametrize(("colour", "count"), [("rgb", 729_801), ("y", 724_901)])
 def test_parameter_count(colour, count):
     shapes = registry.parameter_shapes(registry.empty_model(CnnSettings(colour=colour)))
@@ -40,7 +44,8 @@ def test_parameter_count(colour, count):
 
 @pytest.mark.parametrize(("colour", "cpu"), [("rgb", True), ("y", True), ("rgb", False)])
 def test_scores_follow_the_definition(colour, cpu, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: "cpu" if cpu else "gpu")
+    if not cpu:
+        take_the_accelerators_branch(monkeypatch)
     model = registry.build_model(CnnSettings(tile=32, colour=colour), remat=not cpu)
     model = jax.tree.map(lambda values: 2 * np.asarray(values) + 0.002, model)
     expected = [score_by_definition(model, tile) for tile in pixels(3)]
@@ -79,5 +84,5 @@ def test_training_on_cpus_gives_the_scores_and_gradients_of_the_direct_form(monk
 
     monkeypatch.setattr(jax, "device_count", lambda: 4)
     on_cpus = scores_and_gradient()
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    take_the_accelerators_branch(monkeypatch)
     np.testing.assert_allclose(on_cpus, scores_and_gradient(), atol=1e-6)

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from tests.media import clip
 from vld_jax import load_scorer
 from vld_jax.data.lists import make_lists
-from vld_jax.models.convolution import convolve
-from vld_jax.models.fast_features import CELL, CHANNELS, cell_features
-from vld_jax.models.motion import MARGIN, estimate_motion
-from vld_jax.models.saved import load_model
+from vld_jax.models.fast.convolution import convolve
+from vld_jax.models.fast.features import CELL, CHANNELS, cell_features
+from vld_jax.models.fast.motion import MARGIN, estimate_motion
+from vld_jax.models.weight_files.saved import load_model
 from vld_jax.scoring.fast_scorer import bands
 from vld_jax.scoring.loading import FAST_WEIGHTS
 from vld_jax.training.flops import count_flops

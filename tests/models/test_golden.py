@@ -9,8 +9,8 @@ import jax
 import numpy as np
 import pytest
 
-from vld_jax.models.maniqa import ManiqaSettings, to_unit_range
-from vld_jax.models.official import from_official
+from vld_jax.models.maniqa.network import ManiqaSettings, to_unit_range
+from vld_jax.models.weight_files.official import from_official
 
 HERE = Path(__file__).parent
 STAGES = ("vit_features", "tab1", "conv1", "sstb1", "tab2", "conv2", "sstb2")

@@ -7,8 +7,8 @@ import pytest
 import safetensors.numpy
 
 from tests.models.tiny import FIXTURES, TINY, official_tensors
-from vld_jax.models import official
-from vld_jax.models.saved import read_header
+from vld_jax.models.weight_files import official
+from vld_jax.models.weight_files.saved import read_header
 
 WHOLE_MODEL = FIXTURES / "whole_maniqa.pt"
 

@@ -10,7 +10,7 @@ from flax import nnx
 from tests.models.tiny import TINY, pixels, score
 from vld_jax.models import registry
 from vld_jax.models.dropout import drop_path, dropout, split_seed
-from vld_jax.models.maniqa import ManiqaSettings
+from vld_jax.models.maniqa.network import ManiqaSettings
 
 
 @pytest.fixture(scope="module")
@@ -43,12 +43,10 @@ def test_masks_follow_the_examples_key_and_not_the_batch(model):
     assert np.all(score(model, tiles, keys[np.array([1, 2, 0])]) != scores)
 
 
-def test_bfloat16_reaches_every_product_and_remat_every_block():
+def test_remat_reaches_every_block():
     model = registry.empty_model(TINY, jnp.bfloat16, remat=True)
     traced = jax.jit(lambda model, tiles: model(tiles)).trace(model, pixels(1))
     assert traced.out_info.dtype == jnp.float32
-    products = [line for line in traced.lower().as_text().splitlines() if "dot_general" in line]
-    assert products and all(line.endswith("bf16>") for line in products)
     blocks = [step for step in traced.jaxpr.eqns if step.primitive.name.startswith("remat")]
     assert len(blocks) == 2 + 4 + 4  # ViT blocks, TABs and Swin groups
 

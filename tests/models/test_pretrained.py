@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 import safetensors.numpy
 
-from tests.models.tiny import FIXTURES, HUB_NAME, TINY, pixels, thinned
+from tests.models.tiny import DINOV2_NAME, FIXTURES, HUB_NAME, TINY, pixels, thinned
 from vld_jax.errors import InputError
 from vld_jax.models import registry
-from vld_jax.models.adapt import resize_patch_kernel, resize_positions
-from vld_jax.models.maniqa import ManiqaSettings, to_unit_range
-from vld_jax.models.pretrained import load_backbone, locate
+from vld_jax.models.maniqa.network import ManiqaSettings, to_unit_range
+from vld_jax.models.weight_files.adapt import resize_patch_kernel, resize_positions
+from vld_jax.models.weight_files.pretrained import load_backbone, locate
 
 HF_FILE = FIXTURES / "hf_vit.safetensors"
 HF = safetensors.numpy.load_file(HF_FILE)
@@ -99,11 +99,25 @@ def test_each_layout_gives_the_outputs_of_transformers(name, tensors, tmp_path, 
     assert capsys.readouterr().err == ""
 
 
-def test_the_real_vit_base_from_the_hub():
+def require_download(name):
     try:
-        huggingface_hub.hf_hub_download(HUB_NAME, "model.safetensors")
+        huggingface_hub.hf_hub_download(name, "model.safetensors")
     except Exception as error:
-        pytest.skip(f"{HUB_NAME} cannot be downloaded: {error}")
+        pytest.skip(f"{name} cannot be downloaded: {error}")
+
+
+def test_the_real_dinov2_from_the_hub():
+    require_download(DINOV2_NAME)
+    sizes = {"tile": 518, "vit_patch": 14, "window": 1, "width": 384, "heads": 6}
+    model = registry.empty_model(ManiqaSettings(feature_blocks=(0, 1, 2), **sizes))
+    load_backbone(model, DINOV2_NAME)
+    outputs = np.reshape(features(model.vit, pixels(1, 518)[0]), (37 * 37, 3, 384))
+    expected = np.load(FIXTURES / "dinov2_outputs.npy")
+    np.testing.assert_allclose(thinned(outputs), expected, rtol=0, atol=1e-4)
+
+
+def test_the_real_vit_base_from_the_hub():
+    require_download(HUB_NAME)
     settings = ManiqaSettings(vit_patch=16, window=7, feature_blocks=tuple(range(12)))
     model = registry.empty_model(settings)
     load_backbone(model, HUB_NAME)

@@ -7,7 +7,7 @@ import pytest
 from tests.models.tiny import TINY
 from vld_jax.errors import InputError
 from vld_jax.models import registry
-from vld_jax.models.cnn import CnnSettings
+from vld_jax.models.cnn.network import CnnSettings
 
 
 @pytest.mark.parametrize("name", registry.ARCHITECTURES)

@@ -7,7 +7,7 @@ import safetensors.numpy
 from tests.models.tiny import FIXTURES, TINY, pixels, score
 from vld_jax.errors import InputError
 from vld_jax.models import registry
-from vld_jax.models.saved import load_model, read_header, save_model
+from vld_jax.models.weight_files.saved import load_model, read_header, save_model
 
 FORMAT_1 = FIXTURES / "format1.safetensors"
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from tests.models.tiny import FIXTURES
 from vld_jax.errors import InputError
-from vld_jax.models import tensors
-from vld_jax.models.torch_file import read_torch_file
+from vld_jax.models.weight_files import tensors
+from vld_jax.models.weight_files.torch_file import read_torch_file
 
 FILES = ("tensors.pt", "tensors_old.pth", "tensors_wrapped.pt")
 

@@ -6,11 +6,12 @@ import jax
 import numpy as np
 
 from vld_jax.models import registry
-from vld_jax.models.layouts import OFFICIAL_MANIQA
-from vld_jax.models.maniqa import ManiqaSettings
+from vld_jax.models.maniqa.network import ManiqaSettings
+from vld_jax.models.weight_files.layouts import OFFICIAL_MANIQA
 
 FIXTURES = Path(__file__).parent / "fixtures"
 HUB_NAME = "google/vit-base-patch16-224"
+DINOV2_NAME = "facebook/dinov2-small"
 
 TINY = ManiqaSettings(
     tile=32, width=8, heads=2, feature_blocks=(0, 1), window=2, swin_heads=2, swin_mlp=8

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -77,6 +78,25 @@ def test_two_processes_give_the_curve_of_one(tiny_training, trained_run, tmp_pat
     subprocess.run([*command, "--workdir", tmp_path], env=ENVIRONMENT, check=True, timeout=600)
     assert curve(tmp_path) == pytest.approx(curve(trained_run), rel=2e-3)
     assert curve(tmp_path, "plcc") == pytest.approx(curve(trained_run, "plcc"), abs=0.02)
+
+
+def test_one_failing_process_fails_the_job(tiny_training, tmp_path):
+    (tmp_path / "file").touch()  # Only the first host makes the folder.
+    command = [LAUNCH / "local.sh", "2", *tiny_training, "--workdir", tmp_path / "file"]
+    job = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=120)
+    assert job.returncode == 2 and "this is a file" in job.stderr
+
+
+def test_scaling_takes_a_part_of_the_hosts():
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        coordinator = "{}:{}".format(*free.getsockname())
+    command = [sys.executable, "-m", "vld_jax", "scale", "--config=cnn_rcpl", "--steps=1", "--json"]
+    command += ["--config.model.tile=16", "--coordinator", coordinator, "--processes=2"]
+    with subprocess.Popen([*command, "--process-id=1"]) as second:
+        printed = subprocess.check_output([*command, "--process-id=0"], text=True)
+    rows = json.loads(printed[printed.index("[\n") :])  # After the lines of JAX's transport
+    assert [row["devices"] for row in rows] == [1, 2] and second.returncode == 0
 
 
 def test_a_sweep_trains_each_value(tiny_training, tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import optax
 import pytest
 
-from vld_jax.models.fast import BlockMaps
+from vld_jax.models.fast.network import BlockMaps
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.losses import pair_loss, rcpl
 from vld_jax.training.optimizer import learning_rate, make_optimizer

@@ -23,6 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from vld_jax.models.official import import_maniqa
+    from vld_jax.models.weight_files.official import import_maniqa
 
     import_maniqa(args.checkpoint, args.output, args.scale)

@@ -22,6 +22,7 @@ def run_demo(out: PathLike, steps: int) -> Evaluation | None:
     out = Path(out)
     database = build_database(data_dir=out / "data", runs=2)
     changes = {"data_dir": str(out / "data"), "steps": steps, "log_every": 100, "batch_size": 16}
+    changes["inter_share"] = 0.25  # So short a run learns more from intra pictures.
     if not train(load_settings("cnn_rcpl", changes), out / "run"):
         return None
     scorers = {TRAINED: load_scorer(out / "run"), "fast": load_scorer("fast")}

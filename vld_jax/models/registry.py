@@ -11,11 +11,11 @@ from jax.typing import DTypeLike
 
 from vld_jax.errors import InputError
 from vld_jax.models import checks
-from vld_jax.models.cnn import Cnn, CnnSettings
-from vld_jax.models.fast import Fast, FastSettings
-from vld_jax.models.maniqa import Maniqa, ManiqaSettings
+from vld_jax.models.cnn.network import Cnn, CnnSettings
+from vld_jax.models.fast.network import Fast, FastSettings
+from vld_jax.models.maniqa.network import Maniqa, ManiqaSettings
 from vld_jax.models.precision import DTYPES, dtype_name
-from vld_jax.models.tensors import Shape, check_tensors
+from vld_jax.models.shapes import Shape, check_tensors
 
 Settings = ManiqaSettings | CnnSettings | FastSettings
 Model = Maniqa | Cnn | Fast

@@ -9,9 +9,9 @@ import scipy.special
 
 from vld_jax.cores import ordered_map
 from vld_jax.errors import InputError
-from vld_jax.models.fast import BlockMaps, Fast
-from vld_jax.models.fast_features import cell_features
-from vld_jax.models.motion import BLOCK
+from vld_jax.models.fast.features import cell_features
+from vld_jax.models.fast.motion import BLOCK
+from vld_jax.models.fast.network import BlockMaps, Fast
 from vld_jax.scoring.runner import Runner
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.picture import Picture, YuvPicture, as_picture

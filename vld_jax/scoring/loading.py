@@ -35,8 +35,8 @@ def load_scorer(
         return load_classical(str(model))
     path = saved_model_file(model)
     from vld_jax.models import registry
-    from vld_jax.models.fast import Fast
-    from vld_jax.models.saved import load_model
+    from vld_jax.models.fast.network import Fast
+    from vld_jax.models.weight_files.saved import load_model
     from vld_jax.scoring.fast_scorer import FastScorer
     from vld_jax.scoring.tile_scorer import TileScorer
 

@@ -8,8 +8,8 @@ import numpy as np
 from jax.sharding import Mesh
 
 from vld_jax.errors import InputError
-from vld_jax.models.cnn import Cnn
-from vld_jax.models.maniqa import Maniqa
+from vld_jax.models.cnn.network import Cnn
+from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.scoring.runner import Runner
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.picture import Picture

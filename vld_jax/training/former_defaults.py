@@ -11,5 +11,6 @@ FORMER_DEFAULTS: dict[str, dict[str, tuple[Any, ...]]] = {
         "inter_share": (0.25,),
         "validate_every": (2000,),
         "validation_lists": (14,),
+        "best_by": ("srocc",),
     },
 }

@@ -18,7 +18,7 @@ from vld_jax.data.database import Database
 from vld_jax.data.pipeline import Batch, batches
 from vld_jax.errors import InputError
 from vld_jax.models import registry
-from vld_jax.models.maniqa import Maniqa
+from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.outputs import PathLike
 from vld_jax.training.introduction import introduction
 from vld_jax.training.logs import Log
@@ -131,7 +131,7 @@ class _Run:
             return self.latest.restore(self.trainer.abstract_state)
         model = registry.build_model(self.settings.model, self.settings.seed)
         if isinstance(model, Maniqa) and self.settings.pretrained != "none":
-            from vld_jax.models.pretrained import load_backbone
+            from vld_jax.models.weight_files.pretrained import load_backbone
 
             load_backbone(model, self.settings.pretrained)
         return self.trainer.first_state(model)

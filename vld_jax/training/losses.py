@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import optax
 
-from vld_jax.models.fast import BlockMaps
+from vld_jax.models.fast.network import BlockMaps
 
 ERRORS = {"squared": jnp.square, "absolute": jnp.abs}
 

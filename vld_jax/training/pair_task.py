@@ -11,8 +11,8 @@ from vld_jax.data.database import Database
 from vld_jax.data.pairs import WINDOW, Pair, damaged_blocks, recoloured
 from vld_jax.data.pipeline import Batch, endless_order
 from vld_jax.evaluation.measures import agreement
-from vld_jax.models.fast import BlockMaps, FastSettings
-from vld_jax.models.fast_features import CELL, CHANNELS, cells_of_each
+from vld_jax.models.fast.features import CELL, CHANNELS, cells_of_each
+from vld_jax.models.fast.network import BlockMaps, FastSettings
 from vld_jax.scoring.runner import Runner
 from vld_jax.training.losses import energy_margin, pair_loss
 from vld_jax.training.settings import TrainSettings

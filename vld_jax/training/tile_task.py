@@ -14,7 +14,7 @@ from vld_jax.data.pipeline import Batch, endless_order, visit_number
 from vld_jax.data.super_patches import PICTURE_LABEL, Cutter
 from vld_jax.devices import host_rows
 from vld_jax.evaluation.measures import agreement, chosen_index
-from vld_jax.models.fast import FastSettings
+from vld_jax.models.fast.network import FastSettings
 from vld_jax.scoring.tile_scorer import TileScorer
 from vld_jax.training.losses import ERRORS, rcpl
 from vld_jax.training.settings import TrainSettings

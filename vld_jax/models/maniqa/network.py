@@ -6,13 +6,13 @@ from flax import nnx
 from jax.typing import DTypeLike
 
 from vld_jax.models.dropout import Seed, seeds_from, split_seed
-from vld_jax.models.head import Head
 from vld_jax.models.layers import Layers, call
-from vld_jax.models.maniqa_settings import ManiqaSettings
+from vld_jax.models.maniqa.head import Head
+from vld_jax.models.maniqa.settings import ManiqaSettings
+from vld_jax.models.maniqa.sstb import Sstb
+from vld_jax.models.maniqa.tab import Tab
+from vld_jax.models.maniqa.vit import VitFeatures
 from vld_jax.models.precision import products_in
-from vld_jax.models.sstb import Sstb
-from vld_jax.models.tab import Tab
-from vld_jax.models.vit import VitFeatures
 
 
 class Stage(nnx.Module):

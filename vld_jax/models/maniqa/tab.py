@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from flax import nnx
 
-from vld_jax.models.banded_attention import attend_in_bands
 from vld_jax.models.dropout import Seed, dropout
 from vld_jax.models.layers import Layers
+from vld_jax.models.maniqa.banded_attention import attend_in_bands
 from vld_jax.models.precision import products_in
 
 

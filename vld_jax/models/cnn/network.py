@@ -10,10 +10,10 @@ from flax import nnx
 from jax.typing import DTypeLike
 
 from vld_jax.models import checks
-from vld_jax.models.batching import map_examples
-from vld_jax.models.contrast import luma, normalise_contrast
+from vld_jax.models.cnn.batching import map_examples
+from vld_jax.models.cnn.contrast import luma, normalise_contrast
+from vld_jax.models.cnn.extremes import banded_extremes, direct_extremes, windowed_extremes
 from vld_jax.models.dropout import Seed, dropout, seeds_from
-from vld_jax.models.extremes import banded_extremes, direct_extremes, windowed_extremes
 from vld_jax.models.layers import Layers, call
 from vld_jax.models.precision import array_type, products_in
 from vld_jax.video.colour import LOST_MODES

@@ -1,53 +1,19 @@
-"""Reading named tensors, and holding them against those that a model needs."""
+"""Reading named tensors from safetensors and .npz files."""
 
 import contextlib
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 import safetensors
 
 from vld_jax.errors import InputError, naming
 from vld_jax.outputs import PathLike
 
-Shape = tuple[int, ...]
-
-NAMES_SHOWN = 5
 MAX_UNPACKED_GB = 8
-
-
-def check_tensors(found: Mapping[str, Any], expected: Mapping[str, Shape]) -> None:
-    """Names the tensors that are missing, extra or misshapen."""
-    faults = {
-        "missing": [name for name in expected if name not in found],
-        "extra": [name for name in found if name not in expected],
-        "misshapen": [
-            f"{name} (is {tuple(found[name].shape)}, should be {shape})"
-            for name, shape in expected.items()
-            if name in found and tuple(found[name].shape) != shape
-        ],
-    }
-    if any(faults.values()):
-        raise InputError("; ".join(_listed(kind, names) for kind, names in faults.items() if names))
-
-
-def check_values(tensors: Mapping[str, np.ndarray]) -> None:
-    unusable = [
-        name
-        for name, values in tensors.items()
-        if not jnp.issubdtype(values.dtype, jnp.floating) or not np.isfinite(values).all()
-    ]
-    if unusable:
-        raise InputError(f"{_listed('unusable', unusable)}: weights must be finite real numbers")
-
-
-def _listed(kind: str, names: Sequence[str]) -> str:
-    more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
-    return f"{kind} tensor{'s' * (len(names) > 1)} {', '.join(names[:NAMES_SHOWN])}{more}"
 
 
 def first_bytes(path: PathLike) -> bytes:

@@ -10,11 +10,11 @@ from vld_jax.console import notice
 from vld_jax.errors import InputError, naming
 from vld_jax.locations import readable_path
 from vld_jax.models import registry
-from vld_jax.models.layouts import OFFICIAL_MANIQA
-from vld_jax.models.maniqa_settings import ManiqaSettings
-from vld_jax.models.saved import save_model
-from vld_jax.models.tensors import first_bytes, is_safetensors, read_safetensors
-from vld_jax.models.torch_file import Checkpoint, read_torch_file
+from vld_jax.models.maniqa.settings import ManiqaSettings
+from vld_jax.models.weight_files.layouts import OFFICIAL_MANIQA
+from vld_jax.models.weight_files.saved import save_model
+from vld_jax.models.weight_files.tensors import first_bytes, is_safetensors, read_safetensors
+from vld_jax.models.weight_files.torch_file import Checkpoint, read_torch_file
 from vld_jax.outputs import PathLike, refuse_overwriting
 
 # Published weights never saw the DCTT pattern.

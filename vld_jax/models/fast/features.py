@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numba
 import numpy as np
 
-from vld_jax.models.motion import BLOCK, MARGIN, estimate_motion, no_motion
+from vld_jax.models.fast.motion import BLOCK, MARGIN, estimate_motion, no_motion
 from vld_jax.video.picture import YuvPicture
 
 CELL = 4

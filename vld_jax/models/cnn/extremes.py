@@ -8,7 +8,7 @@ maxima, then minima.
 import jax
 import jax.numpy as jnp
 
-from vld_jax.models.winograd import band_rows, convolve_in_bands
+from vld_jax.models.cnn.winograd import band_rows, convolve_in_bands
 
 
 def direct_extremes(image: jax.Array, kernel: jax.Array) -> jax.Array:

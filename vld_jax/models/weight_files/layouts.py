@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from vld_jax.models.tensors import Shape, check_tensors, check_values
+from vld_jax.models.shapes import Shape, check_tensors, check_values
 
 # Gives the shape in the file of a tensor with our name and shape, in a ViT with so many heads.
 Shaper = Callable[[str, Shape, int], Shape]

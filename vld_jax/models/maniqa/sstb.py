@@ -7,7 +7,7 @@ from flax import nnx
 
 from vld_jax.models.dropout import Seed, drop_path, dropout, split_seed
 from vld_jax.models.layers import Attention, Layers, Mlp, call, from_squares, to_squares
-from vld_jax.models.maniqa_settings import ManiqaSettings
+from vld_jax.models.maniqa.settings import ManiqaSettings
 
 NORM_EPSILON = 1e-5
 MASKED_LOGIT = -100.0

@@ -10,10 +10,17 @@ import numpy as np
 from vld_jax.console import notice
 from vld_jax.errors import InputError, naming
 from vld_jax.locations import bucket_url, readable_path
-from vld_jax.models import dinov2, layouts, registry
-from vld_jax.models.adapt import resize_patch_kernel, resize_positions
-from vld_jax.models.maniqa import Maniqa
-from vld_jax.models.tensors import first_bytes, is_safetensors, is_zip, read_npz, read_safetensors
+from vld_jax.models import registry
+from vld_jax.models.maniqa.network import Maniqa
+from vld_jax.models.weight_files import dinov2, layouts
+from vld_jax.models.weight_files.adapt import resize_patch_kernel, resize_positions
+from vld_jax.models.weight_files.tensors import (
+    first_bytes,
+    is_safetensors,
+    is_zip,
+    read_npz,
+    read_safetensors,
+)
 from vld_jax.outputs import PathLike
 
 HUB_FILE = "model.safetensors"

@@ -10,8 +10,8 @@ import safetensors.numpy
 from vld_jax.errors import InputError, naming
 from vld_jax.locations import readable_path
 from vld_jax.models import registry
-from vld_jax.models.tensors import (
-    check_values,
+from vld_jax.models.shapes import check_values
+from vld_jax.models.weight_files.tensors import (
     first_bytes,
     is_safetensors,
     open_safetensors,

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from flax import nnx
 
 from vld_jax.models.layers import Attention, Layers, Mlp, call, to_squares
-from vld_jax.models.maniqa_settings import ManiqaSettings
+from vld_jax.models.maniqa.settings import ManiqaSettings
 
 NORM_EPSILON = 1e-6
 MLP_RATIO = 4

@@ -1,0 +1,30 @@
+"""Runs this folder's tests in a network namespace that has nothing but loopback.
+
+    python -m tests.isolated [PYTEST OPTIONS]
+
+libtpu, TensorFlow and the storage client all look for a cloud's metadata server.
+"""
+
+import fcntl
+import os
+import shutil
+import socket
+import struct
+import subprocess
+import sys
+from pathlib import Path
+
+UNSHARE = ["unshare", "--map-root-user", "--net"]
+SET_INTERFACE_FLAGS, UP = 0x8914, 1
+
+if sys.argv[1:2] == ["--inside"]:
+    with socket.socket() as handle:
+        fcntl.ioctl(handle, SET_INTERFACE_FLAGS, struct.pack("16sH22x", b"lo", UP))
+    os.environ["VLD_TESTS_ISOLATED"] = "1"
+    command = [sys.executable, "-m", "pytest", str(Path(__file__).parent), *sys.argv[2:]]
+elif shutil.which("unshare") and subprocess.run([*UNSHARE, "true"]).returncode == 0:
+    command = [*UNSHARE, sys.executable, "-m", "tests.isolated", "--inside", *sys.argv[1:]]
+else:
+    print("skipped: these tests need a network namespace, and unshare cannot make one here")
+    sys.exit()
+os.execvp(command[0], command)

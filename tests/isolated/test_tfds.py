@@ -1,0 +1,43 @@
+"""The real `tfds` command, and TensorFlow's own reader."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import tensorflow_datasets as tfds
+
+from tests.data.stored import everything
+from vld_jax.data.database import Database, build_database
+from vld_jax.data.records import record_to_list
+
+
+def tfds_build(data_dir, *options):
+    command = [Path(sys.executable).with_name("tfds"), "build", "datasets/hevc_errors"]
+    command += ["--data_dir", data_dir, "--config", "qp37", *options]
+    subprocess.run(command, cwd=Path(__file__).parents[2], check=True)
+
+
+@pytest.fixture(scope="module")
+def expected(videos, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("expected")
+    build_database(videos, folder)
+    return everything(folder)
+
+
+def test_the_command_takes_the_manual_folder_and_data_source_reads_it(videos, expected, tmp_path):
+    shutil.copytree(videos, tmp_path / "downloads" / "manual")
+    tfds_build(tmp_path)
+    assert everything(tmp_path) == expected
+    source = tfds.data_source("hevc_errors/qp37", split="test", data_dir=tmp_path)
+    assert list(map(record_to_list, source)) == expected["test"]
+
+
+def test_load_reads_the_tfrecords_that_we_write(videos, expected, tmp_path):
+    tfds_build(tmp_path, "--manual_dir", videos, "--file_format", "tfrecord")
+    assert len(list(Database(tmp_path).folder.glob("*.tfrecord-*"))) == 5
+    assert everything(tmp_path) == expected
+    loaded = tfds.as_numpy(tfds.load("hevc_errors", split="test", data_dir=tmp_path))
+    found = sorted(map(record_to_list, loaded), key=lambda item: item.key)
+    assert found == sorted(expected["test"], key=lambda item: item.key)

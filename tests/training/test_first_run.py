@@ -1,0 +1,102 @@
+"""What a run says, proves and refuses before its first step."""
+
+import json
+import shutil
+
+import jax
+import pytest
+
+from tests.media import clip
+from vld_jax import devices
+from vld_jax.checkpoints import Checkpoints, load_run, read_run
+from vld_jax.training.config_files import load_settings
+from vld_jax.training.logs import read_log
+from vld_jax.training.step import Trainer
+from vld_jax.training.tile_task import TileTask
+from vld_jax.training.workdir import as_begun
+from vld_jax.video.y4m import write_y4m
+
+ONE_STEP = ["--config.steps=1", "--config.validate_every=0"]
+
+
+def test_any_legal_path_works_and_the_run_introduces_itself(tiny_training, data_dir, vld, tmp_path):
+    folder = tmp_path / "a [1] *?{b} é"
+    shutil.copytree(data_dir, folder / "data")
+    flags = [f"--config.data_dir={folder}/data", "--workdir", folder / "[run]"]
+    said = vld("train", *tiny_training, *ONE_STEP, *flags).err
+    assert load_run(folder / "[run]")[1] == 1
+    assert not list((folder / "[run]").glob(".probe*"))
+    for words in (f"{folder}/data", "5 (2 train, 1 validation, 2 test)", "1 × cpu", "float32"):
+        assert words in said
+    assert "warning" not in said
+
+
+def test_the_sample_is_warned_of_until_the_manual_folder_has_videos(tiny_training, vld, tmp_path):
+    assert vld("build", "--data-dir", tmp_path).status == 0
+    train = ["train", *tiny_training, *ONE_STEP, f"--config.data_dir={tmp_path}", "--workdir"]
+    assert "warning: this is the embedded sample" in vld(*train, tmp_path / "sample").err
+    write_y4m(tmp_path / "downloads" / "manual" / "a.y4m", clip(0))
+    build = ["build", "--data-dir", tmp_path, "--file-format=tfrecord"]
+    vld(*build).assert_refused("--overwrite")
+    assert "using the 1 videos" in vld(*build, "--overwrite").err
+    assert "embedded sample" not in vld(*train, tmp_path / "videos").err
+    assert load_run(tmp_path / "videos")[1] == 1
+
+
+def test_a_save_that_cannot_be_read_back_stops_the_run(tiny_training, vld, tmp_path, monkeypatch):
+    write = Checkpoints._write
+
+    def write_and_lose(self, step, tree):
+        write(self, step, tree)
+        for path in self.folder.rglob("d/*"):
+            path.unlink()
+
+    monkeypatch.setattr(Checkpoints, "_write", write_and_lose)
+    vld("train", *tiny_training, "--workdir", tmp_path).assert_refused(tmp_path, "trial checkpoint")
+    assert not (tmp_path / "log.jsonl").exists()
+
+
+@pytest.mark.parametrize("url", ["s3://bucket/run", "https://host/run", "gs://", "gs://A/../b"])
+def test_a_url_that_cannot_work_is_refused(url, tiny_training, videos, vld, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    vld("train", *tiny_training, "--workdir", url).assert_refused(url)
+    vld("train", *tiny_training, f"--config.data_dir={url}").assert_refused(url)
+    vld("build", "--videos", videos, "--data-dir", url).assert_refused(url)
+    vld("score", videos / "clip0.y4m", "--model", url).assert_refused(url)
+    assert not list(tmp_path.iterdir())
+
+
+def test_running_out_of_memory_names_the_setting(tiny_training, vld, tmp_path, monkeypatch):
+    def exhaust(*_):
+        raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 9 bytes")
+
+    monkeypatch.setattr(Trainer, "step", exhaust)
+    train = ["train", *tiny_training, "--workdir", tmp_path]
+    vld(*train).assert_refused("ran out of memory", "--config.microbatch=4")
+    monkeypatch.setattr("os.sysconf", lambda name: 1024)
+    vld(*train, "--config.microbatch=1").assert_refused("this machine has", "--config.remat=true")
+
+
+@pytest.mark.parametrize(
+    ("count", "batch", "parts"), [(1, 8, 4), (2, 8, 2), (3, 9, 3), (4, 8, 1), (64, 64, 1)]
+)
+def test_the_papers_batch_is_divided_only_as_far_as_needed(count, batch, parts):
+    settings = load_settings("maniqa_rcpl", {"model.feature_blocks": "(0,)"}).for_devices(count)
+    mesh = jax.sharding.AbstractMesh((count,), (devices.AXIS,))
+    assert (settings.batch_size, Trainer(settings, TileTask.loss, mesh).parts) == (batch, parts)
+
+
+def test_a_run_keeps_the_defaults_that_it_began_with(trained_run, tmp_path):
+    run = shutil.copytree(trained_run, tmp_path / "run")
+    released = {"steps": 4000, "inter_share": 0.25, "validation_lists": 14, "best_by": "srocc"}
+    stored = read_run(run)
+    stored["settings"] |= released
+    (run / "run.json").write_text(json.dumps(stored))
+    resumed = as_begun(load_settings("cnn_rcpl"), run)
+    assert {name: getattr(resumed, name) for name in released} == released
+    assert as_begun(load_settings("cnn_rcpl", {"steps": 32000}), run).steps == 32000
+    assert as_begun(load_settings("cnn_rcpl"), tmp_path / "new").inter_share == 0.5
+
+
+def test_the_log_has_the_gradients_norm(trained_run):
+    assert all(entry["gradient_norm"] > 0 for entry in read_log(trained_run)[:6])

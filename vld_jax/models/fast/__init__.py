@@ -1,0 +1,1 @@
+"""`fast`, our own small model, and the features that it reads."""

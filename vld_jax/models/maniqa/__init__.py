@@ -1,0 +1,1 @@
+"""MANIQA: a ViT, TABs, SSTBs and a two-branch head."""

@@ -1,0 +1,1 @@
+"""Weights on disk: our saved models, and other projects' files."""
