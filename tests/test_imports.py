@@ -14,8 +14,8 @@ from vld_jax.video.y4m import write_y4m
 ROOT = Path(__file__).parents[1]
 # By package: each part may import those before it.
 ORDERS = {
-    "vld_jax": "moved errors console cores locations buckets outputs compiling figures video "
-    "bitstream hevc codecs containers streams media data devices models checkpoints scoring "
+    "vld_jax": "moved errors console cores locations buckets inputs outputs compiling figures "
+    "video bitstream hevc codecs containers streams media data devices models checkpoints scoring "
     "evaluation training experiments restoring selection receiver softcast retired cli train "
     "__main__",
     "vld_jax.receiver": "settings capture packets report ordering pictures repair conceal output "

@@ -54,13 +54,14 @@ class Mirror:
         with _explained(self.url):
             found = _list(self.url, _FIRST_ANSWER_SECONDS)
             blobs = {name: blob for name, blob in found.items() if wanted(name)}
+            generations = {name: blob.generation for name, blob in blobs.items()}
             copied = ordered_map(
                 lambda name: _download(blobs[name], self.folder / name), blobs, _TRANSFERS_AT_ONCE
             )
             list(progress(copied, self.url, len(blobs)))
         for name, stamp in self._local_stamps().items():
             if name in blobs:
-                self._generations[name], self._stamps[name] = blobs[name].generation, stamp
+                self._generations[name], self._stamps[name] = generations[name], stamp
             elif wanted(name):
                 (self.folder / name).unlink(missing_ok=True)
 

@@ -35,12 +35,3 @@ def cache_path(url: str) -> Path:
     """Where this machine keeps its copy of something in a bucket."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     return cache.absolute() / "vld_jax" / "buckets" / url.removeprefix("gs://")
-
-
-def readable_path(location: PathLike) -> Path:
-    """A local path as it is. A file or folder in a bucket is copied, unless the copy is current."""
-    if not (url := bucket_url(location)):
-        return Path(location)
-    from vld_jax.buckets import fetch  # Its client is slow to import.
-
-    return fetch(url)

@@ -112,6 +112,15 @@ def test_a_build_that_was_cut_short_is_not_taken_for_a_whole_one(videos, tmp_pat
     vld("build", "--videos", videos, "--data-dir", tmp_path).assert_refused("max_examples")
 
 
+def test_the_default_folder_is_that_of_tfds(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("TFDS_DATA_DIR", raising=False)
+    with pytest.raises(InputError, match=f"{tmp_path}/tensorflow_datasets/hevc_errors"):
+        Database()
+    monkeypatch.setenv("TFDS_DATA_DIR", str(FORMAT_1))
+    assert Database().sizes == {"train": 2}
+
+
 def test_a_missing_dataset_says_how_to_build_it(tmp_path):
     with pytest.raises(InputError, match=r"vld build .* --config qp22"):
         Database(tmp_path, "qp22")

@@ -7,6 +7,7 @@ libtpu, TensorFlow and the storage client all look for a cloud's metadata server
 
 import fcntl
 import os
+import platform
 import shutil
 import socket
 import struct
@@ -17,14 +18,21 @@ from pathlib import Path
 UNSHARE = ["unshare", "--map-root-user", "--net"]
 SET_INTERFACE_FLAGS, UP = 0x8914, 1
 
+
+def can_isolate():
+    is_supported = platform.machine() == "x86_64" and shutil.which("unshare")
+    return is_supported and subprocess.run([*UNSHARE, "true"]).returncode == 0
+
+
 if sys.argv[1:2] == ["--inside"]:
     with socket.socket() as handle:
         fcntl.ioctl(handle, SET_INTERFACE_FLAGS, struct.pack("16sH22x", b"lo", UP))
-    os.environ["VLD_TESTS_ISOLATED"] = "1"
+    # A process that looks for a TPU keeps libtpu to itself.
+    os.environ.update(VLD_TESTS_ISOLATED="1", JAX_PLATFORMS="cpu")
     command = [sys.executable, "-m", "pytest", str(Path(__file__).parent), *sys.argv[2:]]
-elif shutil.which("unshare") and subprocess.run([*UNSHARE, "true"]).returncode == 0:
+elif can_isolate():
     command = [*UNSHARE, sys.executable, "-m", "tests.isolated", "--inside", *sys.argv[1:]]
 else:
-    print("skipped: these tests need a network namespace, and unshare cannot make one here")
+    print("skipped: these tests need Linux on x86-64, and unshare to make a network namespace")
     sys.exit()
 os.execvp(command[0], command)

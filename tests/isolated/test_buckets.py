@@ -49,7 +49,7 @@ def another_machine(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path / "here")
     change()
     yield change
-    assert not os.listdir(tmp_path / "here")  # Such as a folder named gs:
+    assert not any((tmp_path / "here").iterdir())  # Such as a folder named gs:
 
 
 @pytest.fixture

@@ -7,7 +7,11 @@ from pathlib import Path
 
 
 def failure(*command):
-    environment = os.environ | {"PYTHON": sys.executable, "TPU_SKIP_MDS_QUERY": "1"}
+    environment = os.environ | {
+        "PYTHON": sys.executable,
+        "JAX_PLATFORMS": "",
+        "TPU_SKIP_MDS_QUERY": "1",
+    }
     job = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert job.returncode == 2 and "Traceback" not in job.stderr, job.stderr
     return job.stderr.splitlines()[-1]

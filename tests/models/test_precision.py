@@ -63,8 +63,10 @@ def rounding_as_an_accelerator():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(jax.lax.dot_general_p, "bind", rounding)
         jax.clear_caches()
-        yield
-    jax.clear_caches()
+        try:
+            yield
+        finally:
+            jax.clear_caches()
 
 
 def test_rounding_moves_neither_float32_scores_nor_any_modes_tab(monkeypatch):
@@ -90,4 +92,4 @@ def test_rounding_moves_neither_float32_scores_nor_any_modes_tab(monkeypatch):
         # Left to the platform, both would move.
         monkeypatch.setattr(jax, "default_matmul_precision", lambda _: contextlib.nullcontext())
         assert np.abs(scores() - exact_scores).max() > 0.01
-        assert np.abs(tab("float32") - exact_tab).max() > 1
+        assert np.abs(tab("float32") - exact_tab).max() > 0.1

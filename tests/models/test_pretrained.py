@@ -106,8 +106,10 @@ def require_download(name):
         pytest.skip(f"{name} cannot be downloaded: {error}")
 
 
-def test_the_real_dinov2_from_the_hub():
+def test_the_real_dinov2_from_the_hub(monkeypatch):
     require_download(DINOV2_NAME)
+    # At its own size, so that nothing is adapted
+    monkeypatch.setattr("vld_jax.models.maniqa.settings.NPFA_PATCH", 14)
     sizes = {"tile": 518, "vit_patch": 14, "window": 1, "width": 384, "heads": 6}
     model = registry.empty_model(ManiqaSettings(feature_blocks=(0, 1, 2), **sizes))
     load_backbone(model, DINOV2_NAME)

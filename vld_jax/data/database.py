@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import os
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -115,8 +116,8 @@ def _beam_options(flags: Sequence[str]) -> Any:
 
 
 def data_location(data_dir: PathLike | None) -> str:
-    """TFDS's own default is $TFDS_DATA_DIR, or else ~/tensorflow_datasets."""
-    given = data_dir or tfds.core.utils.file_utils.get_default_data_dir()
+    """The default is TFDS's own."""
+    given = data_dir or os.environ.get("TFDS_DATA_DIR") or "~/tensorflow_datasets"
     return bucket_url(given) or str(Path(given).expanduser().absolute())
 
 

@@ -11,7 +11,8 @@ from vld_jax.console import notice, progress
 from vld_jax.cores import ordered_map
 from vld_jax.data.sample import PHOTOGRAPHS, sample_video
 from vld_jax.errors import InputError
-from vld_jax.locations import PathLike, readable_path
+from vld_jax.inputs import readable_path
+from vld_jax.locations import PathLike
 from vld_jax.media import frame_files, read_pictures, visible_entries
 from vld_jax.video.images import IMAGE_SUFFIXES
 from vld_jax.video.picture import YuvPicture, check_size

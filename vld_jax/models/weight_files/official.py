@@ -8,7 +8,7 @@ import numpy as np
 
 from vld_jax.console import notice
 from vld_jax.errors import InputError, naming
-from vld_jax.locations import readable_path
+from vld_jax.inputs import readable_path
 from vld_jax.models import registry
 from vld_jax.models.maniqa.settings import ManiqaSettings
 from vld_jax.models.weight_files.layouts import OFFICIAL_MANIQA

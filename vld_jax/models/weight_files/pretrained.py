@@ -9,7 +9,8 @@ import numpy as np
 
 from vld_jax.console import notice
 from vld_jax.errors import InputError, naming
-from vld_jax.locations import bucket_url, readable_path
+from vld_jax.inputs import readable_path
+from vld_jax.locations import bucket_url
 from vld_jax.models import registry
 from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.models.weight_files import dinov2, layouts

@@ -8,7 +8,7 @@ import numpy as np
 import safetensors.numpy
 
 from vld_jax.errors import InputError, naming
-from vld_jax.locations import readable_path
+from vld_jax.inputs import readable_path
 from vld_jax.models import registry
 from vld_jax.models.shapes import check_values
 from vld_jax.models.weight_files.tensors import (
