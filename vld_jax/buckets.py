@@ -28,7 +28,6 @@ from vld_jax.locations import cache_path
 
 _TRANSFERS_AT_ONCE = 8
 _FIRST_ANSWER_SECONDS = 20  # Later requests are retried for minutes, as a run depends on them.
-_PARTIAL = ".partial-"
 _FAULTS = (
     GoogleAPIError,
     GoogleAuthError,
@@ -99,7 +98,8 @@ class Mirror:
             _blob(f"{self.url}/{name}").delete(retry=DEFAULT_RETRY)
 
     def _local_stamps(self) -> dict[str, tuple[int, int]]:
-        files = (p for p in self.folder.rglob("*") if _PARTIAL not in p.name and p.is_file())
+        """Hidden files are this machine's own: locks, and downloads under way."""
+        files = (path for path in self.folder.rglob("[!.]*") if path.is_file())
         states = {path.relative_to(self.folder).as_posix(): path.stat() for path in files}
         return {name: (state.st_size, state.st_mtime_ns) for name, state in states.items()}
 
@@ -168,7 +168,7 @@ def _download(blob: storage.Blob, path: Path) -> None:
     if path.is_file() and path.stat().st_size == blob.size and _crc32c(path) == blob.crc32c:
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f"{_PARTIAL}{os.getpid()}-{path.name}")
+    partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
         blob.download_to_filename(str(partial))
         partial.replace(path)
