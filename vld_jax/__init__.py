@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 from vld_jax.moved import OldPaths
 
 if TYPE_CHECKING:
+    from vld_jax.archive.checking import check
+    from vld_jax.archive.repairing import repair
     from vld_jax.errors import InputError
     from vld_jax.media import read_pictures
     from vld_jax.receiver.link.channel import Channel
@@ -21,11 +23,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Channel", "Choice", "InputError", "Link", "Report", "Scorer", "Settings", "Source",
-    "Transmission", "load_scorer", "read_pictures", "receive", "select", "transmit",
+    "Transmission", "check", "load_scorer", "read_pictures", "receive", "repair", "select",
+    "transmit",
 ]  # fmt: skip
 
 # Loaded on first use, so that `vld --help` and worker processes do not wait for JAX.
 _HOMES = {
+    "archive.checking": ["check"],
+    "archive.repairing": ["repair"],
     "errors": ["InputError"],
     "media": ["read_pictures"],
     "receiver.link.channel": ["Channel"],

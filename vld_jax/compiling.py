@@ -10,11 +10,16 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 from numba.core.typeinfer import register_dispatcher
 
+from vld_jax.console import notice
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_TYPES = {int: numba.int64, bool: numba.boolean, float: numba.float64, None: numba.void}
 _IMPORT = re.compile(r"(?m)^(?:from|import) (\S+)(.*\([^)]*|.*)")
 
 
@@ -33,6 +38,43 @@ def jit(signature: Any = None, **options: Any) -> Callable[[Callable[..., Any]],
         return compiled
 
     return decorate
+
+
+def typed(function: Function, *, inline: bool = False) -> Function:
+    """Compiles when first called, once for the annotated types. `Any` takes the caller's.
+
+    Indices are checked, as the data is untrusted. The function cannot allocate.
+    """
+    options = {"boundscheck": True, "error_model": "numpy", "_nrt": False, "forceinline": inline}
+    compiled = jit(**options)(function)
+    if compiled is function:
+        return function
+    *kinds, result = function.__annotations__.values()
+    template, cache = compiled.get_call_template, compiled._cache
+
+    def template_for_annotations(given: Any, keywords: Any) -> Any:
+        arguments = tuple(_TYPES.get(kind, each) for kind, each in zip(kinds, given, strict=True))
+        compiled.compile(_TYPES[result](*arguments) if result in _TYPES else arguments)
+        return template(arguments, keywords)
+
+    def load(signature: Any, context: Any) -> Any:
+        """Without first setting up the compiler, which takes half a second."""
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    compiled.get_call_template, cache.load_overload = template_for_annotations, load
+    return compiled
+
+
+def inlined(function: Function) -> Function:
+    return typed(function, inline=True)
+
+
+def entry_point(compiled: Any, arguments: tuple[Any, ...], title: str) -> Callable[..., Any]:
+    """For direct calls: Numba takes longer to infer a record's type than to walk a slice."""
+    if sys.stderr.isatty() and not compiled._cache._cache_file._load_index():
+        notice(f"compiling {title}; this happens once")
+    return compiled.compile(arguments)
 
 
 @functools.cache

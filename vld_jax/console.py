@@ -1,9 +1,10 @@
 """Progress, notices and errors. All go to standard error; standard output is for results."""
 
+import contextlib
 import logging
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -12,6 +13,7 @@ from vld_jax.errors import InputError
 
 T = TypeVar("T")
 
+EXIT_DAMAGED = 1
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
 EXIT_BROKEN_PIPE = 141
@@ -21,6 +23,22 @@ EXIT_TERMINATED = 143
 def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterable[T]:
     """`items`, with a progress bar if standard error is a terminal."""
     return tqdm(items, description, total, leave=False, disable=None)
+
+
+@contextlib.contextmanager
+def byte_progress(description: str) -> Iterator[Callable[[int], object]]:
+    with tqdm(desc=description, unit="B", unit_scale=True, leave=False, disable=None) as bar:
+        yield bar.update
+
+
+def result(line: str) -> None:
+    """Prints without disturbing a progress bar."""
+    tqdm.write(line, file=sys.stdout)
+
+
+def printable(name: str) -> str:
+    """A file's name cannot start a new line, or command the terminal."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in name)
 
 
 def notice(message: str) -> None:

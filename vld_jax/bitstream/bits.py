@@ -31,6 +31,9 @@ class BitReader:
         self.position = end
         return window >> (-end % 8) & ((1 << count) - 1)
 
+    def octets(self, count: int) -> bytes:
+        return self.bits(8 * count).to_bytes(count)
+
     def flag(self) -> bool:
         return self.bits(1) == 1
 

@@ -22,6 +22,8 @@ class SequenceSet(Protocol):
 class Sets(Protocol):
     """The parameter sets in force, by identifier."""
 
+    padding: int  # How many arbitrary bytes this sender may add to a slice
+
     @property
     def sequence(self) -> Mapping[int, SequenceSet]: ...
     @property
@@ -109,6 +111,15 @@ class Codec:
     is_well_formed: NalTest  # For what is not a slice
     novelty: Callable[[Nals, Container[bytes]], int]  # Oddities, given familiar headers and sets
     check_hash: Callable[[Nals, av.VideoFrame], bool | None]  # None if the unit has no hash
+
+    # In files
+    sample_entries: tuple[bytes, ...]  # MP4's names for it
+    configuration_box: bytes
+    matroska_name: bytes
+    stream_type: int  # In MPEG-TS
+    parse_configuration: Callable[[bytes], tuple[int, tuple[bytes, ...]]]  # Length size, and sets
+    vet: Callable[[bytes, Any], None]  # For what is not a slice. Raises Malformed or Unsupported.
+    gap_finder: Callable[[Nals], Callable[[Nals], str | None]]  # Of pictures that are missing
 
     # Writing
     concealer: Callable[[], Concealer]

@@ -17,6 +17,7 @@ class Verdict:
     offset: int = 0  # The byte of it that was reached. An error cannot lie later.
     evidence: float = 0.0  # log₂ of the odds that its data was read in step up to there
     suspect_offset: int = 0  # Where that evidence peaked. An error usually lies near.
+    padding: int = 0  # The most bytes that followed a slice's proper end
 
     @property
     def rejected(self) -> bool:
@@ -47,7 +48,26 @@ class Reading(Generic[Cursor]):
     failed: bool
 
 
+@dataclasses.dataclass(frozen=True)
+class Screening:
+    """For each change."""
+
+    alive: np.ndarray  # It read on, or to a proper end.
+    evidence: np.ndarray  # Where it stopped
+    peak: np.ndarray
+
+
 class SliceReader(Protocol[Cursor]):
+    habits: np.ndarray  # What it has learnt. Readers of one stream may share them.
+
+    def learn(self, nal: bytes, stop: int) -> None:
+        """Sharpens the evidence, from a slice that is right up to byte `stop`."""
+
+    def screen(
+        self, nal: bytes, start: Cursor, changes: np.ndarray, stop: int, floor: float
+    ) -> Screening:
+        """Reads with each change, an offset and a mask, up to `stop` or evidence under `floor`."""
+
     def read(
         self, version: Version, start: Cursor | None, stop: int, tolerance: float
     ) -> Reading[Cursor]:

@@ -1,6 +1,7 @@
 """Flags and value types that several commands share."""
 
 import argparse
+import contextlib
 import re
 from typing import Any, NoReturn
 
@@ -34,6 +35,13 @@ def positive_int(text: str) -> int:
     if not text.isdecimal() or int(text) == 0:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
+
+
+def positive_float(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if float(text) > 0:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
 
 
 def non_negative_int(text: str) -> int:

@@ -24,6 +24,8 @@ COMMANDS = (
     "scale",
     "export",
     "import-maniqa",
+    "check",
+    "repair",
     "transmit",
     "receive",
     "link-sweep",

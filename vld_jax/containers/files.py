@@ -19,12 +19,15 @@ _BY_NAME = {codec.name: codec for codec in CODECS}
 def annex_b_codec(path: Path) -> Codec | None:
     """The codec whose byte streams open as this file does, whatever its name."""
     with path.open("rb") as file:
-        head = file.read(64)
-    nals = split_nals(head)
+        return opening_codec(file.read(64), path.suffix)
+
+
+def opening_codec(head: bytes, suffix: str) -> Codec | None:
+    nals = split_nals(head[:64])
     if not nals or not head.startswith(b"\0\0") or not head.lstrip(b"\0").startswith(b"\1"):
         return None
     fitting = [codec for codec in CODECS if codec.opens_stream(nals[0])]
-    return next(iter(fitting or (c for c in CODECS if path.suffix.lower() in c.suffixes)), None)
+    return next(iter(fitting or (c for c in CODECS if suffix.lower() in c.suffixes)), None)
 
 
 def codec_of(path: Path) -> Codec | None:

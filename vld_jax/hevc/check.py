@@ -1,7 +1,6 @@
 """The slice check: intact slices cover their picture, and each ends exactly where its data does."""
 
 import dataclasses
-import re
 from collections.abc import Sequence
 
 from vld_jax.bitstream.bits import Malformed, Unsupported
@@ -44,13 +43,14 @@ def check_picture(
         except Unsupported as obstacle:
             return Verdict(abstention=str(obstacle))
         try:
-            walker.walk(nal, header)
+            walker.walk(nal, header, sets.padding)
         except Malformed as fault:
             reason, offset = str(fault), min(escaped_offset(nal, fault.offset), len(nal))
         except Unsupported as obstacle:
             return Verdict(abstention=str(obstacle))
         suspect = escaped_offset(nal, walker.best_offset)
-        verdict = Verdict(reason, None, index, offset, walker.evidence, suspect)
+        padding = max(verdict.padding, walker.padding)
+        verdict = Verdict(reason, None, index, offset, walker.evidence, suspect, padding)
         if reason:
             return verdict
     if whole and header and walker.next_address != header.sps.ctu_count:
@@ -63,8 +63,6 @@ def _read_header(
 ) -> SliceHeader:
     if len(nal) > MAX_NAL_BYTES:
         raise Unsupported(f"a NAL unit is over the limit of {MAX_NAL_BYTES:,} bytes")
-    if match := re.search(b"\0\0(?:[\0-\2]|\3[^\0-\3])", nal.rstrip(b"\0")):
-        raise Malformed("the slice holds a forbidden byte sequence", match.end())
     try:
         header = parse_slice_header(nal, sets, previous)
     except Malformed as fault:

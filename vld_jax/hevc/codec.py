@@ -5,7 +5,7 @@ import importlib
 from typing import Any
 
 from vld_jax.bitstream.codec import Codec
-from vld_jax.hevc import nal, plausible
+from vld_jax.hevc import nal, plausible, stored
 from vld_jax.hevc.conceal.stand_ins import Concealer
 from vld_jax.hevc.encode import x265_options
 from vld_jax.hevc.order import OrderTracker
@@ -47,6 +47,13 @@ HEVC = Codec(
     is_well_formed=plausible.is_well_formed,
     novelty=plausible.novelty,
     check_hash=check_hash,
+    sample_entries=(b"hvc1", b"hev1", b"dvh1", b"dvhe"),
+    configuration_box=b"hvcC",
+    matroska_name=b"V_MPEGH/ISO/HEVC",
+    stream_type=0x24,
+    parse_configuration=stored.parse_configuration,
+    vet=stored.vet,
+    gap_finder=stored.gap_finder,
     concealer=Concealer,
     fill_picture=functools.partial(_call_compiled, "conceal.filling", "fill_picture"),
     subtle_variants=functools.partial(_call_compiled, "subtle", "subtle_variants"),

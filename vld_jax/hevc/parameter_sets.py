@@ -14,6 +14,8 @@ class ParameterSets:
     def __init__(self, nals: Iterable[bytes] = ()) -> None:
         self.sequence: dict[int, Sps] = {}
         self.picture: dict[int, Pps] = {}
+        self.padding = 0
+        self.layers: int | None = None
         self.update(nals)
 
     def update(self, nals: Iterable[bytes]) -> None:
@@ -30,10 +32,13 @@ class ParameterSets:
                 elif nal_type(nal) == PPS:
                     pps = parse_pps(nal)
                     self.picture[pps.id] = pps
+                else:
+                    self.layers = (int.from_bytes(nal[2:4]) >> 4 & 63) + 1
 
     def copy(self) -> "ParameterSets":
         twin = ParameterSets()
         twin.sequence, twin.picture = dict(self.sequence), dict(self.picture)
+        twin.padding, twin.layers = self.padding, self.layers
         return twin
 
     def find(self, pps_id: int) -> tuple[Sps, Pps]:
@@ -44,7 +49,8 @@ class ParameterSets:
         pps = self.picture[pps_id]
         if pps.sps_id not in self.sequence:
             raise Unsupported("the stream's sequence parameter set is missing")
-        return self.sequence[pps.sps_id], pps
+        sps = self.sequence[pps.sps_id]
+        return sps, pps if sps.allows_extensions else pps.without_extensions
 
 
 def set_identifier(nal: bytes) -> int:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 
-from vld_jax.bitstream.bits import BitReader, Unsupported
+from vld_jax.bitstream.bits import BitReader, Malformed, Unsupported
 from vld_jax.bitstream.nal import unescape
 from vld_jax.hevc.skipped_syntax import skip_scaling_lists
 
@@ -38,7 +38,17 @@ class Pps:
     deblocking_off: bool = False
     list_modification: bool = False
     header_extension: bool = False
-    has_extensions: bool = False
+    has_extensions: bool = False  # Other than the range extensions, which follow
+    log2_max_skip_size: int = 2
+    cross_component: bool = False
+    chroma_offset_depth: int = 0
+    chroma_offset_count: int = 0
+
+    @functools.cached_property
+    def without_extensions(self) -> "Pps":
+        """As the first profiles read it."""
+        plain = {"log2_max_skip_size": 2, "cross_component": False, "chroma_offset_count": 0}
+        return dataclasses.replace(self, has_extensions=False, **plain)  # type: ignore[arg-type]
 
     def tile_edges(self, axis: int, ctus: int) -> list[int]:
         """Where the tile columns (axis 0) or rows (axis 1) start, and where the last one ends."""
@@ -79,8 +89,25 @@ def parse_pps(nal: bytes) -> Pps:
     pps.list_modification = reader.flag()
     reader.unsigned(4)  # Parallel merge level
     pps.header_extension = reader.flag()
-    pps.has_extensions = reader.flag() and reader.bits(8) != 0
+    if reader.flag():
+        range_extension, pps.has_extensions = reader.flag(), reader.bits(7) != 0
+        try:
+            if range_extension:
+                _parse_range_extension(reader, pps)
+        except Malformed:  # In the first profiles, these bits may be anything.
+            pps.has_extensions = True
     return pps
+
+
+def _parse_range_extension(reader: BitReader, pps: Pps) -> None:
+    if pps.transform_skip:
+        pps.log2_max_skip_size = reader.unsigned(3) + 2
+    pps.cross_component = reader.flag()
+    if reader.flag():
+        pps.chroma_offset_depth, pps.chroma_offset_count = (
+            reader.unsigned(3),
+            reader.unsigned(5) + 1,
+        )
 
 
 def _parse_tiles(reader: BitReader, pps: Pps) -> None:

@@ -11,6 +11,7 @@ from vld_jax.hevc.reference_sets import MAX_REFERENCES, ReferenceSet, parse_refe
 from vld_jax.hevc.sps import Sps
 
 B_SLICE, P_SLICE, I_SLICE = range(3)
+_LONGEST_HEADER = 2**13  # Bytes, with an entry point for each row of the tallest picture
 
 
 @dataclasses.dataclass
@@ -34,6 +35,7 @@ class SliceHeader:
     qp: int = 26
     substream_sizes: tuple[int, ...] = ()  # Of all but the last, in escaped bytes
     data_offset: int = 0  # In the unescaped NAL unit
+    chroma_offsets: bool = False
 
 
 def parse_picture_fields(nal: bytes, sets: ParameterSets) -> SliceHeader:
@@ -53,11 +55,11 @@ def parse_slice_header(
     nal: bytes, sets: ParameterSets, previous: SliceHeader | None = None
 ) -> SliceHeader:
     """`previous` is the picture's segment before this one, from which a dependent one inherits."""
-    reader = BitReader(unescape(nal), 16)
+    reader = BitReader(unescape(nal[:_LONGEST_HEADER]), 16)
     header = _parse_start(reader, nal, sets, previous)
     sps, pps = header.sps, header.pps
-    if sps.unsupported or (sps.allows_extensions and pps.has_extensions):
-        raise Unsupported("the stream uses range-extension or screen-content tools")
+    if sps.unsupported or pps.has_extensions:
+        raise Unsupported("the stream uses screen-content, 16-bit or other rare coding tools")
     if not header.dependent:
         if sps.sao:
             header.sao_luma = reader.flag()
@@ -161,6 +163,7 @@ def _parse_qp_and_filters(reader: BitReader, header: SliceHeader) -> None:
     header.qp = pps.qp + reader.signed(-6 * (header.sps.luma_bits - 8) - pps.qp, 51 - pps.qp)
     if pps.slice_chroma_offsets:
         reader.signed(-12, 12), reader.signed(-12, 12)
+    header.chroma_offsets = pps.chroma_offset_count > 0 and reader.flag()
     deblocking = not pps.deblocking_off
     if pps.deblocking_override and reader.flag():
         deblocking = not reader.flag()

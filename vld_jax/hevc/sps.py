@@ -9,7 +9,6 @@ from vld_jax.hevc import skipped_syntax
 from vld_jax.hevc.reference_sets import ReferenceSet, parse_reference_set
 
 _PROFILES_WITHOUT_EXTENSIONS = (1, 2, 3)  # Main, Main 10, Main Still Picture
-_RANGE_TOOLS_THAT_CHANGE_SYNTAX = 0b011110011
 
 
 @dataclasses.dataclass
@@ -41,6 +40,10 @@ class Sps:
     temporal_motion: bool = False
     allows_extensions: bool = False
     unsupported: bool = False  # It turns on a tool whose slice syntax we do not know.
+    skip_contexts: bool = False  # This and the next three are tools of the range extensions.
+    implicit_rdpcm: bool = False
+    explicit_rdpcm: bool = False
+    persistent_rice: bool = False
 
     @property
     def ctu_columns(self) -> int:
@@ -77,7 +80,7 @@ def parse_sps(nal: bytes) -> Sps:
     _parse_references(reader, sps)
     reader.flag()
     if sps.allows_extensions:
-        sps.unsupported |= _uses_unknown_tools(reader, sub_layers)
+        sps.unsupported |= _parse_extensions(reader, sps, sub_layers)
     return sps
 
 
@@ -125,15 +128,17 @@ def _parse_references(reader: BitReader, sps: Sps) -> None:
     sps.temporal_motion = reader.flag()
 
 
-def _uses_unknown_tools(reader: BitReader, sub_layers: int) -> bool:
+def _parse_extensions(reader: BitReader, sps: Sps, sub_layers: int) -> bool:
+    """Returns whether they hold a tool that we cannot read."""
     try:
         if reader.flag():
             skipped_syntax.skip_usability_information(reader, sub_layers)
         if not reader.flag():
             return False
         range_extension, others = reader.flag(), reader.bits(7)
-        return bool(
-            others or (range_extension and reader.bits(9) & _RANGE_TOOLS_THAT_CHANGE_SYNTAX)
-        )
+        flags = [range_extension and reader.flag() for _ in range(9)]
+        sps.skip_contexts, sps.implicit_rdpcm, sps.explicit_rdpcm = flags[1:4]
+        extended_precision, _, _, sps.persistent_rice, aligned_bypass = flags[4:]
+        return bool(others or extended_precision or aligned_bypass)
     except Malformed:  # Some encoders write the usability information wrongly, and still decode.
         return True

@@ -61,6 +61,7 @@ def _write_header(writer: BitWriter, model: SliceHeader, address: int) -> None:
         _write_inter_fields(writer, model)
     for _ in range(1 + 2 * pps.slice_chroma_offsets):
         writer.unsigned(0)
+    writer.bits(0, pps.chroma_offset_count > 0)
     writer.bits(0, pps.deblocking_override + (pps.filter_across_slices and not pps.deblocking_off))
     for _ in range((pps.tiles or pps.wavefronts) + pps.header_extension):
         writer.unsigned(0)

@@ -4,8 +4,9 @@ import math
 
 from vld_jax.bitstream.bits import BitWriter, Malformed, Unsupported
 from vld_jax.bitstream.nal import escape, unescape
+from vld_jax.bitstream.walking.reader import Cursor
 from vld_jax.hevc.parameter_sets import ParameterSets
-from vld_jax.hevc.reader import Cursor, SliceReader
+from vld_jax.hevc.reader import SliceReader
 from vld_jax.hevc.slice_header import SliceHeader, parse_slice_header
 
 _JUST_RENORMALISED = 508  # From this range on, reading the end flag may have taken a bit.

@@ -71,7 +71,7 @@ def _readable_slices(
             if header.dependent and header.address != walker.next_address:
                 raise Malformed("the segment before it is missing")
             walker = walker if header.dependent else Walker()
-            walker.walk(nal, header)
+            walker.walk(nal, header, sets.padding)
             previous = header
             yield nal, (header, walker.next_address)
         except Malformed:

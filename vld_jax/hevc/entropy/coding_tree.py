@@ -1,22 +1,21 @@
 """One coding tree unit: its SAO parameters and its coding units (H.265 7.3.8.2 to 7.3.8.7)."""
 
-from vld_jax.hevc.entropy import prediction, tables
-from vld_jax.hevc.entropy.cabac import (
+from vld_jax.bitstream.walking.cabac import (
     decode_bin,
     decode_bypass,
     decode_terminate,
     decode_unary,
-    settle_evidence,
     start_decoder,
 )
+from vld_jax.bitstream.walking.state import State
+from vld_jax.compiling import inlined, typed
+from vld_jax.hevc.entropy import prediction, tables
 from vld_jax.hevc.entropy.state import (
     ABOVE,
     DEPTH,
     LEFT,
     LUMA_MODE,
     SKIPPED,
-    State,
-    compiled,
     neighbour,
     remember,
     z_order_column,
@@ -27,7 +26,7 @@ from vld_jax.hevc.slice_header import I_SLICE
 _BAND_OFFSETS = 1
 
 
-@compiled
+@inlined
 def _sample_adaptive_offset(s: State) -> None:
     for _ in range(s.has_left_ctu + s.has_upper_ctu):
         if decode_bin(s, tables.SAO_MERGE):
@@ -44,13 +43,13 @@ def _sample_adaptive_offset(s: State) -> None:
             decode_bypass(s, signs + 5 if kind == _BAND_OFFSETS else 2 * (plane < 2))
 
 
-@compiled
+@inlined
 def _neighbours_above(s: State, what: int, x: int, y: int, threshold: int) -> int:
     left, above = neighbour(s, LEFT, what, x, y), neighbour(s, ABOVE, what, x, y)
     return int(left > threshold) + int(above > threshold)
 
 
-@compiled
+@inlined
 def _skip_raw_samples(s: State, log2: int) -> None:
     luma = 1 << 2 * log2
     chroma = (luma << s.chroma_format) >> 2 if s.chroma_format else 0
@@ -58,7 +57,7 @@ def _skip_raw_samples(s: State, log2: int) -> None:
     start_decoder(s)
 
 
-@compiled
+@inlined
 def _predict(s: State, x: int, y: int, log2: int) -> bool:
     """Reads how a coding unit is predicted. Returns whether a transform tree follows."""
     skipped = 0
@@ -87,7 +86,7 @@ def _predict(s: State, x: int, y: int, log2: int) -> bool:
     return False
 
 
-@compiled
+@inlined
 def _is_split(s: State, x: int, y: int, log2: int) -> bool:
     if log2 == s.log2_min_coding_size:
         return False
@@ -97,7 +96,7 @@ def _is_split(s: State, x: int, y: int, log2: int) -> bool:
     return decode_bin(s, tables.SPLIT_CODING_UNIT + deeper) == 1
 
 
-@compiled
+@typed
 def coding_tree_unit(s: State, column: int, row: int) -> None:
     """A loop over 8×8 cells in z-order stands in for recursion, which Numba cannot cache."""
     if s.sao_luma or s.sao_chroma:
@@ -110,6 +109,8 @@ def coding_tree_unit(s: State, column: int, row: int) -> None:
         if x < s.width and y < s.height:
             if log2 >= top - s.qp_delta_depth:
                 s.qp_delta_coded = 0
+            if log2 >= top - s.chroma_offset_depth:
+                s.chroma_offset_coded = 0
             if _is_split(s, x, y, log2):
                 log2 -= 1
                 continue
@@ -117,8 +118,6 @@ def coding_tree_unit(s: State, column: int, row: int) -> None:
             s.lossless = decode_bin(s, tables.LOSSLESS) if s.lossless_blocks else 0
             if _predict(s, x, y, log2):
                 transform_tree(s, log2)
-            if s.weigh_bins:
-                settle_evidence(s)
         cell += 1 << 2 * (log2 - 3)
         while log2 < top and cell & ((4 << 2 * (log2 - 3)) - 1) == 0:
             log2 += 1

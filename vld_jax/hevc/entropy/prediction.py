@@ -1,25 +1,22 @@
 """Partitions, intra modes and motion (H.265 7.3.8.5, 7.3.8.6, 7.3.8.9 and 8.4.2)."""
 
-from vld_jax.hevc.entropy import tables
-from vld_jax.hevc.entropy.cabac import decode_bin, decode_bypass, decode_exp_golomb, decode_unary
-from vld_jax.hevc.entropy.state import (
-    ABOVE,
-    LEFT,
-    LUMA_MODE,
-    OUT_OF_RANGE,
-    State,
-    compiled,
-    fail,
-    neighbour,
-    remember,
+from vld_jax.bitstream.walking.cabac import (
+    decode_bin,
+    decode_bypass,
+    decode_exp_golomb,
+    decode_unary,
 )
+from vld_jax.bitstream.walking.state import OUT_OF_RANGE, State, fail
+from vld_jax.compiling import inlined, typed
+from vld_jax.hevc.entropy import tables
+from vld_jax.hevc.entropy.state import ABOVE, LEFT, LUMA_MODE, neighbour, remember
 from vld_jax.hevc.slice_header import B_SLICE
 
 WHOLE, TWO_PARTS, QUARTERS = 1, 2, 4  # Parsing depends only on the number of parts.
 PLANAR, DC, VERTICAL_MODE = 0, 1, 26
 
 
-@compiled
+@inlined
 def partition(s: State, log2: int) -> int:
     smallest = log2 == s.log2_min_coding_size
     if (s.intra and not smallest) or decode_bin(s, tables.PARTITION):
@@ -35,7 +32,7 @@ def partition(s: State, log2: int) -> int:
     return TWO_PARTS
 
 
-@compiled
+@inlined
 def _luma_mode(s: State, x: int, y: int, is_likely: bool) -> int:
     """The mode matters to parsing because it picks the scan order of the coefficients."""
     left = neighbour(s, LEFT, LUMA_MODE, x, y)
@@ -49,7 +46,7 @@ def _luma_mode(s: State, x: int, y: int, is_likely: bool) -> int:
     else:
         a, b, c = left, 2 + (left + 29) % 32, 2 + (left - 1) % 32
     if is_likely:
-        return (a, b, c)[decode_unary(s, 2)]
+        return (a | b << 8 | c << 16) >> 8 * decode_unary(s, 2) & 255
     mode = decode_bypass(s, 5)
     low, high = min(a, b, c), max(a, b, c)
     mode += mode >= low
@@ -57,19 +54,20 @@ def _luma_mode(s: State, x: int, y: int, is_likely: bool) -> int:
     return mode + (mode >= high)
 
 
-@compiled
-def _chroma_mode(s: State, luma_mode: int) -> int:
-    mode = luma_mode
+@inlined
+def _chroma_mode(s: State, part: int) -> int:
+    mode = luma_mode = s.luma_modes[part]
     if decode_bin(s, tables.CHROMA_MODE):
+        s.chroma_follows_luma ^= 1 << part
         mode = tables.CHROMA_MODES[decode_bypass(s, 2)]
         mode = 34 if mode == luma_mode else mode
     return tables.MODE_IN_422[mode] if s.chroma_format == 2 else mode
 
 
-@compiled
+@typed
 def intra_modes(s: State, x: int, y: int, log2: int) -> None:
     size = 1 << (log2 - (s.partition == QUARTERS))
-    likely = 0
+    likely, s.chroma_follows_luma = 0, 0b1111
     for part in range(s.partition):
         likely |= decode_bin(s, tables.LIKELY_LUMA_MODE) << part
     for part in range(s.partition):
@@ -77,16 +75,16 @@ def intra_modes(s: State, x: int, y: int, log2: int) -> None:
         s.luma_modes[part] = _luma_mode(s, left, top, likely >> part & 1 == 1)
         remember(s, LUMA_MODE, left, top, size, s.luma_modes[part])
     for part in range(s.partition if s.chroma_format == 3 else min(s.chroma_format, 1)):
-        s.chroma_modes[part] = _chroma_mode(s, s.luma_modes[part])
+        s.chroma_modes[part] = _chroma_mode(s, part)
 
 
-@compiled
+@inlined
 def merge_index(s: State) -> None:
     if s.merge_candidates > 1 and decode_bin(s, tables.MERGE_INDEX):
         decode_unary(s, s.merge_candidates - 2)
 
 
-@compiled
+@inlined
 def _motion_difference(s: State) -> None:
     moves_x = decode_bin(s, tables.MOTION_DIFFERENCE)
     moves_y = decode_bin(s, tables.MOTION_DIFFERENCE)
@@ -98,7 +96,7 @@ def _motion_difference(s: State) -> None:
         decode_bypass(s, moves)
 
 
-@compiled
+@typed
 def inter_part(s: State, log2: int) -> bool:
     """One prediction unit. Returns whether it merges with a neighbour."""
     if decode_bin(s, tables.MERGE):

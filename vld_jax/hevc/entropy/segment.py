@@ -1,19 +1,25 @@
 """The CTUs of one slice segment, through tiles and wavefront rows (H.265 7.3.8.1 and 9.3.1)."""
 
-from vld_jax.hevc.entropy.cabac import decode_terminate, start_decoder
-from vld_jax.hevc.entropy.coding_tree import coding_tree_unit
-from vld_jax.hevc.entropy.state import (
+from typing import Any
+
+from vld_jax.bitstream.walking.cabac import decode_terminate, start_decoder
+from vld_jax.bitstream.walking.evidence import settle_evidence
+from vld_jax.bitstream.walking.state import (
     NO_END_FLAG,
     RAN_PAST_END,
-    STOPPED_EARLY,
+    Array,
     State,
-    compiled,
+    check_end,
     fail,
+    load_unless_forbidden,
 )
-from vld_jax.hevc.entropy.tables import CONTEXT_COUNT
+from vld_jax.bitstream.walking.tracing import trace_with
+from vld_jax.compiling import inlined, typed
+from vld_jax.hevc.entropy.coding_tree import coding_tree_unit
+from vld_jax.hevc.entropy.tables import SAVED_WORDS
 
 
-@compiled
+@inlined
 def _prepare_ctu(s: State, column: int, row: int, opens_slice: bool) -> None:
     """Works out which neighbours the CTU may look at, and which contexts it starts from."""
     left, right = s.column_edges[s.tile_column], s.column_edges[s.tile_column + 1]
@@ -25,11 +31,11 @@ def _prepare_ctu(s: State, column: int, row: int, opens_slice: bool) -> None:
     s.has_upper_ctu = above >= s.region_start
     if opens_region or (s.wavefronts and column == left):
         inherits = not opens_region and column + 1 < right and above + 1 >= s.region_start
-        for index in range(CONTEXT_COUNT):
+        for index in range(SAVED_WORDS):
             s.contexts[index] = s.row_contexts[index] if inherits else s.fresh_contexts[index]
 
 
-@compiled
+@inlined
 def _advance(s: State, column: int, row: int) -> bool:
     """Moves `address` on in tile order, or to the CTU count. Returns whether a substream ends."""
     left, right = s.column_edges[s.tile_column], s.column_edges[s.tile_column + 1]
@@ -46,21 +52,20 @@ def _advance(s: State, column: int, row: int) -> bool:
     return True
 
 
-@compiled
+@typed
 def walk_ctu(s: State, opens_slice: bool) -> bool:
     """Returns whether the segment has ended, by its end flag or by a fault."""
     row, column = divmod(s.address, s.ctu_columns)
     _prepare_ctu(s, column, row, opens_slice)
     coding_tree_unit(s, column, row)
     if s.wavefronts and column == s.column_edges[s.tile_column] + 1:
-        for index in range(CONTEXT_COUNT):
+        for index in range(SAVED_WORDS):
             s.row_contexts[index] = s.contexts[index]
     ends_substream = _advance(s, column, row)
     if s.position > 8 * s.size:
         fail(s, RAN_PAST_END)
     elif decode_terminate(s):
-        if s.data[s.position >> 3 : s.size].any():  # Only cabac_zero_words may follow.
-            fail(s, STOPPED_EARLY)
+        check_end(s)
         return True
     elif s.address == s.ctu_columns * s.ctu_rows or (ends_substream and not decode_terminate(s)):
         fail(s, NO_END_FLAG)
@@ -71,10 +76,30 @@ def walk_ctu(s: State, opens_slice: bool) -> bool:
     return s.fault != 0
 
 
-@compiled
+@inlined
+def _walk_block(s: State, is_first: bool) -> bool:
+    if is_first:
+        start_decoder(s)
+    return walk_ctu(s, is_first and not s.dependent)
+
+
+@inlined
 def walk_segment(s: State) -> None:
     """Afterwards, `address` is that of the next CTU."""
-    start_decoder(s)
-    opens_slice = not s.dependent
-    while not walk_ctu(s, opens_slice):
-        opens_slice = False
+    is_first, ended = True, False
+    while not ended:
+        is_first, ended = False, _walk_block(s, is_first)
+        settle_evidence(s)
+
+
+@typed
+def walk_slice(s: State, nal: Array) -> int:
+    forbidden = load_unless_forbidden(s, nal)
+    if not forbidden:
+        walk_segment(s)
+    return forbidden
+
+
+@typed
+def trace(s: State, arrays: Any) -> int:
+    return trace_with(_walk_block, s, arrays)

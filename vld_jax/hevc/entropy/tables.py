@@ -67,8 +67,19 @@ ABOVE_ONE = _contexts(
 ABOVE_TWO = _contexts(
     [138, 153, 136, 167, 152, 152], [107, 167, 91, 122, 107, 167], [107, 167, 91, 107, 107, 167]
 )
+SIGNIFICANT_UNTRANSFORMED = _contexts([141, 111], [140, 140])
+RDPCM = _contexts([139, 139])
+RDPCM_DIRECTION = _contexts([139, 139])
+CHROMA_OFFSET = _contexts([154, 154])
+CROSS_COMPONENT = _contexts([154] * 8)
+CROSS_COMPONENT_SIGN = _contexts([154, 154])
 INITIAL_VALUES = np.array(_initial_values)
 CONTEXT_COUNT = INITIAL_VALUES.shape[1]
+# These four are reset, saved and restored with the contexts, and so stand after them.
+RICE_STATISTICS = CONTEXT_COUNT
+SAVED_WORDS = CONTEXT_COUNT + 4
+# Bypass bins have no contexts, but the evidence gives them some.
+NOTED_REMAINDER = 256
 
 SIGNIFICANCE_CONTEXT_4X4 = np.array([0, 1, 4, 5, 2, 3, 4, 5, 6, 6, 8, 8, 7, 7, 8, 8])
 CHROMA_MODES = np.array([0, 26, 10, 1])
@@ -83,7 +94,7 @@ DIAGONAL, HORIZONTAL, VERTICAL = range(3)
 
 def _scan_orders() -> np.ndarray:
     """[kind, log2 of the side, step] gives 8·y + x."""
-    orders = np.zeros((3, 4, 64), np.int64)
+    orders = np.full((4, 4, 64), 64, np.uint8)
     for log2 in range(4):
         cells = [(y, x) for y in range(2**log2) for x in range(2**log2)]
         diagonal = sorted(cells, key=lambda cell: (sum(cell), cell[1]))
@@ -93,3 +104,20 @@ def _scan_orders() -> np.ndarray:
 
 
 SCAN = _scan_orders()
+SCAN_STEP = (SCAN[..., None] == np.arange(64)).argmax(2).astype(np.uint8)  # The inverse
+
+
+def _significance_contexts() -> np.ndarray:
+    """H.265 9.3.4.2.5, by all that it depends on. The neighbours are right + 2·below."""
+    skip, chroma, size, scan, later_block, neighbours, step = np.indices((2, 2, 4, 4, 2, 4, 16))
+    y, x = np.divmod(SCAN[scan, 2, step].astype(int) % 64, 8)
+    by_place = np.choose(neighbours, [2 - (x + y > 0) - (x + y > 2), 2 - y, 2 - x, 2]).clip(0)
+    for_luma = 3 * later_block + np.where(size > 1, 21, np.where(scan == DIAGONAL, 9, 15))
+    context = by_place + np.where(chroma, np.where(size == 1, 9, 12), for_luma)
+    context = np.where(later_block + step == 0, 0, context)
+    context = np.where(size == 0, SIGNIFICANCE_CONTEXT_4X4[4 * y + x], context)
+    usual = SIGNIFICANT + 27 * chroma + context
+    return np.where(skip, SIGNIFICANT_UNTRANSFORMED + chroma, usual).astype(np.uint8)
+
+
+SIGNIFICANCE_CONTEXTS = _significance_contexts()

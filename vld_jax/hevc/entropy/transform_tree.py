@@ -4,14 +4,15 @@
 second of each pair is for the lower block in 4:2:2.
 """
 
+from vld_jax.bitstream.walking.cabac import decode_bin, decode_bypass, decode_exp_golomb
+from vld_jax.bitstream.walking.state import OUT_OF_RANGE, State, fail
+from vld_jax.compiling import inlined, typed
 from vld_jax.hevc.entropy import tables
-from vld_jax.hevc.entropy.cabac import decode_bin, decode_bypass, decode_exp_golomb
 from vld_jax.hevc.entropy.prediction import QUARTERS, WHOLE
 from vld_jax.hevc.entropy.residual import residual_block
-from vld_jax.hevc.entropy.state import OUT_OF_RANGE, State, compiled, fail
 
 
-@compiled
+@inlined
 def _is_split(s: State, log2: int, depth: int) -> bool:
     in_quarters = s.intra != 0 and s.partition == QUARTERS
     max_depth = s.max_intra_depth + in_quarters if s.intra else s.max_inter_depth
@@ -22,7 +23,7 @@ def _is_split(s: State, log2: int, depth: int) -> bool:
     return not s.intra and max_depth == 0 and depth == 0 and s.partition != WHOLE
 
 
-@compiled
+@inlined
 def _chroma_flags(s: State, log2: int, depth: int, split: bool) -> int:
     parent = s.chroma_coded[depth - 1] if depth else 0b0101
     if s.chroma_format == 0:
@@ -37,7 +38,7 @@ def _chroma_flags(s: State, log2: int, depth: int, split: bool) -> int:
     return flags
 
 
-@compiled
+@inlined
 def _qp_delta(s: State) -> None:
     size = 0
     while size < 5 and decode_bin(s, tables.QP_DELTA + (size > 0)):
@@ -50,7 +51,25 @@ def _qp_delta(s: State) -> None:
     s.qp_delta_coded = 1
 
 
-@compiled
+@inlined
+def _chroma_offset(s: State) -> None:
+    if decode_bin(s, tables.CHROMA_OFFSET):
+        index = 0
+        while index < s.chroma_offset_count - 1 and decode_bin(s, tables.CHROMA_OFFSET + 1):
+            index += 1
+    s.chroma_offset_coded = 1
+
+
+@inlined
+def _cross_component_scale(s: State, plane: int) -> None:
+    size = 0
+    while size < 4 and decode_bin(s, tables.CROSS_COMPONENT + 4 * plane + size):
+        size += 1
+    if size:
+        decode_bin(s, tables.CROSS_COMPONENT_SIGN + plane)
+
+
+@inlined
 def _transform_unit(s: State, log2: int, depth: int, quarter: int, last_of_four: bool) -> None:
     chroma = s.chroma_coded[depth]
     luma = 1
@@ -58,17 +77,22 @@ def _transform_unit(s: State, log2: int, depth: int, quarter: int, last_of_four:
         luma = decode_bin(s, tables.LUMA_CODED + (depth == 0))
     if (luma or chroma) and s.qp_deltas and not s.qp_delta_coded:
         _qp_delta(s)
+    if chroma and s.chroma_offsets and not (s.lossless or s.chroma_offset_coded):
+        _chroma_offset(s)
     if luma:
         residual_block(s, log2, False, s.luma_modes[quarter])
     full_size = s.chroma_format == 3
-    if full_size or log2 > 2 or last_of_four:
+    is_scaled = s.cross_component and luma and (not s.intra or s.chroma_follows_luma >> quarter & 1)
+    if (chroma or is_scaled) and (full_size or log2 > 2 or last_of_four):
         for bit in range(4):
+            if is_scaled and bit & 1 == 0:
+                _cross_component_scale(s, bit >> 1)
             if chroma >> bit & 1:
                 mode = s.chroma_modes[quarter if full_size else 0]
                 residual_block(s, log2 if full_size else max(log2 - 1, 2), True, mode)
 
 
-@compiled
+@typed
 def transform_tree(s: State, unit_log2: int) -> None:
     """A loop over 4×4 cells in z-order stands in for recursion, which Numba cannot cache."""
     cells = 1 << 2 * (unit_log2 - 2)
@@ -80,7 +104,7 @@ def transform_tree(s: State, unit_log2: int) -> None:
         if split:
             log2 -= 1
             continue
-        quarter = 4 * cell // cells if s.partition == QUARTERS else 0
+        quarter = cell >> 2 * (unit_log2 - 3) & 3 if s.partition == QUARTERS else 0
         _transform_unit(s, log2, depth, quarter, cell & 3 == 3)
         cell += 1 << 2 * (log2 - 2)
         while log2 < unit_log2 and cell & ((4 << 2 * (log2 - 2)) - 1) == 0:

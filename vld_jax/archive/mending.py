@@ -1,0 +1,175 @@
+"""Finding the wrong bits of one sample: in its slice data, its headers, or between its NAL units."""
+
+import dataclasses
+import functools
+import itertools
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from vld_jax.archive.problems import Examination, Problem
+from vld_jax.bitstream.bits import Malformed, Unsupported
+from vld_jax.bitstream.reading import SliceReader
+from vld_jax.containers.framing import SHORT_START_CODE, lay_out
+from vld_jax.cores import parallel_map
+from vld_jax.restoring.blind_search import BITS, QUICK_ROUNDS, BlindSearch, Change, Options, changed
+from vld_jax.restoring.checker import since_independent
+from vld_jax.restoring.trail import follow
+
+_HEADER_BYTES = 12  # If the header cannot be read at all
+_LONGEST_LESSON = 2**18
+_IN_STEP = 50  # Bits of evidence, which a slice with a wrong header does not reach
+_NEAR_START_CODES = re.compile(
+    b"(?=%s)"
+    % b"|".join(
+        re.escape(changed(SHORT_START_CODE, Change(at, mask))) for at in range(3) for mask in BITS
+    )
+)
+
+
+@dataclasses.dataclass
+class Mender:
+    """Changes count from the start of the sample's data."""
+
+    examination: Examination
+    problem: Problem
+    habits: Callable[[], np.ndarray]
+    seconds: float
+    timed_out: bool = False
+
+    def mend(self) -> list[Options] | None:
+        """For each error in the problem's NAL unit, the changes that would undo it."""
+        deadline = time.monotonic() + self.seconds
+        if self.examination.zeroed_stretch(self.problem):
+            return None
+        if self.problem.index is None:
+            return self._try(self._in_lengths(), deadline)
+        if found := self._try(self._in_start_codes(), deadline):
+            return found
+        search = self._search()
+        deadline = time.monotonic() + self.seconds  # Compiling does not count.
+        steps: list[Callable[[], list[Options] | None]] = [
+            lambda: search and self._in_data(search, deadline, len(QUICK_ROUNDS)),  # type: ignore[list-item,return-value]
+            lambda: self._try(self._in_headers(search), deadline),
+        ]
+        if search and search.trail.peak < _IN_STEP:
+            steps.reverse()
+        found = steps[0]() or steps[1]()
+        return found or (self._in_data(search, deadline) if search else None)
+
+    @functools.cached_property
+    def _span(self) -> tuple[int, int]:
+        return self.examination.spans[self.problem.index or 0]
+
+    def _search(self) -> BlindSearch | None:
+        examination, codec = self.examination, self.examination.track.codec
+        index, sets = self.problem.index or 0, examination.sets.copy()
+        nal, before = examination.nals[index], examination.nals[:index]
+        if not codec.is_slice(nal):
+            return None
+        sets.update(before)
+        try:
+            depends = not codec.is_independent(nal, sets)
+            reader = codec.slice_reader(sets, since_independent(before, sets, codec) * depends)
+        except (Malformed, Unsupported):
+            return None
+        reader.habits = self.habits().copy()
+        _learn_beginning(reader, nal)
+        start, end = self._span
+
+        def passes(version: bytes) -> bool:
+            data = examination.data[:start] + version + examination.data[end:]
+            return self._next_problem(data) > end
+
+        return BlindSearch(reader, nal, passes)
+
+    def _in_data(self, search: BlindSearch, deadline: float, *rounds: int) -> list[Options] | None:
+        found, start = search.run(deadline, *rounds), self._span[0]
+        self.timed_out |= search.timed_out
+        return found and [
+            {Change(start + offset, mask): odds for (offset, mask), odds in options.items()}
+            for options in found
+        ]
+
+    def _in_lengths(self) -> Iterator[Change]:
+        """Those after which the lengths add up."""
+        data, size = self.examination.data, self.examination.track.length_size
+        fields = [start - size for start, _ in self.examination.spans[:256]]
+        for at in [*fields, self.problem.position]:
+            for change in _bits_between(at, min(at + size, len(data))):
+                if lay_out(changed(data, change), size).wrong_length is None:
+                    yield change
+
+    def _in_start_codes(self) -> Iterator[Change]:
+        """A wrong bit may have broken one, or made one."""
+        if self.examination.track.length_size:
+            return
+        data, (start, end) = self.examination.data, self._span
+        for match in _NEAR_START_CODES.finditer(data, start, end + 2):
+            for at, byte in enumerate(SHORT_START_CODE, match.start()):
+                yield from [Change(at, data[at] ^ byte)] * (data[at] != byte)
+        for after in (start, data.find(SHORT_START_CODE, end) + 3):
+            yield from _bits_between(max(after - 4, 0), after * (after > 3))
+
+    def _in_headers(self, search: BlindSearch | None) -> Iterator[Change]:
+        """A slice that ends properly may be blamed for the header of the next."""
+        start, end = self._span
+        opened = search and search.trail.milestones
+        yield from _bits_between(start, min(start + (opened[0].offset + 1 if opened else 96), end))
+        if search and search.trail.is_whole:
+            for start, end in self.examination.spans[(self.problem.index or 0) + 1 :][:1]:
+                yield from _bits_between(start, min(start + _HEADER_BYTES, end))
+
+    def _try(self, changes: Iterable[Change], deadline: float) -> list[Options] | None:
+        """Those that leave the next problem furthest on, if that is past the NAL unit they mend."""
+        reaches: dict[Change, int] = {}
+        changes = iter(changes)
+        while batch := list(itertools.islice(changes, 16)):
+            if time.monotonic() > deadline:
+                self.timed_out = True
+                return None
+            reaches |= zip(batch, parallel_map(self._reach_with, batch), strict=True)
+        best = max(reaches.values(), default=0)
+        return [{each: 0.0 for each in reaches if reaches[each] == best}] if best else None
+
+    def _reach_with(self, change: Change) -> int:
+        """0 unless it mends."""
+        data, codec = changed(self.examination.data, change), self.examination.track.codec
+        if self.problem.index is None:  # That the lengths add up is proof enough.
+            return 1 + self._next_problem(data)
+        after = dataclasses.replace(self.examination, data=data)
+        # Turning a slice into something that is not read mends nothing.
+        touched = max(self._span[0], change.offset + 1 if change.offset < self._span[1] else 0)
+        slices = [
+            at for at, nal in zip(after.spans, after.nals, strict=True) if codec.is_slice(nal)
+        ]
+        mended = next((span for span in slices if span.end >= touched), None)
+        count = sum(map(codec.is_slice, self.examination.nals))
+        is_header = change.offset >= self._span[0] and after.spans == self.examination.spans
+        if not mended or (is_header and len(slices) < count):
+            return 0
+        reach = self._next_problem(data)
+        return reach if reach > max(mended.end, change.offset) else 0
+
+    def _next_problem(self, data: bytes) -> int:
+        """The start of the first NAL unit that has one, apart from those before the one at hand."""
+        after = dataclasses.replace(self.examination, data=data)
+        for problem in after.problems():
+            if problem.index is None:
+                return 0
+            if self.problem.index is None or after.spans[problem.index].end >= self._span[0]:
+                return after.spans[problem.index].start
+        return 0 if after.abstention and after.abstention != self.examination.abstention else 2**31
+
+
+def _bits_between(start: int, end: int) -> Iterator[Change]:
+    return (Change(at, int(mask)) for at in range(start, end) for mask in BITS)
+
+
+def _learn_beginning(reader: SliceReader, nal: bytes) -> None:
+    """A photo may be one slice, and so its own only teacher."""
+    trail = follow(reader, nal)
+    if trail.peak_offset > 4096 and trail.peak < 0.02 * 8 * trail.peak_offset:
+        reader.learn(nal, min(trail.peak_offset - 2048, _LONGEST_LESSON))

@@ -1,0 +1,167 @@
+"""Reading part of one version of a slice, from a place that an earlier reading reached."""
+
+import dataclasses
+import math
+import re
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from vld_jax.bitstream.bits import Malformed, Unsupported
+from vld_jax.bitstream.nal import escaped_offset
+from vld_jax.bitstream.reading import Reading, Screening, Version
+from vld_jax.bitstream.walking import tracing
+from vld_jax.bitstream.walking.evidence import no_habits
+from vld_jax.bitstream.walking.state import NUMBERS, word_index
+from vld_jax.bitstream.walking.walker import BaseWalker
+
+_LONGEST_READING = 2048  # Bytes
+_LONGEST_HEADER = 4096
+_LEAD = 2  # The bytes that decide whether the next one is an escape
+_POSITION, _RANGE, _CODE, _LASTING = map(
+    NUMBERS.index, ("position", "range", "offset", "lasting_start")
+)
+_EVIDENCE = len(NUMBERS)
+_NO_CHANGE = np.zeros((1, 2), np.int64)
+_WITHOUT_HABITS = np.zeros((0, 2), np.float32)
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Cursor:
+    """A place between two blocks. It is valid for any version that agrees up to and at `offset`."""
+
+    snapshot: np.ndarray
+    offset: int
+    bit: int
+    evidence: float
+    entry_points: frozenset[int]
+    is_start: bool = False
+
+    @property
+    def fingerprint(self) -> tuple[float, ...]:
+        """Equal for readings that differed at most in bins that leave no trace, such as signs."""
+        lasting = zlib.crc32(self.snapshot[self.snapshot[_LASTING] :].data)
+        return self.offset, self.bit, lasting, *self.registers
+
+    @property
+    def registers(self) -> tuple[int, int]:
+        """The arithmetic decoder's interval, and the code's place in it."""
+        return int(self.snapshot[_RANGE]), int(self.snapshot[_CODE])
+
+
+class BaseReader:
+    """`earlier` are the picture's slices just before this one, from an independent one on."""
+
+    walker_class: type[BaseWalker]
+    longest_block: int  # In bytes
+
+    def __init__(self, sets: Any, earlier: Sequence[bytes] = ()) -> None:
+        self._sets, self._previous = sets, None
+        self.habits = _WITHOUT_HABITS
+        walker = self.walker_class(gather_evidence=True)
+        for nal in earlier:
+            self._previous = self.parse_header(nal, self._previous)
+            walker.walk(nal, self._previous, sets.padding)
+        self._address = walker.next_address if earlier else None
+        self._inherited = walker.words[: word_index(walker.program.state_type, "end_of_snapshot")]
+        self._inherited = self._inherited.copy()
+
+    def parse_header(self, nal: bytes, previous: Any) -> Any:
+        """It has an `address` and a `data_offset`. Raises Malformed for what is not a slice."""
+        raise NotImplementedError
+
+    def read(
+        self, version: Version, start: Cursor | None, stop: int, tolerance: float
+    ) -> Reading[Cursor]:
+        """Goes on to byte `stop`, or less far. With no `start`, it begins at the slice header."""
+        return self._read(version, start, stop, tolerance, learns=False)
+
+    def learn(self, nal: bytes, stop: int) -> None:
+        """No other thread may be reading meanwhile."""
+        if not len(self.habits):
+            self.habits = no_habits()
+        start = None
+        while not start or start.offset < stop:
+            reading = self._read(lambda low, high: nal[low:high], start, stop, math.inf, True)
+            if reading.ended:
+                return
+            start = reading.cursors[-1]
+
+    def screen(
+        self, nal: bytes, start: Cursor, changes: np.ndarray, stop: int, floor: float
+    ) -> Screening:
+        origin = start.offset - _LEAD
+        window = nal[origin : stop + self.longest_block]
+        task = 8 * _LEAD + start.bit, start.is_start, 8 * (stop - origin), False, floor, math.inf
+        outcomes, _ = self._trace(start, window, task, changes - (origin, 0), 0)
+        alive = (outcomes[:, tracing.FAILED] == 0) & (
+            (outcomes[:, tracing.EVIDENCE] >= floor) | (outcomes[:, tracing.ENDED] == 1)
+        )
+        return Screening(alive, outcomes[:, tracing.EVIDENCE], outcomes[:, tracing.PEAK])
+
+    def _read(
+        self, version: Version, start: Cursor | None, stop: int, tolerance: float, learns: bool
+    ) -> Reading[Cursor]:
+        try:
+            start = start or self._open(version(0, _LONGEST_HEADER))
+        except (Malformed, Unsupported) as fault:
+            reached = getattr(fault, "offset", _LONGEST_HEADER) + 8
+            return Reading([], np.array([0.0, reached]), np.zeros(2), True, True)
+        origin, stop = start.offset - _LEAD, min(stop, start.offset + _LONGEST_READING)
+        window, bits = version(origin, stop + self.longest_block), 8 * (stop - origin)
+        task = 8 * _LEAD + start.bit, start.is_start, bits, learns, -math.inf, tolerance
+        steps = max(bits, 0) // tracing.STEP_BITS + 1
+        (outcome,), snapshots = self._trace(start, window, task, _NO_CHANGE, steps)
+        escapes = [match.start() + 2 - n for n, match in enumerate(re.finditer(b"\0\0\3", window))]
+
+        def locate(offsets: np.ndarray) -> np.ndarray:
+            return origin + offsets + (np.searchsorted(escapes, offsets, "right") if escapes else 0)
+
+        s, last = self.walker_class.program.state, outcome[tracing.POSITION]
+        curve = np.vstack([(task[0], start.evidence), s["curve"][: s["curve_points"]], outcome[:2]])
+        offsets, evidence = locate(np.minimum(curve[:, 0], last).astype(np.int64) >> 3), curve[:, 1]
+        places = zip(
+            locate(snapshots[:, _POSITION] >> 3).tolist(),
+            (snapshots[:, _POSITION] & 7).tolist(),
+            snapshots[:, _EVIDENCE].view(np.float64).tolist(),
+            strict=True,
+        )
+        cursors = [start] + [
+            Cursor(snapshot.copy(), *place, start.entry_points)
+            for snapshot, place in zip(snapshots, places, strict=True)
+        ]
+        for entry in locate(s["substream_starts"][: s["substream_count"]]).tolist():
+            if not {entry, entry - 1} & start.entry_points:  # An entry may point at an escape.
+                return Reading(cursors, np.minimum(offsets, entry), evidence, True, True)
+        return Reading(cursors, offsets, evidence, *map(bool, outcome[tracing.ENDED :]))
+
+    def _trace(
+        self, start: Cursor, window: bytes, task: tuple[Any, ...], changes: np.ndarray, steps: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        program = self.walker_class.program
+        s, outcomes = program.state, np.empty((len(changes), tracing.FAILED + 1))
+        snapshots = np.empty((steps, len(start.snapshot)), np.int64)
+        arrays = (
+            s.base.view(np.int64), start.snapshot, np.frombuffer(bytearray(window), np.uint8),
+            np.array([task], tracing.TASK)[0], self.habits, changes, outcomes, snapshots,
+        )  # fmt: skip
+        return outcomes, snapshots[: program.call_trace(s, arrays)]
+
+    def _open(self, head: bytes) -> Cursor:
+        header = self.parse_header(head, self._previous)
+        if self._address not in (None, header.address):
+            raise Malformed("it does not follow the slice before it", header.data_offset)
+        walker = self.walker_class(gather_evidence=True)
+        walker.words[: len(self._inherited)] = self._inherited
+        walker.open(header, self._sets.padding)
+        walker.words[_LASTING] = word_index(walker.program.state_type, "contexts")
+        snapshot, entries = (
+            walker.words[: walker.snapshot_words()],
+            walker.entry_points(head, header),
+        )
+        offset, bit = divmod(int(snapshot[_POSITION]), 8)
+        return Cursor(
+            snapshot.copy(), escaped_offset(head, offset), bit, 0, frozenset(entries), True
+        )

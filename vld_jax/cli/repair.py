@@ -1,0 +1,102 @@
+"""Undo bit rot in a photo or film, or in a folder of them.
+
+Writes the same file with its wrong bits turned back, and never touches the original. For a folder,
+it writes only the files that it mends. The exit status is 1 if damage is left.
+
+Example:
+  vld repair IMG_5195.HEIC mended.heic --preview previews
+"""
+
+import argparse
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from vld_jax.cli.arguments import add_json, add_model, positive_float
+from vld_jax.cli.check import print_faults
+from vld_jax.console import EXIT_BAD_INPUT, EXIT_DAMAGED, printable, progress, report_error, result
+from vld_jax.errors import InputError
+from vld_jax.outputs import to_json
+
+if TYPE_CHECKING:
+    from vld_jax.archive.repairing import Repaired
+
+_DECIDED_BY = {
+    "only": "the only repair found",
+    "checksum": "the only repair that fits the container's checksum",
+    "hash": "chosen by the picture's hash",
+    "scorer": "a choice, by the model",
+    "evidence": "a choice, by the reader's evidence",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="or a folder")
+    parser.add_argument("output", type=Path, metavar="OUT", help="a folder, if FILE is one")
+    parser.add_argument(
+        "--time-limit",
+        type=positive_float,
+        default=10.0,
+        metavar="S",
+        help="seconds to search in one slice (default: 10)",
+    )
+    parser.add_argument(
+        "--preview", type=Path, metavar="DIR", help="draw each damaged picture before and after"
+    )
+    add_model(parser)
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from vld_jax.archive.repairing import files_and_outputs, repair
+
+    options: dict[str, Any] = {"seconds": args.time_limit, "model": args.model}
+    if not args.file.is_dir():
+        repaired = repair(args.file, args.output, preview=args.preview, **options)
+        print(to_json(dataclasses.asdict(repaired))) if args.json else _describe(repaired)
+        return EXIT_DAMAGED if repaired.unrepaired else 0
+    done, status = [], 0
+    for file, output in progress(files_and_outputs(args.file, args.output), "files"):
+        preview = args.preview and args.preview / file.parent.relative_to(args.file)
+        try:
+            done.append(repair(file, output, preview=preview, always_write=False, **options))
+        except (InputError, OSError) as error:
+            report_error(error)
+            status = EXIT_BAD_INPUT
+            continue
+        if done[-1].status == "damaged" and not args.json:
+            _describe(done[-1])
+    print(to_json(_folder_document(done)) if args.json else _folder_summary(done))
+    return EXIT_DAMAGED if any(each.unrepaired for each in done) else status
+
+
+def _describe(repaired: "Repaired") -> None:
+    from vld_jax.containers.parts import Fault
+
+    if repaired.status != "damaged":
+        result(f"{printable(repaired.file)} is {repaired.status}: {repaired.reason}")
+    else:
+        counts = f"{len(repaired.repairs):,} mended, {len(repaired.unrepaired):,} left"
+        result(f"{printable(repaired.file)}: {counts}")
+    for mend in repaired.repairs:
+        where = Fault(mend.offset, "", mend.place, mend.time).where()
+        why = _DECIDED_BY.get(mend.decided_by, "a choice among versions that look the same")
+        result(f"  {where}: turned back {mend.mask:08b}, {why}")
+    print_faults(repaired.unrepaired)
+    if repaired.output:
+        result(f"  wrote {printable(repaired.output)}" + ", unchanged" * (not repaired.repairs))
+
+
+def _folder_document(done: "list[Repaired]") -> dict[str, Any]:
+    files = [dataclasses.asdict(each) for each in done]
+    return {
+        key: [{"file": each["file"], **row} for each in files for row in each[key]]
+        for key in ("repairs", "unrepaired")
+    } | {"files": files}
+
+
+def _folder_summary(done: "list[Repaired]") -> str:
+    mended = sum(bool(each.repairs and not each.unrepaired) for each in done)
+    left = sum(bool(each.unrepaired) for each in done)
+    ok, unchecked = (sum(each.status == name for each in done) for name in ("ok", "unchecked"))
+    return f"{mended:,} mended, {left:,} still damaged, {ok:,} ok, {unchecked:,} unchecked."

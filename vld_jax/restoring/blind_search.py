@@ -1,0 +1,189 @@
+"""List decoding with no checksum: any bit may be wrong, and only the evidence says where to look.
+
+The evidence rises up to an error and falls after it, so changes near its peak are tried first. A
+change that moves the peak far on has mended one error of several, and is searched from in turn.
+"""
+
+import dataclasses
+import heapq
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from vld_jax.bitstream.reading import Place, SliceReader
+from vld_jax.cores import ordered_map
+from vld_jax.restoring.trail import Trail, follow
+
+BITS = np.array([0x80 >> bit for bit in range(8)])
+BYTES = np.setdiff1d(np.arange(1, 256), BITS)
+
+
+class Change(NamedTuple):
+    offset: int
+    mask: int
+
+    @property
+    def cost(self) -> float:
+        """−log₂ of its chance, given that its byte is wrong."""
+        return 3 if self.mask.bit_count() == 1 else 10
+
+
+class Round(NamedTuple):
+    """All numbers are bits of evidence."""
+
+    masks: np.ndarray
+    depth: float  # It tries the bytes where the evidence is this near its peak,
+    slack: float  # and follows a change until the evidence has fallen by this much.
+
+
+QUICK_ROUNDS = (Round(BITS, 10, 10), Round(BITS, 30, 20))
+ROUNDS = (
+    *QUICK_ROUNDS,
+    Round(BYTES, 10, 10),
+    Round(BITS, 100, 40),
+    Round(BYTES, 30, 20),
+    Round(BITS, math.inf, 40),
+    Round(BYTES, 100, 40),
+)
+MARGIN = 3.0  # A repair must be 2³ times likelier than a chance pass after heavier damage.
+_FURTHER_ERROR = 8.0  # What it costs to suppose one more
+_ROUND_COST = 12.0
+_END_FLAG = 7.5  # A reading that is out of step meets one at a given place once in 2^7.5 times.
+_RIVAL_BYTES = 16
+_READ_AHEAD = 3
+_AT_ONCE = 128
+
+
+def changed(data: bytes, *changes: Change) -> bytes:
+    result = bytearray(data)
+    for offset, mask in changes:
+        result[offset] ^= mask
+    return bytes(result)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Node:
+    trail: Trail
+    change: Change | None = None
+    parent: "_Node | None" = None
+
+    @property
+    def line(self) -> list["_Node"]:
+        """From the first change to this one."""
+        return [*self.parent.line, self] if self.parent else []
+
+    @property
+    def cost(self) -> float:
+        return sum(_FURTHER_ERROR + each.change.cost for each in self.line if each.change)
+
+
+Options = dict[Change, float]  # The changes that mend one error, with log₂ of their relative odds
+
+
+class BlindSearch:
+    def __init__(self, reader: SliceReader, nal: bytes, passes: Callable[[bytes], bool]) -> None:
+        """`passes` has the last word on a version."""
+        self._passes, self._order = passes, itertools.count()
+        self.trail = follow(reader, nal)
+        self._queue = [(0.0, next(self._order), 0, _Node(self.trail))]
+        self._seen: set[tuple[int, int]] = set()
+        self.timed_out = False
+
+    def run(self, deadline: float, rounds: int = len(ROUNDS)) -> list[Options] | None:
+        """For each error, its options, of which the first is known to pass with the others' firsts.
+
+        A later call with more `rounds` carries on.
+        """
+        while self._queue and self._queue[0][2] < rounds:
+            _, _, number, node = heapq.heappop(self._queue)
+            self._enqueue(node, number + 1)
+            masks, depth, slack = ROUNDS[number]
+            offsets = np.arange(min(node.trail.reached + _READ_AHEAD, len(node.trail.nal)))
+            below = node.trail.peak - node.trail.evidence_at(offsets)
+            near = offsets[np.argsort(below, kind="stable")[: np.count_nonzero(below <= depth)]]
+            for child in self._children(node, near, masks, slack, deadline):
+                if child.trail.is_whole:
+                    if self._is_credible(child) and self._passes(child.trail.nal):
+                        return [self._options(child, each, deadline) for each in child.line]
+                elif child.trail.peak > node.trail.peak + _FURTHER_ERROR:
+                    # Rivals go on alike, and are found again at the end.
+                    if (place := (child.trail.peak_offset, child.trail.reached)) not in self._seen:
+                        self._seen.add(place)
+                        self._enqueue(child, 0)
+            if time.monotonic() > deadline:
+                self.timed_out = True
+                break
+        return None
+
+    def _enqueue(self, node: _Node, number: int) -> None:
+        if number < len(ROUNDS):
+            promise = node.trail.peak - self.trail.peak - node.cost - _ROUND_COST * number
+            heapq.heappush(self._queue, (-promise, next(self._order), number, node))
+
+    def _children(
+        self, node: _Node, offsets: np.ndarray, masks: np.ndarray, slack: float, deadline: float
+    ) -> Iterator[_Node]:
+        """The changes at these offsets after which the reading stays in step."""
+        trail = node.trail
+
+        def tasks() -> Iterator[tuple[Place, np.ndarray]]:
+            for first in range(0, len(offsets), 2048):
+                for place, group in trail.places_for(np.sort(offsets[first : first + 2048])):
+                    changes = np.stack(np.broadcast_arrays(group[:, None], masks), -1).reshape(
+                        -1, 2
+                    )
+                    for at in range(0, len(changes), _AT_ONCE):
+                        if time.monotonic() > deadline:
+                            return
+                        yield place, changes[at : at + _AT_ONCE]
+
+        def screen(task: tuple[Place, np.ndarray]) -> list[_Node]:
+            place, changes = task
+            floor = trail.evidence_at(changes[:, 0]).min() - slack
+            stop = int(changes[-1, 0] + 64 + 16 * slack)
+            screening = trail.reader.screen(trail.nal, place, changes, stop, floor)
+            promising = screening.alive | (screening.peak > trail.peak + _FURTHER_ERROR)
+            return [
+                _Node(trail.branch(changed(trail.nal, change), place, floor), change, node)
+                for change in map(Change._make, changes[promising].tolist())
+            ]
+
+        return itertools.chain.from_iterable(ordered_map(screen, tasks()))
+
+    def _is_credible(self, found: _Node) -> bool:
+        """Against each version before it: might that have a stretch of noise, and this be luck?"""
+        for node in found.line:
+            assert node.parent
+            before = node.parent.trail
+            offsets = np.arange(before.reached + 1)
+            # The longer the noise runs, the less likely it is to end exactly where the data does.
+            luck = -_END_FLAG - np.log2(4 + 4 * np.minimum(len(before.nal) - offsets, 1024))
+            by_chance = np.logaddexp2.reduce(before.evidence_at(offsets) + luck)
+            cost = found.cost - node.parent.cost - _FURTHER_ERROR
+            if found.trail.evidence[-1] - cost < by_chance + MARGIN:
+                return False
+        return True
+
+    def _options(self, found: _Node, node: _Node, deadline: float) -> Options:
+        """The change of `node`, and the others that would do in its place."""
+        assert node.change and node.parent
+        own, trail = node.change, node.parent.trail
+        if node is not found:
+            start = trail.places_for(np.array([own.offset]))[0][0]
+            trail = trail.branch(changed(found.trail.nal, own), start, -math.inf)
+        offsets = np.arange(min(trail.reached + _READ_AHEAD, len(trail.nal)))
+        is_bit = own.mask in BITS
+        is_near = abs(offsets - own.offset) <= (_RIVAL_BYTES if is_bit else _READ_AHEAD)
+        # Near the end, too little follows for the evidence to rule much out.
+        is_open = trail.evidence_at(offsets) > found.trail.evidence[-1] - (30 if is_bit else 5)
+        options = {own: float(found.trail.evidence[-1]) - own.cost}
+        masks, until = BITS if is_bit else BYTES, max(deadline, time.monotonic() + 2)
+        for rival in self._children(_Node(trail), offsets[is_near | is_open], masks, 30, until):
+            change = rival.change
+            if change and change != own and rival.trail.is_whole and self._passes(rival.trail.nal):
+                options[change] = float(rival.trail.evidence[-1]) - change.cost
+        return options
