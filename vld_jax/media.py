@@ -11,7 +11,7 @@ from vld_jax.errors import InputError, naming
 from vld_jax.outputs import PathLike
 from vld_jax.streams.decode import decode_units
 from vld_jax.video.containers import read_container
-from vld_jax.video.images import IMAGE_SUFFIXES, read_image
+from vld_jax.video.images import IMAGE_SUFFIXES, PHOTO_SUFFIXES, photo_brand, read_image
 from vld_jax.video.picture import Picture
 from vld_jax.video.raw import read_raw
 
@@ -33,10 +33,10 @@ def last_picture(path: PathLike, size: tuple[int, int] | None = None) -> Picture
 
 def _reader(path: Path, size: tuple[int, int] | None) -> Iterator[Picture]:
     if path.is_dir():
-        return map(read_image, frame_files(path))
+        return map(read_image, frame_files(path) or _with_suffix(path, PHOTO_SUFFIXES))
     require_file(path)
     suffix = path.suffix.lower()
-    if suffix in IMAGE_SUFFIXES:
+    if photo_brand(path) or suffix in IMAGE_SUFFIXES:
         return iter([read_image(path)])
     if suffix == ".yuv":
         return read_raw(path, size)
@@ -69,7 +69,11 @@ def visible_entries(folder: Path) -> list[Path]:
 
 
 def frame_files(folder: Path) -> list[Path]:
-    return [path for path in visible_entries(folder) if path.suffix.lower() in IMAGE_SUFFIXES]
+    return _with_suffix(folder, IMAGE_SUFFIXES)
+
+
+def _with_suffix(folder: Path, suffixes: set[str]) -> list[Path]:
+    return [path for path in visible_entries(folder) if path.suffix.lower() in suffixes]
 
 
 def _natural_order(path: Path) -> tuple[list[int | str], str]:

@@ -7,36 +7,43 @@ import numpy as np
 
 from vld_jax.archive.problems import Examination
 from vld_jax.bitstream.bits import Malformed, Unsupported
-from vld_jax.containers.parts import Track
+from vld_jax.bitstream.codec import Codec
 
 _BYTES_A_KIND = 2**17
 
+Kind = tuple[Codec, object, bool]
+
+
+def _kind(picture: Examination) -> Kind:
+    """A photo's tiles may each have their own parameter sets, but are of one size."""
+    codec, sets = picture.track.codec, picture.sets.copy()
+    sets.update(picture.nals)
+    window = next((sps.window for sps in sets.sequence.values()), None)
+    return codec, window, any(map(codec.is_random_access, filter(codec.is_slice, picture.nals)))
+
 
 class Lessons:
-    """It keeps the first few of each track, for key pictures and for the others."""
+    """It keeps the first few pictures of each kind."""
 
     def __init__(self) -> None:
-        self._kept: dict[Track, list[Examination]] = collections.defaultdict(list)
-        self._sizes: collections.Counter[tuple[Track, bool]] = collections.Counter()
-        self._habits: dict[Track, np.ndarray] = {}
+        self._kept: dict[Kind, list[Examination]] = collections.defaultdict(list)
+        self._sizes: collections.Counter[Kind] = collections.Counter()
+        self._habits: dict[Kind, np.ndarray] = {}
         self.familiar: set[bytes] = set()  # NAL unit headers and parameter sets
 
     def add(self, intact: Examination) -> None:
-        codec = intact.track.codec
-        kind = intact.track, any(map(codec.is_random_access, intact.nals))
+        codec, kind = intact.track.codec, _kind(intact)
         if self._sizes[kind] < _BYTES_A_KIND:
             self._sizes[kind] += len(intact.data) + 256
-            self._kept[intact.track].append(intact)
+            self._kept[kind].append(intact)
             self.familiar |= {*filter(codec.is_parameter_set, intact.nals), *intact.track.sets}
         self.familiar |= {nal[: codec.header_size] for nal in intact.nals}
 
-    def habits(self, track: Track) -> np.ndarray:
-        if track not in self._habits:
-            codec = track.codec
-            habits = codec.slice_reader(codec.parameter_sets([]), ()).habits
-            # A photo's tiles may each have their own parameter sets.
-            alike = (e for t, kept in self._kept.items() if t.codec is codec for e in kept)
-            for intact in self._kept[track] or [*alike][:16]:
+    def habits_for(self, picture: Examination) -> np.ndarray:
+        codec, kind = picture.track.codec, _kind(picture)
+        if kind not in self._habits:
+            habits = codec.slice_reader(picture.sets, ()).habits
+            for intact in self._kept[kind]:
                 sets = intact.sets.copy()
                 sets.update(intact.nals)
                 for nal in filter(codec.is_slice, intact.nals):
@@ -45,5 +52,5 @@ class Lessons:
                         reader.habits = habits
                         reader.learn(nal, _BYTES_A_KIND)
                         habits = reader.habits
-            self._habits[track] = habits
-        return self._habits[track]
+            self._habits[kind] = habits
+        return self._habits[kind]

@@ -5,14 +5,14 @@ import functools
 import itertools
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 
 import numpy as np
 
 from vld_jax.archive.problems import Examination, Problem
 from vld_jax.bitstream.bits import Malformed, Unsupported
 from vld_jax.bitstream.reading import SliceReader
-from vld_jax.containers.framing import SHORT_START_CODE, lay_out
+from vld_jax.containers.framing import SHORT_START_CODE, Span, lay_out
 from vld_jax.cores import parallel_map
 from vld_jax.restoring.blind_search import BITS, QUICK_ROUNDS, BlindSearch, Change, Options, changed
 from vld_jax.restoring.checker import since_independent
@@ -20,6 +20,8 @@ from vld_jax.restoring.trail import follow
 
 _HEADER_BYTES = 12  # If the header cannot be read at all
 _LONGEST_LESSON = 2**18
+_UNSURE_BYTES = 768  # Before the peak of the evidence
+_GOOD_SLOPE = 0.16  # Bits of evidence a byte
 _IN_STEP = 50  # Bits of evidence, which a slice with a wrong header does not reach
 _NEAR_START_CODES = re.compile(
     b"(?=%s)"
@@ -37,6 +39,7 @@ class Mender:
     problem: Problem
     habits: Callable[[], np.ndarray]
     seconds: float
+    left: Container[int] = ()  # The starts of NAL units that could not be mended
     timed_out: bool = False
 
     def mend(self) -> list[Options] | None:
@@ -107,19 +110,20 @@ class Mender:
         if self.examination.track.length_size:
             return
         data, (start, end) = self.examination.data, self._span
-        for match in _NEAR_START_CODES.finditer(data, start, end + 2):
+        for match in _NEAR_START_CODES.finditer(data, 0, end + 2):
             for at, byte in enumerate(SHORT_START_CODE, match.start()):
                 yield from [Change(at, data[at] ^ byte)] * (data[at] != byte)
         for after in (start, data.find(SHORT_START_CODE, end) + 3):
             yield from _bits_between(max(after - 4, 0), after * (after > 3))
 
     def _in_headers(self, search: BlindSearch | None) -> Iterator[Change]:
-        """A slice that ends properly may be blamed for the header of the next."""
-        start, end = self._span
+        """A slice that reads well may be blamed for the header of one next to it."""
+        (start, end), index = self._span, self.problem.index or 0
         opened = search and search.trail.milestones
         yield from _bits_between(start, min(start + (opened[0].offset + 1 if opened else 96), end))
-        if search and search.trail.is_whole:
-            for start, end in self.examination.spans[(self.problem.index or 0) + 1 :][:1]:
+        if not opened or (search and search.trail.is_whole):
+            spans = self.examination.spans
+            for start, end in spans[max(index - 1, 0) : index] + spans[index + 1 : index + 2]:
                 yield from _bits_between(start, min(start + _HEADER_BYTES, end))
 
     def _try(self, changes: Iterable[Change], deadline: float) -> list[Options] | None:
@@ -136,32 +140,35 @@ class Mender:
 
     def _reach_with(self, change: Change) -> int:
         """0 unless it mends."""
-        data, codec = changed(self.examination.data, change), self.examination.track.codec
+        data = changed(self.examination.data, change)
         if self.problem.index is None:  # That the lengths add up is proof enough.
             return 1 + self._next_problem(data)
-        after = dataclasses.replace(self.examination, data=data)
-        # Turning a slice into something that is not read mends nothing.
-        touched = max(self._span[0], change.offset + 1 if change.offset < self._span[1] else 0)
-        slices = [
-            at for at, nal in zip(after.spans, after.nals, strict=True) if codec.is_slice(nal)
-        ]
-        mended = next((span for span in slices if span.end >= touched), None)
-        count = sum(map(codec.is_slice, self.examination.nals))
-        is_header = change.offset >= self._span[0] and after.spans == self.examination.spans
-        if not mended or (is_header and len(slices) < count):
+        old, new = (
+            _slices(self.examination),
+            _slices(dataclasses.replace(self.examination, data=data)),
+        )
+        # Hiding a slice mends nothing, but two halves of one may join.
+        sizes = [sum(end - start for start, end in each) for each in (old, new)]
+        if len(new) < len(old) and sizes[1] < sizes[0]:
             return 0
-        reach = self._next_problem(data)
-        return reach if reach > max(mended.end, change.offset) else 0
+        reach, needed = self._next_problem(data), max(self._span[0], change.offset)
+        mended = next((span for span in new if span.end >= needed), None)
+        return reach if reach > (mended.end if mended else len(data)) else 0
 
     def _next_problem(self, data: bytes) -> int:
-        """The start of the first NAL unit that has one, apart from those before the one at hand."""
+        """The start of the first NAL unit that has one, apart from those that are left."""
         after = dataclasses.replace(self.examination, data=data)
         for problem in after.problems():
             if problem.index is None:
                 return 0
-            if self.problem.index is None or after.spans[problem.index].end >= self._span[0]:
+            if after.spans[problem.index].start not in self.left:
                 return after.spans[problem.index].start
         return 0 if after.abstention and after.abstention != self.examination.abstention else 2**31
+
+
+def _slices(examination: Examination) -> list[Span]:
+    is_slice = map(examination.track.codec.is_slice, examination.nals)
+    return list(itertools.compress(examination.spans, is_slice))
 
 
 def _bits_between(start: int, end: int) -> Iterator[Change]:
@@ -171,5 +178,5 @@ def _bits_between(start: int, end: int) -> Iterator[Change]:
 def _learn_beginning(reader: SliceReader, nal: bytes) -> None:
     """A photo may be one slice, and so its own only teacher."""
     trail = follow(reader, nal)
-    if trail.peak_offset > 4096 and trail.peak < 0.02 * 8 * trail.peak_offset:
-        reader.learn(nal, min(trail.peak_offset - 2048, _LONGEST_LESSON))
+    if trail.peak_offset > 2 * _UNSURE_BYTES and trail.peak < _GOOD_SLOPE * trail.peak_offset:
+        reader.learn(nal, min(trail.peak_offset - _UNSURE_BYTES, _LONGEST_LESSON))

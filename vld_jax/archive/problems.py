@@ -84,7 +84,7 @@ class Examination:
         for index, nal in enumerate(unit, first):
             try:
                 if not codec.is_slice(nal):
-                    codec.vet(nal, sets)
+                    codec.vet(nal, sets, has_slice and self.track.length_size > 0)
                     if not has_slice and not codec.is_well_formed(nal):
                         raise Malformed("the picture is missing, or its type is wrong")
                     if not self.track.length_size and b"\0\0\0" in nal:

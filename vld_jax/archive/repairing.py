@@ -2,6 +2,7 @@
 
 import bisect
 import dataclasses
+import functools
 import itertools
 import os
 from collections.abc import Callable, Iterator
@@ -10,10 +11,11 @@ from pathlib import Path
 from vld_jax.archive.checking import DAMAGED, conclude, files_in, open_view, require_path
 from vld_jax.archive.lessons import Lessons
 from vld_jax.archive.mending import Mender
+from vld_jax.archive.numbering import mend_numbers
 from vld_jax.archive.pictures import Surroundings
 from vld_jax.archive.preview import draw_preview
 from vld_jax.archive.problems import Examination, Problem
-from vld_jax.archive.survey import Picture, Step, Tally, examine_batch, in_batches, with_sets
+from vld_jax.archive.survey import GAP, Picture, Step, Tally, examine_batch, in_batches, with_sets
 from vld_jax.console import byte_progress
 from vld_jax.containers.formats import read_parts
 from vld_jax.containers.parts import Checksum, Fault, Sample, Track
@@ -114,7 +116,7 @@ class _Job:
         self.mends: dict[int, Mend] = {}
         self._lessons, self._paddings = Lessons(), dict[Track, int]()
         self._suspects: list[int] = []  # Offsets. Later passes read only the slices there.
-        self._given_up: dict[tuple[int, int], bool] = {}  # By NAL unit: whether the time ran out
+        self._tried: dict[tuple[int, int], bool] = {}  # By NAL unit: whether the time ran out
 
     def survey(self) -> Tally:
         tally, steps = Tally(), with_sets(read_parts(self.view, self.suffix))
@@ -139,9 +141,13 @@ class _Job:
         self._suspects = [fault.offset for fault in faults]
         for number in range(_MOST_PASSES):
             before, tally = dict(self.view.masks), self._pass(number)
+            if self.view.masks == before and number < _MOST_PASSES - 1:
+                self._mend_numbers(
+                    {each.offset for each in tally.faults if each.reason == GAP}, tally
+                )
             if self.view.masks == before:
                 break
-        late = sorted(span for span, timed_out in self._given_up.items() if timed_out)
+        late = sorted(span for span, timed_out in self._tried.items() if timed_out)
         return [
             dataclasses.replace(fault, reason=fault.reason + _TIMED_OUT)
             if any(start <= fault.offset <= end for start, end in late)
@@ -169,6 +175,13 @@ class _Job:
             if tally.is_full:
                 break
         return tally
+
+    def _mend_numbers(self, gaps: set[int], tally: Tally) -> None:
+        for track in tally.films if gaps else ():
+            steps = with_sets(read_parts(self.view, self.suffix), self._paddings)
+            own = (s for s in steps if isinstance(s, Picture) and s.sample.track == track)
+            for sample, (at, mask) in list(mend_numbers(own, gaps)):
+                self._turn(Mend(sample.offset(at), mask, True, ONLY, sample.place, sample.time))
 
     def _is_suspect(self, sample: Sample) -> bool:
         low, high = sorted((sample.offset(0), sample.offset(len(sample.data))))
@@ -203,9 +216,15 @@ class _Job:
         )
         examination = dataclasses.replace(picture.examination, data=sample.data)
         while problem := self._next_problem(examination, sample, len(own.data)):
-            mender = Mender(examination, problem, lambda: self._lessons.habits(track), self.seconds)
-            if not (errors := mender.mend()):
-                self._given_up[_place(examination, problem, sample)] = mender.timed_out
+            earlier = examination.spans[: problem.index or 0]
+            left = {
+                at for at, end in earlier if (sample.offset(at), sample.offset(end)) in self._tried
+            }
+            habits = functools.partial(self._lessons.habits_for, examination)
+            mender = Mender(examination, problem, habits, self.seconds, left)
+            errors = mender.mend()
+            self._tried[_place(examination, problem, sample)] = mender.timed_out
+            if not errors:
                 continue
             data = changed(examination.data, *(next(iter(options)) for options in errors))
             for options in errors:
@@ -224,7 +243,7 @@ class _Job:
         for problem in examination.problems():
             if problem.index is not None and examination.spans[problem.index].start >= end:
                 break
-            if _place(examination, problem, sample) not in self._given_up:
+            if _place(examination, problem, sample) not in self._tried:
                 return problem
         return None
 

@@ -14,10 +14,11 @@ MAX_FAULTS = 10_000
 _BATCH_BYTES = 2**18
 _MOST_HELD_BYTES = 2**25
 _PADDED_SHARE = 0.1  # From this share of its pictures on, padding is a camera's habit.
+GAP = "a picture that this one needs is missing, or a picture's number is wrong"
 WRONG_CHECKSUM = "the container's checksum of the data from here on is wrong"
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(eq=False)
 class Picture:
     sample: Sample
     examination: Examination
@@ -91,7 +92,7 @@ def examine_batch(batch: list[Step]) -> list[Step]:
 
 @dataclasses.dataclass
 class _TrackTally:
-    find_gap: Callable[[list[bytes]], str | None]
+    find_gap: Callable[[list[bytes]], bool]
     pictures: int = 0
     padding: int = 0
     padded: int = 0
@@ -131,8 +132,8 @@ class Tally:
             self._faults |= dict.fromkeys([] if picture.borrows_sets else picture.faults)
             tally.find_gap(list(filter(codec.is_parameter_set, examination.nals)))
             tally.find_gap([])  # What follows from this damage is no news.
-        elif sample.track.is_film and (gap := tally.find_gap(examination.nals)):
-            self._faults[sample.fault(0, gap)] = None
+        elif sample.track.is_film and tally.find_gap(examination.nals):
+            self._faults[sample.fault(0, GAP)] = None
         if examination.padding and not picture.faults:
             tally.padded, tally.padding = tally.padded + 1, max(tally.padding, examination.padding)
             if len(tally.padded_at) < MAX_FAULTS:
@@ -150,6 +151,10 @@ class Tally:
     @property
     def pictures(self) -> int:
         return sum(tally.pictures for tally in self._tracks.values())
+
+    @property
+    def films(self) -> list[Track]:
+        return [track for track in self._tracks if track.is_film]
 
     @property
     def paddings(self) -> dict[Track, int]:

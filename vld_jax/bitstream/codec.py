@@ -44,6 +44,8 @@ class Position(Protocol):
 
 
 class OrderTracker(Protocol):
+    sets: Any
+
     def advance(self, unit: Nals) -> Position | None: ...
 
 
@@ -118,8 +120,10 @@ class Codec:
     matroska_name: bytes
     stream_type: int  # In MPEG-TS
     parse_configuration: Callable[[bytes], tuple[int, tuple[bytes, ...]]]  # Length size, and sets
-    vet: Callable[[bytes, Any], None]  # For what is not a slice. Raises Malformed or Unsupported.
-    gap_finder: Callable[[Nals], Callable[[Nals], str | None]]  # Of pictures that are missing
+    # For what is not a slice, and whether its container puts it with one. It may raise Malformed
+    # or Unsupported.
+    vet: Callable[[bytes, Any, bool], None]
+    gap_finder: Callable[[Nals], Callable[[Nals], bool]]  # Whether a picture misses another
 
     # Writing
     concealer: Callable[[], Concealer]

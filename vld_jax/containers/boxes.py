@@ -81,15 +81,17 @@ def require_no_near_miss(box: Box, kinds: Collection[bytes]) -> None:
         raise Broken(box.start + 4, f"a box is named {shown(box.kind)}, and not {shown(meant)}")
 
 
-def coded_track(kind: bytes, properties: Iterator[Box], is_film: bool) -> Track | None:
+def coded_track(owner: Box, kind: bytes, properties: list[Box], is_film: bool) -> Track | None:
     """From a sample entry's or an item's type and boxes. None for a codec that we do not read."""
     codecs = {codec.configuration_box: codec for codec in CODECS}
     box = next((each for each in properties if each.kind in codecs), None)
     codec = next((each for each in CODECS if kind in each.sample_entries), None)
     if box and not codec and any(one_bit_apart(kind, n) for n in codecs[box.kind].sample_entries):
         raise Broken(box.start, f"the codec's name has become {shown(kind)}")
-    if not codec or not box:
+    if not codec:
         return None
+    if not box or box.kind != codec.configuration_box:
+        raise Broken(owner.start, f"the {shown(codec.configuration_box)} box is missing or broken")
     record = box.view.read(box.body, min(box.end - box.body, _LONGEST_CONFIGURATION))
     try:
         length_size, sets = codec.parse_configuration(record)

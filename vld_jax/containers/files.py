@@ -11,6 +11,7 @@ from vld_jax.codecs import CODECS
 from vld_jax.containers.annex_b import iter_nals, split_nals
 from vld_jax.errors import InputError
 from vld_jax.video.containers import open_container, video_stream
+from vld_jax.video.images import photo_brand
 
 ANNEX_B_SUFFIXES = {suffix for codec in CODECS for suffix in codec.suffixes}
 _BY_NAME = {codec.name: codec for codec in CODECS}
@@ -32,7 +33,7 @@ def opening_codec(head: bytes, suffix: str) -> Codec | None:
 
 def codec_of(path: Path) -> Codec | None:
     """None unless it is a file whose NAL units we can read."""
-    if not path.is_file():
+    if not path.is_file() or photo_brand(path):
         return None
     if codec := annex_b_codec(path):
         return codec

@@ -42,7 +42,9 @@ def _read(view: FileView, suffix: str) -> Iterator[Part]:
         yield from read_matroska(view)
     elif codec := opening_codec(head, suffix):
         yield from read_elementary(view, Track((), codec))
-    elif packets and (packets[0] < packets[1] or _is_wiped(head) or suffix == ".ts"):
+    elif packets and packets[0] % packets[1] in (0, 4):  # M2TS puts four bytes before each.
+        yield from read_transport_stream(view, packets[0] % packets[1], packets[1])
+    elif packets and (packets[0] < packets[1] or suffix == ".ts"):
         yield from read_transport_stream(view, *packets)
     elif suffix in _SUFFIXES | ANNEX_B_SUFFIXES and _is_wiped(head):
         yield Fault(0, "the start of the file is zeroed" if head else "the file is empty")

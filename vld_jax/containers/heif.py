@@ -53,7 +53,7 @@ def _read_image(meta: Box, item: Item, place: str) -> Part:
         return Fault(meta.start, "the file's index has lost it", place)
     if item.is_protected or not item.extents:
         return Unread(f"{place} is " + ("encrypted" if item.is_protected else "in another file"))
-    if not (track := coded_track(item.kind, iter(item.properties), is_film=False)):
+    if not (track := coded_track(meta, item.kind, item.properties, is_film=False)):
         matters = item.role != "thumbnail"
         return Unread(f"its {item.role} is {shown(item.kind)}, which vld does not read", matters)
     part = read_sample(meta.view, track, item.extents, place)

@@ -1,6 +1,7 @@
 """The samples of an MP4's video tracks, from its tables and from its fragments."""
 
 import collections
+import contextlib
 import dataclasses
 import itertools
 from collections.abc import Iterator
@@ -93,11 +94,10 @@ def _is_video(trak: Box) -> bool:
 def _describe(entry: Box) -> Track | Unread:
     if entry.kind in _ENCRYPTED:
         return Unread("its video is encrypted")
-    try:
-        boxes = list(entry.children(_VISUAL_ENTRY_BYTES))
-    except Broken:  # Cameras leave odd bytes after the boxes that matter.
-        boxes = [Box.at(entry.view, entry.body + _VISUAL_ENTRY_BYTES, entry.end)]
-    track = coded_track(entry.kind, iter(boxes), is_film=True)
+    boxes: list[Box] = []
+    with contextlib.suppress(Broken):  # Cameras leave odd bytes after the boxes that matter.
+        boxes.extend(entry.children(_VISUAL_ENTRY_BYTES))
+    track = coded_track(entry, entry.kind, boxes, is_film=True)
     return track or Unread(f"its video is {shown(entry.kind)}, which vld does not read")
 
 

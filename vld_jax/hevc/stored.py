@@ -8,7 +8,7 @@ from vld_jax.hevc import nal as nals
 from vld_jax.hevc.order import OrderTracker
 from vld_jax.hevc.parameter_sets import ParameterSets, set_identifier
 
-_DOLBY_VISION_LAYER = 63
+_DOLBY_VISION_METADATA, _DOLBY_VISION_LAYER = 62, 63
 
 
 def parse_configuration(record: bytes) -> tuple[int, tuple[bytes, ...]]:
@@ -24,13 +24,13 @@ def parse_configuration(record: bytes) -> tuple[int, tuple[bytes, ...]]:
     return length_size, sets
 
 
-def vet(nal: bytes, sets: ParameterSets) -> None:
+def vet(nal: bytes, sets: ParameterSets, has_own_picture: bool) -> None:
     """Lenient, as cameras write odd SEI and use the unspecified types."""
     kind = nals.nal_type(nal)
     if len(nal) < 2 or nal[0] & 0x80 or not nal[1] & 7:
         raise Malformed("a NAL unit's header is wrong")
     if int.from_bytes(nal[:2]) & 0x1F8 or kind == _DOLBY_VISION_LAYER:
-        if sets.layers == 1 and kind < nals.VPS:
+        if sets.layers == 1 and kind < _DOLBY_VISION_METADATA and not has_own_picture:
             raise Malformed("a NAL unit's layer is wrong")
         if nals.is_picture_data(nal) or kind == _DOLBY_VISION_LAYER:
             raise Unsupported("it has a further layer, such as a second view; the first is intact")
@@ -45,28 +45,33 @@ def vet(nal: bytes, sets: ParameterSets) -> None:
         raise Malformed("a NAL unit's type is wrong, or a start code is broken")
 
 
-def gap_finder(sets: Iterable[bytes]) -> Callable[[Sequence[bytes]], str | None]:
+class GapFinder:
     """Takes each picture in turn. After an empty one, it waits for a random access point."""
-    order = OrderTracker()
-    order.sets.update(sets)
-    seen: collections.deque[int] = collections.deque(maxlen=64)
-    entry: int | None = None  # The order count of the last random access point
 
-    def find_gap(unit: Sequence[bytes]) -> str | None:
-        nonlocal entry
-        if not (position := order.advance(unit)):
-            entry = entry if unit else None
-            return None
-        kind, count = position.header.nal_type, position.count
+    def __init__(self, sets: Iterable[bytes]) -> None:
+        self._order = OrderTracker()
+        self._order.sets.update(sets)
+        self._entry: int | None = None  # The order count of the last random access point
+        self._decoded: collections.deque[int] = collections.deque(maxlen=32)
+        self._kept: set[int] = set()
+
+    def __call__(self, unit: Sequence[bytes]) -> bool:
+        if not (position := self._order.advance(unit)):
+            self._entry = self._entry if unit else None
+            return False
+        kind, count, references = (
+            position.header.nal_type,
+            position.count,
+            position.header.short_term,
+        )
         if kind >= 16:
-            entry = count
-            seen.clear()
-        # Some encoders list pictures from before that point, and never use them.
-        needed = {count + step for step, used in position.header.short_term if used}
-        missing = {each for each in needed if entry is not None and each >= entry} - set(seen)
-        seen.extend({count, *(count + step for step, _ in position.header.short_term)})
-        if missing and kind < 6:
-            return "a picture that this one needs is missing, or a picture's number is wrong"
-        return None
-
-    return find_gap
+            self._entry = count
+            self._decoded.clear()
+        absent = {count + step for step, used in references if used} - {*self._decoded, *self._kept}
+        is_repeat = count in self._decoded
+        self._decoded.append(count)
+        self._kept = {count + step for step, _ in references}
+        # Some encoders list pictures from before the entry, and never use them.
+        if self._entry is None or kind >= 6:
+            return False
+        return is_repeat or count < self._entry or any(each >= self._entry for each in absent)

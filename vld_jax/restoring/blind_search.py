@@ -51,6 +51,7 @@ ROUNDS = (
 )
 MARGIN = 3.0  # A repair must be 2³ times likelier than a chance pass after heavier damage.
 _FURTHER_ERROR = 8.0  # What it costs to suppose one more
+_PATIENCE = 200.0  # With a change that has stayed in step for a while
 _ROUND_COST = 12.0
 _END_FLAG = 7.5  # A reading that is out of step meets one at a given place once in 2^7.5 times.
 _RIVAL_BYTES = 16
@@ -109,11 +110,12 @@ class BlindSearch:
                 if child.trail.is_whole:
                     if self._is_credible(child) and self._passes(child.trail.nal):
                         return [self._options(child, each, deadline) for each in child.line]
-                elif child.trail.peak > node.trail.peak + _FURTHER_ERROR:
-                    # Rivals go on alike, and are found again at the end.
-                    if (place := (child.trail.peak_offset, child.trail.reached)) not in self._seen:
-                        self._seen.add(place)
-                        self._enqueue(child, 0)
+                    continue
+                # Rivals go on alike, and are found again at the end.
+                place = child.trail.peak_offset, child.trail.reached
+                if child.trail.peak > node.trail.peak + _FURTHER_ERROR and place not in self._seen:
+                    self._seen.add(place)
+                    self._enqueue(child, 0)
             if time.monotonic() > deadline:
                 self.timed_out = True
                 break
@@ -148,7 +150,9 @@ class BlindSearch:
             screening = trail.reader.screen(trail.nal, place, changes, stop, floor)
             promising = screening.alive | (screening.peak > trail.peak + _FURTHER_ERROR)
             return [
-                _Node(trail.branch(changed(trail.nal, change), place, floor), change, node)
+                _Node(
+                    trail.branch(changed(trail.nal, change), place, floor - _PATIENCE), change, node
+                )
                 for change in map(Change._make, changes[promising].tolist())
             ]
 

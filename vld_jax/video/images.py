@@ -13,13 +13,32 @@ from vld_jax.video.colour import to_bytes
 from vld_jax.video.picture import MAX_PIXELS, RgbPicture, check_size
 
 IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".ppm", ".pgm"}
-_FORMATS = ("PNG", "JPEG", "BMP", "TIFF", "WEBP", "PPM", "GIF")
+PHOTO_SUFFIXES = {".heic", ".heif", ".hif", ".avif"}
+_FORMATS = ("PNG", "JPEG", "BMP", "TIFF", "WEBP", "PPM", "GIF", "AVIF")
+_STILL_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"mif1", b"mif2", b"avci", b"avif")
+
+
+def photo_brand(path: Path) -> bytes | None:
+    """Of a HEIF photo, whatever its name. FFmpeg would give only its first tile."""
+    with path.open("rb") as file:
+        head = file.read(12)
+    return head[8:] if head[4:8] == b"ftyp" and head[8:] in _STILL_BRANDS else None
+
+
+def _open(path: Path) -> Image.Image:
+    if photo_brand(path) in (None, b"avif"):
+        return Image.open(path, formats=_FORMATS)
+    import pi_heif
+
+    photo = pi_heif.open_heif(path)  # It is turned and cropped as the file says.
+    check_size(*photo.size, path)
+    return Image.frombytes(photo.mode, photo.size, photo.data, "raw", photo.mode, photo.stride)
 
 
 def read_image(path: Path) -> RgbPicture:
     """8-bit RGB, turned as its EXIF data says. Alpha is dropped."""
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_FORMATS) as image:
+        with warnings.catch_warnings(action="ignore"), _open(path) as image:
             check_size(*image.size, path)
             return RgbPicture(_eight_bit_rgb(ImageOps.exif_transpose(image), path))
     except InputError:
@@ -28,7 +47,7 @@ def read_image(path: Path) -> RgbPicture:
         raise InputError(f"{path}: the image is over the limit of {MAX_PIXELS:,} pixels") from None
     except Image.UnidentifiedImageError:
         raise InputError(f"{path}: not an image, or its header is damaged") from None
-    except (OSError, SyntaxError, ValueError, EOFError) as error:
+    except (OSError, SyntaxError, ValueError, EOFError, RuntimeError) as error:
         raise InputError(f"{path}: the image is cut off or damaged ({error})") from None
 
 
