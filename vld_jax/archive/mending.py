@@ -1,4 +1,4 @@
-"""Finding the wrong bits of one sample: in its slice data, its headers, or between its NAL units."""
+"""Finding the wrong bits of one sample: in its slices, their headers, or between NAL units."""
 
 import dataclasses
 import functools
@@ -53,13 +53,9 @@ class Mender:
             return found
         search = self._search()
         deadline = time.monotonic() + self.seconds  # Compiling does not count.
-        steps: list[Callable[[], list[Options] | None]] = [
-            lambda: search and self._in_data(search, deadline, len(QUICK_ROUNDS)),  # type: ignore[list-item,return-value]
-            lambda: self._try(self._in_headers(search), deadline),
-        ]
-        if search and search.trail.peak < _IN_STEP:
-            steps.reverse()
-        found = steps[0]() or steps[1]()
+        if search and search.trail.peak >= _IN_STEP:
+            found = self._in_data(search, deadline, len(QUICK_ROUNDS))
+        found = found or self._try(self._in_headers(search), deadline)
         return found or (self._in_data(search, deadline) if search else None)
 
     @functools.cached_property

@@ -257,8 +257,9 @@ def _with_following(steps: Iterator[Step]) -> Iterator[tuple[Step, Sample | None
     """A picture comes with the next sample, if that follows at once in the same track."""
     for step, after in itertools.pairwise(itertools.chain(steps, [None])):
         assert step
-        both = isinstance(step, Picture) and isinstance(after, Picture)
-        yield step, after.sample if both and after.sample.track == step.sample.track else None  # type: ignore[union-attr]
+        track = step.sample.track if isinstance(step, Picture) else None
+        follows = after.sample if isinstance(after, Picture) else None
+        yield step, follows if follows and follows.track == track else None
 
 
 def _since_entry(past: list[list[bytes]], nals: list[bytes], track: Track) -> list[list[bytes]]:

@@ -1,7 +1,7 @@
 """What only stored HEVC needs: its configuration record, and checks beyond the slice."""
 
 import collections
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from vld_jax.bitstream.bits import BitReader, Malformed, Unsupported
 from vld_jax.hevc import nal as nals

@@ -38,21 +38,22 @@ class Round(NamedTuple):
     masks: np.ndarray
     depth: float  # It tries the bytes where the evidence is this near its peak,
     slack: float  # and follows a change until the evidence has fallen by this much.
+    cost: float  # −log₂ of its chance of success for the work, relative to the first round
 
 
-QUICK_ROUNDS = (Round(BITS, 10, 10), Round(BITS, 30, 20))
+QUICK_ROUNDS = (Round(BITS, 10, 10, 0), Round(BITS, 30, 20, 6))
 ROUNDS = (
     *QUICK_ROUNDS,
-    Round(BYTES, 10, 10),
-    Round(BITS, 100, 40),
-    Round(BYTES, 30, 20),
-    Round(BITS, math.inf, 40),
-    Round(BYTES, 100, 40),
+    Round(BYTES, 10, 10, 9),
+    Round(BITS, 100, 40, 12),
+    Round(BYTES, 30, 20, 16),
+    Round(BITS, math.inf, 40, 19),
+    Round(BYTES, 100, 40, 22),
 )
 MARGIN = 3.0  # A repair must be 2³ times likelier than a chance pass after heavier damage.
-_FURTHER_ERROR = 8.0  # What it costs to suppose one more
+_PROGRESS = 8.0  # A change that raises the peak by this much may have mended one error of several.
 _PATIENCE = 200.0  # With a change that has stayed in step for a while
-_ROUND_COST = 12.0
+_END_BYTES = 3
 _END_FLAG = 7.5  # A reading that is out of step meets one at a given place once in 2^7.5 times.
 _RIVAL_BYTES = 16
 _READ_AHEAD = 3
@@ -79,7 +80,9 @@ class _Node:
 
     @property
     def cost(self) -> float:
-        return sum(_FURTHER_ERROR + each.change.cost for each in self.line if each.change)
+        """−log₂ of the chance of these very errors."""
+        anywhere = 1 + math.log2(len(self.trail.nal))
+        return sum(anywhere + each.change.cost for each in self.line if each.change)
 
 
 Options = dict[Change, float]  # The changes that mend one error, with log₂ of their relative odds
@@ -102,7 +105,7 @@ class BlindSearch:
         while self._queue and self._queue[0][2] < rounds:
             _, _, number, node = heapq.heappop(self._queue)
             self._enqueue(node, number + 1)
-            masks, depth, slack = ROUNDS[number]
+            masks, depth, slack, _ = ROUNDS[number]
             offsets = np.arange(min(node.trail.reached + _READ_AHEAD, len(node.trail.nal)))
             below = node.trail.peak - node.trail.evidence_at(offsets)
             near = offsets[np.argsort(below, kind="stable")[: np.count_nonzero(below <= depth)]]
@@ -113,7 +116,7 @@ class BlindSearch:
                     continue
                 # Rivals go on alike, and are found again at the end.
                 place = child.trail.peak_offset, child.trail.reached
-                if child.trail.peak > node.trail.peak + _FURTHER_ERROR and place not in self._seen:
+                if child.trail.peak > node.trail.peak + _PROGRESS and place not in self._seen:
                     self._seen.add(place)
                     self._enqueue(child, 0)
             if time.monotonic() > deadline:
@@ -123,7 +126,7 @@ class BlindSearch:
 
     def _enqueue(self, node: _Node, number: int) -> None:
         if number < len(ROUNDS):
-            promise = node.trail.peak - self.trail.peak - node.cost - _ROUND_COST * number
+            promise = node.trail.peak - self.trail.peak - node.cost - ROUNDS[number].cost
             heapq.heappush(self._queue, (-promise, next(self._order), number, node))
 
     def _children(
@@ -135,9 +138,7 @@ class BlindSearch:
         def tasks() -> Iterator[tuple[Place, np.ndarray]]:
             for first in range(0, len(offsets), 2048):
                 for place, group in trail.places_for(np.sort(offsets[first : first + 2048])):
-                    changes = np.stack(np.broadcast_arrays(group[:, None], masks), -1).reshape(
-                        -1, 2
-                    )
+                    changes = np.c_[group.repeat(len(masks)), np.tile(masks, len(group))]
                     for at in range(0, len(changes), _AT_ONCE):
                         if time.monotonic() > deadline:
                             return
@@ -148,7 +149,7 @@ class BlindSearch:
             floor = trail.evidence_at(changes[:, 0]).min() - slack
             stop = int(changes[-1, 0] + 64 + 16 * slack)
             screening = trail.reader.screen(trail.nal, place, changes, stop, floor)
-            promising = screening.alive | (screening.peak > trail.peak + _FURTHER_ERROR)
+            promising = screening.alive | (screening.peak > trail.peak + _PROGRESS)
             return [
                 _Node(
                     trail.branch(changed(trail.nal, change), place, floor - _PATIENCE), change, node
@@ -161,13 +162,15 @@ class BlindSearch:
     def _is_credible(self, found: _Node) -> bool:
         """Against each version before it: might that have a stretch of noise, and this be luck?"""
         for node in found.line:
-            assert node.parent
+            assert node.parent and node.change
             before = node.parent.trail
+            if node.change.mask in BITS and node.change.offset >= len(before.nal) - _END_BYTES:
+                continue  # So few tries leave luck no room, whatever the evidence.
             offsets = np.arange(before.reached + 1)
             # The longer the noise runs, the less likely it is to end exactly where the data does.
             luck = -_END_FLAG - np.log2(4 + 4 * np.minimum(len(before.nal) - offsets, 1024))
             by_chance = np.logaddexp2.reduce(before.evidence_at(offsets) + luck)
-            cost = found.cost - node.parent.cost - _FURTHER_ERROR
+            cost = found.cost - node.cost + node.change.cost
             if found.trail.evidence[-1] - cost < by_chance + MARGIN:
                 return False
         return True

@@ -1,4 +1,4 @@
-"""The one wrong bit that explains a failed CRC-32 over megabytes, where a table would be too big."""
+"""The one wrong bit behind a failed CRC-32 over megabytes, where a table would be too big."""
 
 import numpy as np
 
