@@ -75,7 +75,7 @@ MOVED: dict[str, str] = {
     "receiver.repair.reader": "hevc.reader bitstream.walking.reader",
     "receiver.repair.search": "restoring.search",
     "receiver.repair.threads": "cores",
-    "receiver.repair.trace": "bitstream.walking.tracing hevc.entropy.segment retired",
+    "receiver.repair.trace": "bitstream.walking.tracing hevc.entropy.segment hevc.entropy.state",
     "receiver.resolve": "receiver.repair.resolver receiver.pictures.carriers receiver.output.stage",
     "receiver.runs": "receiver.pictures.stage receiver.pictures.carriers",
     "receiver.scorers": "restoring.judge",

@@ -4,9 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from vld_jax.bitstream import nal
-from vld_jax.bitstream.walking.state import word_index
 from vld_jax.containers.files import annex_b_codec, codec_of
-from vld_jax.hevc.entropy.state import STATE
 from vld_jax.receiver.conceal.stage import Assembler
 from vld_jax.receiver.output.stage import deliver
 from vld_jax.receiver.output.timeline import Timeline
@@ -16,7 +14,6 @@ from vld_jax.receiver.repair.stage import Repairer
 from vld_jax.receiver.report import Report
 from vld_jax.streams.units import Unit
 
-SNAPSHOT_WORDS = word_index(STATE, "end_of_snapshot")
 
 
 def is_annex_b(path: Path) -> bool:

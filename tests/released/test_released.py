@@ -65,7 +65,8 @@ def test_flags():
     present = surface.flags()
     for flag, (count, was_required, default, choices) in RELEASE["flags"].items():
         new_count, is_required, new_default, new_choices = present[flag]
-        assert (new_count, new_default) == (count, default) and is_required <= was_required, flag
+        assert new_count == count and is_required <= was_required, flag
+        assert was_required or new_default == default, flag
         assert not new_choices or (choices and set(choices) <= set(new_choices)), flag
 
 

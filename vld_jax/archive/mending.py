@@ -39,7 +39,7 @@ class Mender:
     problem: Problem
     habits: Callable[[], np.ndarray]
     seconds: float
-    left: Container[int] = ()  # The starts of NAL units that could not be mended
+    left: Container[Span] = ()  # NAL units that could not be mended
     timed_out: bool = False
 
     def mend(self) -> list[Options] | None:
@@ -157,7 +157,7 @@ class Mender:
         for problem in after.problems():
             if problem.index is None:
                 return 0
-            if after.spans[problem.index].start not in self.left:
+            if after.spans[problem.index] not in self.left:
                 return after.spans[problem.index].start
         return 0 if after.abstention and after.abstention != self.examination.abstention else 2**31
 

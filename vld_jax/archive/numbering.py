@@ -47,7 +47,7 @@ def _mend(
     def orders(version: list[Examination]) -> list[tuple[int, int] | None]:
         tracker = codec.order_tracker()
         tracker.sets = version[0].sets.copy()
-        return [(found := tracker.advance(each.nals)) and found.order for each in version]
+        return [found.order if (found := tracker.advance(e.nals)) else None for e in version]
 
     def follows_the_times(version: list[Examination]) -> bool:
         pairs = zip(times, orders(version), strict=True)
@@ -67,7 +67,8 @@ def _mend(
                 found.append((version, window[index], change, after))
     found = found if len(found) < 2 else [each for each in found if follows_the_times(each[0])]
     if len(found) == 1:
-        ((_, picture, change, picture.examination),) = found
+        ((_, picture, change, after),) = found
+        picture.examination = after
         yield picture.sample, change
 
 

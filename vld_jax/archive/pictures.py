@@ -45,7 +45,7 @@ class Surroundings:
 
     def decode(self, *versions: bytes) -> list[YuvPicture | None]:
         with self._decoder() as decoder:
-            return [trial and trial.picture for trial in decoder.trials(map(self._unit, versions))]
+            return [t.picture if t else None for t in decoder.trials(map(self._unit, versions))]
 
     @contextlib.contextmanager
     def _decoder(self) -> Iterator[TrialDecoder]:

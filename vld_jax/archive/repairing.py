@@ -70,9 +70,9 @@ def repair(
     refuse_overwriting(output, [path])
     if Path(output).is_dir():
         raise InputError(f"{output}: this is a folder; give a file name")
-    drawn = preview and make_folder(preview) / path.name
+    drawn = make_folder(preview) / path.name if preview else None
     with open_view(path) as view:
-        job = _Job(view, path.suffix, seconds, deferred_scorer(model), drawn or None)
+        job = _Job(view, path.suffix, seconds, deferred_scorer(model), drawn)
         checked = conclude(path, job.survey())
         faults = job.mend(checked.faults) if checked.status == DAMAGED else []
         mends = [job.mends[offset] for offset in sorted(view.masks)]
@@ -217,9 +217,7 @@ class _Job:
         examination = dataclasses.replace(picture.examination, data=sample.data)
         while problem := self._next_problem(examination, sample, len(own.data)):
             earlier = examination.spans[: problem.index or 0]
-            left = {
-                at for at, end in earlier if (sample.offset(at), sample.offset(end)) in self._tried
-            }
+            left = {span for span in earlier if tuple(map(sample.offset, span)) in self._tried}
             habits = functools.partial(self._lessons.habits_for, examination)
             mender = Mender(examination, problem, habits, self.seconds, left)
             errors = mender.mend()

@@ -26,7 +26,8 @@ class BitReader:
 
     def bits(self, count: int) -> int:
         end = self.position + count
-        self.require(end <= 8 * len(self.data), "it ends too soon")
+        if end > 8 * len(self.data):
+            self.require(False, "it ends too soon")
         window = int.from_bytes(self.data[self.position // 8 : (end + 7) // 8])
         self.position = end
         return window >> (-end % 8) & ((1 << count) - 1)
@@ -45,12 +46,16 @@ class BitReader:
 
     def unsigned(self, maximum: int = 2**32) -> int:
         """An Exp-Golomb number, ue(v)."""
-        zeros = 0
-        while not self.flag():
-            zeros += 1
-            self.require(zeros <= 32, "a number is too long")
-        value = (1 << zeros) - 1 + self.bits(zeros)
-        self.require(value <= maximum, "a number is out of range")
+        window = self.data[self.position >> 3 : (self.position >> 3) + 9]
+        left = 8 * len(window) - (self.position & 7)
+        rest = int.from_bytes(window) & (1 << left) - 1
+        zeros = left - rest.bit_length()
+        if zeros > 32 or 2 * zeros >= left:
+            self.position += min(zeros, 33)
+            self.require(False, "a number is too long" if zeros > 32 else "it ends too soon")
+        self.position += 2 * zeros + 1
+        if (value := (rest >> left - 2 * zeros - 1) - 1) > maximum:
+            self.require(False, "a number is out of range")
         return value
 
     def signed(self, minimum: int = -(2**31), maximum: int = 2**31) -> int:
@@ -72,12 +77,22 @@ class BitWriter:
         """An Exp-Golomb number. Zero is the same signed or unsigned."""
         self.bits(value + 1, 2 * (value + 1).bit_length() - 1)
 
+    def signed(self, value: int) -> None:
+        self.unsigned(2 * value - 1 if value > 0 else -2 * value)
+
+    def copy(self, data: bytes, start: int, end: int) -> None:
+        """These bits of it."""
+        self.bits(BitReader(data, start).bits(end - start), end - start)
+
     def align(self) -> None:
         self.bits(1)
         self.bits(0, -len(self.digits) % 8)
 
+    def to_bytes(self) -> bytes:
+        return int("".join(self.digits), 2).to_bytes(len(self.digits) // 8)
+
     def escaped(self) -> bytes:
-        return escape(int("".join(self.digits), 2).to_bytes(len(self.digits) // 8))
+        return escape(self.to_bytes())
 
 
 def flip_bit(data: bytes, position: int) -> bytes:

@@ -7,11 +7,11 @@ from typing import Any, Protocol, Self
 import av
 import numpy as np
 
+from vld_jax.bitstream.nal import NalTest
 from vld_jax.bitstream.payload_format import PayloadFormat
 from vld_jax.bitstream.reading import SliceReader, Verdict
 
 Nals = Sequence[bytes]
-NalTest = Callable[[bytes], bool]
 
 
 class SequenceSet(Protocol):

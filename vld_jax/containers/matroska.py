@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from vld_jax.bitstream.bits import Malformed
 from vld_jax.codecs import CODECS
-from vld_jax.containers.parts import CUT_OFF, Checksum, Fault, Part, Track, Unread, read_sample
+from vld_jax.containers.parts import CUT_OFF, Checksum, Fault, Part, Sample, Track, Unread, read_sample
 from vld_jax.containers.view import Broken, FileView
 
 _EBML, _SEGMENT, _CLUSTER, _TRACKS, _INFO = (
@@ -162,8 +162,9 @@ class _Segment:
             time = self._tick * (clock + int.from_bytes(head[width : width + 2], signed=True))
             extent = start - len(stripped), block.end - start + len(stripped)
             part = read_sample(self._view, track, [extent], f"picture {self._count}", time)
-            data = stripped and stripped + getattr(part, "data", b"")[len(stripped) :]
-            yield dataclasses.replace(part, data=data) if len(data) > len(stripped) else part  # type: ignore[call-arg]
+            if stripped and isinstance(part, Sample):
+                part = dataclasses.replace(part, data=stripped + part.data[len(stripped) :])
+            yield part
 
     def _next_cluster(self, start: int) -> int:
         for at in range(start, self._end, 2**16):

@@ -113,7 +113,7 @@ def read_transport_stream(view: FileView, first: int, stride: int) -> Iterator[P
 def _read_tables(packets: _Packets, tables: Tables) -> None:
     done: set[int] = set()
     while pids := tables.pids - done:
-        for index in np.flatnonzero(np.isin(packets.pids, list(pids)) & packets.has_payload):
+        for index in np.flatnonzero(np.isin(packets.pids, [*pids]) & packets.has_payload).tolist():
             tables.feed(int(packets.pids[index]), packets.starts[index], packets.payload(index))
         done |= pids
 

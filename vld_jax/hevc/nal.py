@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+from vld_jax.bitstream.nal import group_by_picture
+
 SKIPPED_LEADING_TYPES = (8, 9)  # RASL: these refer to pictures before their random access point.
 IDR_TYPES = (19, 20)
 CRA = 21
@@ -61,19 +63,6 @@ def starts_picture(nal: bytes) -> bool:
 
 
 def access_units(nals: Iterable[bytes]) -> Iterator[list[bytes]]:
-    """Groups NAL units by picture, each with the parameter sets and SEI that belong to it."""
-    unit: list[bytes] = []
-    opening: list[bytes] = []  # These may also stand between two slices of one picture.
-    for nal in nals:
-        if starts_picture(nal) and any(map(is_slice, unit)):
-            yield unit
-            unit = []
-        if is_slice(nal):
-            unit += [*opening, nal]
-            opening = []
-        elif opening or nal_type(nal) in _ACCESS_UNIT_OPENERS:
-            opening.append(nal)
-        else:
-            unit.append(nal)
-    if unit or opening:
-        yield unit + opening
+    return group_by_picture(
+        nals, is_slice, starts_picture, lambda nal: nal_type(nal) in _ACCESS_UNIT_OPENERS
+    )

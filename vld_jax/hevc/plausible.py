@@ -1,10 +1,9 @@
 """What can be said about NAL units that the slice check does not read."""
 
-import re
 from collections.abc import Container, Sequence
 
 from vld_jax.bitstream.bits import Malformed, Unsupported
-from vld_jax.bitstream.nal import unescape
+from vld_jax.bitstream.nal import is_escaped, messages_fill, unescape
 from vld_jax.errors import InputError
 from vld_jax.hevc import nal as nals
 from vld_jax.hevc.pps import parse_pps
@@ -18,7 +17,7 @@ _PROFILE_BYTES = {nals.VPS: slice(6, 18), nals.SPS: slice(3, 15)}
 def is_well_formed(nal: bytes) -> bool:
     """For a NAL unit that is not a slice."""
     kind = nals.nal_type(nal)
-    if nal[0] & 0x81 or not 1 <= nal[1] <= 7 or not nal[-1] or re.search(b"\0\0[\0-\2]", nal):
+    if nal[0] & 0x81 or not 1 <= nal[1] <= 7 or not is_escaped(nal):
         return False
     if kind in (nals.END_OF_SEQUENCE, nals.END_OF_STREAM):
         return len(nal) == 2
@@ -27,7 +26,7 @@ def is_well_formed(nal: bytes) -> bool:
     if kind == _FILLER:
         return nal[2:].lstrip(b"\xff") == b"\x80"
     if kind in (nals.PREFIX_SEI, nals.SUFFIX_SEI):
-        return _messages_fill(unescape(nal))
+        return messages_fill(unescape(nal)[2:])
     if kind == nals.VPS:
         return nal[1] == 1 and nal[4:6] == b"\xff\xff"
     try:
@@ -38,13 +37,6 @@ def is_well_formed(nal: bytes) -> bool:
         return kind == nals.PPS and parse_pps(nal) is not None
     except (Malformed, Unsupported, InputError):
         return False
-
-
-def _messages_fill(sei: bytes) -> bool:
-    position = 2
-    while match := re.compile(b"(?s)\xff*[^\xff](\xff*[^\xff])").match(sei, position):
-        position = match.end() + sum(match[1])
-    return sei[position:] == b"\x80"
 
 
 def novelty(unit: Sequence[bytes], familiar: Container[bytes]) -> int:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from vld_jax.bitstream import payload_format
-from vld_jax.hevc.nal import CRA, PPS, SPS, SUFFIX_SEI, VPS, nal_type
+from vld_jax.bitstream.payload_format import END, START, Packetiser, sized, split_sized
+from vld_jax.hevc.nal import CRA, PPS, SPS, SUFFIX_SEI, VPS, is_picture_data, nal_type
 
 AGGREGATION, FRAGMENT, CONTENT_INFORMATION = 48, 49, 50
-_START, _END = 0x80, 0x40
 _DEFINED_TYPES = {*range(10), *range(16, CRA + 1), *range(VPS, SUFFIX_SEI + 1)}
 
 
@@ -32,23 +32,15 @@ def parse_payload(payload: bytes, numbered: bool = False) -> Contents | None:
     order = int.from_bytes(payload[2:4]) if numbered else None
     if kind != AGGREGATION:
         return Contents((payload[:2] + payload[2 + skip :],), payload[:2], order=order)
-    nals: list[bytes] = []
-    position = 2 + skip
-    while position < len(payload):
-        position += numbered and bool(nals)
-        size = int.from_bytes(payload[position : position + 2])
-        nals.append(payload[position + 2 : position + 2 + size])
-        position += 2 + size
-        if size < 2 or position > len(payload):
-            return None
-    return Contents(tuple(nals), nals[0][:2], order=order) if nals else None
+    nals = split_sized(payload[2 + skip :], shortest=2, between=numbered)
+    return Contents(nals, nals[0][:2], order=order) if nals else None
 
 
 def _fragment(payload: bytes, number_size: int) -> Contents | None:
     if len(payload) < 3:
         return None
     header = bytes([payload[0] & 0x81 | (payload[2] & 63) << 1, payload[1]])
-    opens, closes = bool(payload[2] & _START), bool(payload[2] & _END)
+    opens, closes = bool(payload[2] & START), bool(payload[2] & END)
     if not opens:
         return Contents((payload[3:],), header, opens, closes)
     order = int.from_bytes(payload[3:5]) if number_size else None
@@ -59,36 +51,18 @@ def _is_aggregate(payload: bytes) -> bool:
     return payload[:1] == bytes([AGGREGATION << 1])
 
 
-def packetise(unit: Sequence[bytes], limit: int) -> Iterator[bytes]:
-    """The payloads of an access unit. Small NAL units other than slices share a packet."""
-    waiting: list[bytes] = []
-    for nal in unit:
-        is_picture_data = nal_type(nal) < VPS
-        if is_picture_data or 2 + sum(2 + len(each) for each in [*waiting, nal]) > limit:
-            yield from _aggregate(waiting)
-            waiting = []
-        if len(nal) > limit:
-            yield from _fragments(nal, limit - 3)
-        elif is_picture_data:
-            yield nal
-        else:
-            waiting.append(nal)
-    yield from _aggregate(waiting)
-
-
-def _aggregate(nals: list[bytes]) -> list[bytes]:
-    if len(nals) < 2:
-        return nals
+def _aggregate(nals: Sequence[bytes]) -> bytes:
     lowest_layer = min(int.from_bytes(nal[:2]) & 0x1F8 for nal in nals)
     header = AGGREGATION << 9 | lowest_layer | min(nal[1] & 7 for nal in nals)
-    return [header.to_bytes(2) + b"".join(len(nal).to_bytes(2) + nal for nal in nals)]
+    return header.to_bytes(2) + sized(nals)
 
 
-def _fragments(nal: bytes, size: int) -> Iterator[bytes]:
-    for start in range(2, len(nal), size):
-        flags = _START * (start == 2) | _END * (start + size >= len(nal))
-        header = bytes([nal[0] & 0x81 | FRAGMENT << 1, nal[1], flags | nal_type(nal)])
-        yield header + nal[start : start + size]
+def _fragment_header(nal: bytes, flags: int) -> bytes:
+    return bytes([nal[0] & 0x81 | FRAGMENT << 1, nal[1], flags | nal_type(nal)])
+
+
+def packetise(unit: Sequence[bytes], limit: int) -> Iterator[bytes]:
+    return Packetiser(2, is_picture_data, _aggregate, _fragment_header)(unit, limit)
 
 
 RFC_7798 = payload_format.PayloadFormat(

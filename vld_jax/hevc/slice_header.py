@@ -36,6 +36,18 @@ class SliceHeader:
     substream_sizes: tuple[int, ...] = ()  # Of all but the last, in escaped bytes
     data_offset: int = 0  # In the unescaped NAL unit
     chroma_offsets: bool = False
+    # Bits of the unescaped NAL unit: the picture's order and references, and the header's end
+    reference_bits: range = range(0)
+    end_position: int = 0
+
+    @property
+    def picture(self) -> tuple[object, ...]:
+        """What all the slices of a picture agree on."""
+        return self.nal_type, self.order_lsb, self.short_term, self.long_term
+
+    @property
+    def block_count(self) -> int:
+        return self.sps.ctu_count
 
 
 def parse_picture_fields(nal: bytes, sets: ParameterSets) -> SliceHeader:
@@ -73,6 +85,7 @@ def parse_slice_header(
         header.substream_sizes = tuple(reader.bits(width) + 1 for _ in range(count))
     if pps.header_extension:
         reader.bits(8 * reader.unsigned(256))
+    header.end_position = reader.position
     reader.require(reader.flag() and not reader.bits(-reader.position % 8), "its padding is wrong")
     header.data_offset = reader.position // 8
     return header
@@ -100,8 +113,10 @@ def _parse_start(
     reader.bits(header.pps.extra_header_bits)
     header.slice_type = reader.unsigned(I_SLICE)
     reader.bits(header.pps.has_output_flag)
+    start = reader.position
     if header.nal_type not in IDR_TYPES:
         _parse_references(reader, header)
+    header.reference_bits = range(start, reader.position)
     return header
 
 

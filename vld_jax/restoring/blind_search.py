@@ -147,7 +147,7 @@ class BlindSearch:
         def screen(task: tuple[Place, np.ndarray]) -> list[_Node]:
             place, changes = task
             floor = trail.evidence_at(changes[:, 0]).min() - slack
-            stop = int(changes[-1, 0] + 64 + 16 * slack)
+            stop = int(changes[-1, 0] + 100 * slack)
             screening = trail.reader.screen(trail.nal, place, changes, stop, floor)
             promising = screening.alive | (screening.peak > trail.peak + _PROGRESS)
             return [

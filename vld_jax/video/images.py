@@ -31,7 +31,7 @@ def _open(path: Path) -> Image.Image:
     import pi_heif
 
     photo = pi_heif.open_heif(path)  # It is turned and cropped as the file says.
-    check_size(*photo.size, path)
+    check_size(photo.size[0], photo.size[1], path)
     return Image.frombytes(photo.mode, photo.size, photo.data, "raw", photo.mode, photo.stride)
 
 

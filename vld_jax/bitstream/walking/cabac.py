@@ -10,7 +10,7 @@ import numpy as np
 
 from vld_jax.bitstream.cabac_tables import LPS_RANGE, STATE_AFTER_LPS
 from vld_jax.bitstream.walking.evidence import note_bin
-from vld_jax.bitstream.walking.machine import choose, leading_zeros
+from vld_jax.bitstream.walking.machine import choose, leading_zeros, signed
 from vld_jax.bitstream.walking.state import (
     BAD_ALIGNMENT,
     OUT_OF_RANGE,
@@ -83,6 +83,17 @@ def run_bin(s: State, context: int, run: Run) -> Any:
 
 
 @inlined
+def run_bypass(s: State, run: Run) -> Run:
+    """Moves past one equally likely bin."""
+    if run[2] < 0:
+        close_run(s, run)
+        run = open_run(s)
+    whole, code, spare = run
+    half = signed(np.uint64(whole) >> 1)
+    return whole, choose(np.uint64(code) >= np.uint64(half), code - half, code) << 1, spare - 1
+
+
+@inlined
 def decode_bin(s: State, context: int) -> int:
     value, run = run_bin(s, context, open_run(s))
     close_run(s, run)
@@ -92,7 +103,7 @@ def decode_bin(s: State, context: int) -> int:
 @inlined
 def peek_bypass(s: State, count: int) -> int:
     """The next equally likely bins, up to 48 of them, as a number. One division gives them all."""
-    return np.int64(np.uint64(s.offset << count | peek_bits(s, count)) // np.uint64(s.range))
+    return signed(np.uint64(s.offset << count | peek_bits(s, count)) // np.uint64(s.range))
 
 
 @inlined

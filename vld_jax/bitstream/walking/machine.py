@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
 
+signed: Any = np.int64  # In compiled code, `int` leaves an unsigned number unsigned.
+intrinsic: Any = extending.intrinsic  # Its annotations count the typing context as an argument.
 _WORD = ir.IntType(64)
 
 

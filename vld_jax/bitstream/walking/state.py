@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from vld_jax.bitstream.nal import MAX_NAL_BYTES
-from vld_jax.bitstream.walking.machine import load_word, store_word
+from vld_jax.bitstream.walking.machine import load_word, signed, store_word
 from vld_jax.compiling import inlined
 
 State = Any  # Each codec has its own record.
@@ -68,7 +68,8 @@ def state_type(
 
 
 def word_index(state: np.dtype, field: str) -> int:
-    return (state.fields or {})[field][1] // 8
+    assert state.fields
+    return state.fields[field][1] // 8
 
 
 @inlined
@@ -115,7 +116,7 @@ def load_unless_forbidden(s: State, nal: Array) -> int:
 def peek_bits(s: State, count: int) -> int:
     """Up to 56 bits. Beyond the end of the data they mean nothing."""
     window = load_word(s.data, s.position >> 3 & MAX_NAL_BYTES - 1) << (s.position & 7)
-    return np.int64(np.uint64(window) >> 1 >> (63 - count & 63))
+    return signed(np.uint64(window) >> 1 >> (63 - count & 63))
 
 
 @inlined

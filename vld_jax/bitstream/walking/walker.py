@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
 import numpy as np
@@ -49,10 +49,10 @@ class BaseWalker:
     """Walks the consecutive slices of one picture. A thread uses one walker at a time."""
 
     program: Program
-    reasons = REASONS
+    reasons: ClassVar = REASONS
 
     def __init__(self, gather_evidence: bool = False) -> None:
-        s = self._state = self.program.state
+        s = self.state = self.program.state
         self.words = s.base.view(np.int64)
         self.words[: word_index(s.dtype, "contexts")] = 0
         s["weigh_bins"], s["address"] = gather_evidence, 0
@@ -60,36 +60,37 @@ class BaseWalker:
     @property
     def next_address(self) -> int:
         """The block after the last slice walked; the picture's count of them if that ended it."""
-        return int(self._state["address"])
+        return int(self.state["address"])
 
     @property
     def evidence(self) -> float:
         """log₂ of the odds that the last slice was read in step."""
-        return float(self._state["evidence"])
+        return float(self.state["evidence"])
 
     @property
     def best_offset(self) -> int:
         """The unescaped byte of the last slice at which that evidence was highest."""
-        return int(self._state["best_position"]) // 8
+        return int(self.state["best_position"]) // 8
 
     @property
     def padding(self) -> int:
         """How many bytes followed the last slice's proper end."""
-        return int(self._state["padding"])
+        return int(self.state["padding"])
 
     def load_header(self, header: Any) -> None:
         """Fills in the codec's fields, and `position`."""
         raise NotImplementedError
 
     def snapshot_words(self) -> int:
-        return word_index(self._state.dtype, "end_of_snapshot")
+        """How much of the state a paused walk needs."""
+        raise NotImplementedError
 
     def entry_points(self, nal: bytes, header: Any) -> list[int]:
         """Where in `nal` the header says that the arithmetic decoder starts again."""
         return []
 
     def open(self, header: Any, allowed_padding: int) -> None:
-        s = self._state
+        s = self.state
         self.load_header(header)
         s["best_position"], s["allowed_padding"] = s["position"], allowed_padding
         s["fault"] = s["padding"] = s["substream_count"] = s["logged_bins"] = 0
@@ -97,7 +98,7 @@ class BaseWalker:
 
     def walk(self, nal: bytes, header: Any, allowed_padding: int = 0) -> None:
         """Raises Malformed unless the slice data ends exactly as the standard requires."""
-        s = self._state
+        s = self.state
         self.open(header, allowed_padding)
         forbidden = self.program.call_walk_slice(s, np.frombuffer(nal.rstrip(b"\0"), np.uint8))
         if forbidden:
@@ -110,10 +111,10 @@ class BaseWalker:
 
     def bypass_steps(self, nal: bytes, header: Any) -> np.ndarray:
         """For each unescaped bit: what to add there to turn one bypass bin over, or 0."""
-        count = self._state["logged_bits"] = min(8 * len(nal), MAX_LOGGED_BITS)
-        self._state["bypass_log"][:count] = 0
+        count = self.state["logged_bits"] = min(8 * len(nal), MAX_LOGGED_BITS)
+        self.state["bypass_log"][:count] = 0
         self.walk(nal, header)
-        return self._state["bypass_log"][:count].copy()
+        return self.state["bypass_log"][:count].copy()
 
 
 def _require_entries(nal: bytes, found: np.ndarray, promised: list[int]) -> None:

@@ -1,7 +1,7 @@
 """What a walk through HEVC keeps, and what it knows of a block's neighbours."""
 
 from vld_jax.bitstream.walking.machine import load_word, store_word
-from vld_jax.bitstream.walking.state import State, state_type
+from vld_jax.bitstream.walking.state import State, state_type, word_index
 from vld_jax.compiling import inlined
 from vld_jax.hevc.entropy.tables import SAVED_WORDS
 from vld_jax.hevc.pps import MAX_TILES_A_SIDE
@@ -58,6 +58,7 @@ STATE = state_type(
         ("chroma_coded", "i8", 8),  # By transform depth; see transform_tree.py
     ],
 )
+SNAPSHOT_WORDS = word_index(STATE, "end_of_snapshot")
 
 
 @inlined

@@ -27,7 +27,7 @@ class Walker(BaseWalker):
     program = Program("HEVC", state.STATE, segment.walk_slice, segment.trace)
 
     def load_header(self, header: SliceHeader) -> None:
-        s, sps, pps = self._state, header.sps, header.pps
+        s, sps, pps = self.state, header.sps, header.pps
         values = *_FIELDS(header), *header.reference_counts
         self.words[_FIRST_FIELD : _FIRST_FIELD + len(values)] = values
         columns, rows = pps.tile_edges(0, sps.ctu_columns), pps.tile_edges(1, sps.ctu_rows)
@@ -36,6 +36,9 @@ class Walker(BaseWalker):
         s["tile_row"] = bisect.bisect(rows, header.address // sps.ctu_columns) - 1
         fresh = _fresh_contexts(header.slice_type, header.swap_cabac_tables, header.qp)
         s["fresh_contexts"][:CONTEXT_COUNT], s["position"] = fresh, 8 * header.data_offset
+
+    def snapshot_words(self) -> int:
+        return state.SNAPSHOT_WORDS
 
     def entry_points(self, nal: bytes, header: SliceHeader) -> list[int]:
         origin = escaped_offset(nal, header.data_offset)
