@@ -15,7 +15,6 @@ from vld_jax.receiver.report import Report
 from vld_jax.streams.units import Unit
 
 
-
 def is_annex_b(path: Path) -> bool:
     return annex_b_codec(path) is not None
 

@@ -1,12 +1,14 @@
 """The codec interface. Outside a codec's package, NAL unit types are only compared and sorted."""
 
 import dataclasses
-from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
+import importlib
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Protocol, Self
 
 import av
 import numpy as np
 
+from vld_jax.bitstream.concealing import Concealer
 from vld_jax.bitstream.nal import NalTest
 from vld_jax.bitstream.payload_format import PayloadFormat
 from vld_jax.bitstream.reading import SliceReader, Verdict
@@ -39,6 +41,10 @@ class Position(Protocol):
 
     @property
     def sps(self) -> SequenceSet: ...
+    @property
+    def is_first_field(self) -> bool:
+        """The other half of its frame should follow."""
+
     def keeps(self, other: Self) -> bool:
         """Whether `other` is still a reference picture after this one."""
 
@@ -50,29 +56,14 @@ class OrderTracker(Protocol):
 
 
 @dataclasses.dataclass(frozen=True)
-class Remnant:
-    """What is left of a slice that could not be repaired."""
+class Deferred:
+    """A function whose module loads Numba. Most streams never need it."""
 
-    as_it_came: bytes  # Its NAL unit header alone, if its first fragment is lost
-    beginning: bytes = b""  # As far as it seems right
+    module: str
+    name: str
 
-
-@dataclasses.dataclass(frozen=True)
-class Filled:
-    nals: list[bytes]
-    blank_share: float  # Of the picture's blocks
-    is_grey: bool  # There was no picture to copy from.
-
-
-class Concealer(Protocol):
-    """Follows the access units that go out."""
-
-    held: set[int]  # The pictures that a decoder now holds
-
-    @property
-    def sets(self) -> Sets: ...
-    def follow(self, unit: Nals, stand_ins: bool) -> list[tuple[int, list[bytes]]]:
-        """Pictures to send first, for references that never came, with their distance in order."""
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        return getattr(importlib.import_module(self.module), self.name)(*arguments, **options)
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -111,6 +102,7 @@ class Codec:
     slice_reader: Callable[[Any, Nals], SliceReader[Any]]  # After these segments of the picture
     is_independent: Callable[[bytes, Any], bool]  # A slice that can be read with none before it
     is_well_formed: NalTest  # For what is not a slice
+    is_sequence_set: NalTest
     novelty: Callable[[Nals, Container[bytes]], int]  # Oddities, given familiar headers and sets
     check_hash: Callable[[Nals, av.VideoFrame], bool | None]  # None if the unit has no hash
 
@@ -127,7 +119,6 @@ class Codec:
 
     # Writing
     concealer: Callable[[], Concealer]
-    fill_picture: Callable[[Nals, Sequence[Remnant], Any, Collection[int]], Filled | None]
     subtle_variants: Callable[[bytes, Any, np.random.Generator], Iterator[bytes]]
     encoder: str  # FFmpeg's name for it. Its options follow from a shape, QP, overrides and preset.
     encoder_options: Callable[[tuple[int, int], int, Mapping[str, object], str], dict[str, str]]

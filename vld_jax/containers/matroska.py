@@ -6,7 +6,16 @@ from collections.abc import Iterator
 
 from vld_jax.bitstream.bits import Malformed
 from vld_jax.codecs import CODECS
-from vld_jax.containers.parts import CUT_OFF, Checksum, Fault, Part, Sample, Track, Unread, read_sample
+from vld_jax.containers.parts import (
+    CUT_OFF,
+    Checksum,
+    Fault,
+    Part,
+    Sample,
+    Track,
+    Unread,
+    read_sample,
+)
 from vld_jax.containers.view import Broken, FileView
 
 _EBML, _SEGMENT, _CLUSTER, _TRACKS, _INFO = (

@@ -10,7 +10,7 @@ PACKET_BYTES, SYNC, NULL_PID = 188, 0x47, 0x1FFF
 TICKS_A_SECOND = 90_000
 
 _OTHER_VIDEO = {
-    0x01: "MPEG-1 video", 0x02: "MPEG-2 video", 0x10: "MPEG-4 part 2 video", 0x1B: "H.264",
+    0x01: "MPEG-1 video", 0x02: "MPEG-2 video", 0x10: "MPEG-4 part 2 video",
     0x1F: "a layer of scalable H.264", 0x20: "a second view of H.264", 0x21: "JPEG 2000",
     0x25: "a temporal layer of HEVC", 0x28: "a further layer of HEVC", 0x32: "JPEG XS",
     0x33: "H.266", 0x42: "AVS", 0xD1: "Dirac", 0xD2: "AVS2", 0xD4: "AVS3", 0xDB: "encrypted H.264",

@@ -1,10 +1,6 @@
 """HEVC behind the codec interface. Other packages import nothing else from here."""
 
-import functools
-import importlib
-from typing import Any
-
-from vld_jax.bitstream.codec import Codec
+from vld_jax.bitstream.codec import Codec, Deferred
 from vld_jax.hevc import nal, plausible, stored
 from vld_jax.hevc.conceal.stand_ins import Concealer
 from vld_jax.hevc.encode import x265_options
@@ -13,11 +9,6 @@ from vld_jax.hevc.parameter_sets import ParameterSets, set_identifier
 from vld_jax.hevc.picture_hash import check_hash
 from vld_jax.hevc.rtp import RFC_7798
 from vld_jax.hevc.slice_header import is_independent
-
-
-def _call_compiled(module: str, name: str, *arguments: Any, **options: Any) -> Any:
-    """These modules compile, or load Numba's cache, on import. Most streams never need them."""
-    return getattr(importlib.import_module(f"vld_jax.hevc.{module}"), name)(*arguments, **options)
 
 
 HEVC = Codec(
@@ -41,10 +32,11 @@ HEVC = Codec(
     starts_picture=nal.starts_picture,
     access_units=nal.access_units,
     order_tracker=OrderTracker,
-    check_picture=functools.partial(_call_compiled, "check", "check_picture"),
-    slice_reader=functools.partial(_call_compiled, "reader", "SliceReader"),
+    check_picture=Deferred("vld_jax.hevc.check", "check_picture"),
+    slice_reader=Deferred("vld_jax.hevc.reader", "SliceReader"),
     is_independent=is_independent,
     is_well_formed=plausible.is_well_formed,
+    is_sequence_set=nal.is_sequence_set,
     novelty=plausible.novelty,
     check_hash=check_hash,
     sample_entries=(b"hvc1", b"hev1", b"dvh1", b"dvhe"),
@@ -55,8 +47,7 @@ HEVC = Codec(
     vet=stored.vet,
     gap_finder=stored.GapFinder,
     concealer=Concealer,
-    fill_picture=functools.partial(_call_compiled, "conceal.filling", "fill_picture"),
-    subtle_variants=functools.partial(_call_compiled, "subtle", "subtle_variants"),
+    subtle_variants=Deferred("vld_jax.hevc.subtle", "subtle_variants"),
     encoder="libx265",
     encoder_options=x265_options,
 )

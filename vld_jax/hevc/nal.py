@@ -50,6 +50,10 @@ def is_parameter_set(nal: bytes) -> bool:
     return in_base_layer(nal) and nal_type(nal) in (VPS, SPS, PPS)
 
 
+def is_sequence_set(nal: bytes) -> bool:
+    return in_base_layer(nal) and nal_type(nal) == SPS
+
+
 def opens_stream(nal: bytes) -> bool:
     return nal_type(nal) in (VPS, SPS, DELIMITER, PREFIX_SEI) and nal[1:2] == b"\1"
 

@@ -1,5 +1,6 @@
 """Picture order counts (H.265 8.3.1), and which earlier pictures a picture keeps."""
 
+import copy
 import dataclasses
 from collections.abc import Sequence
 
@@ -26,6 +27,11 @@ class Position:
     def sps(self) -> Sps:
         return self.header.sps
 
+    @property
+    def is_first_field(self) -> bool:
+        """Decoders give HEVC's fields out one at a time."""
+        return False
+
     def keeps(self, other: "Position") -> bool:
         """Whether `other` is still a reference picture once this one has been decoded."""
         low_bits = other.count % 2**self.sps.order_bits
@@ -43,6 +49,11 @@ class OrderTracker:
         self.sets = ParameterSets()
         self._sequence = 0
         self._anchor: int | None = None
+
+    def peek(self, unit: Sequence[bytes]) -> Position | None:
+        twin = copy.copy(self)
+        twin.sets = self.sets.copy()
+        return twin.advance(unit)
 
     def advance(self, unit: Sequence[bytes]) -> Position | None:
         """None if the unit has no readable slice header."""

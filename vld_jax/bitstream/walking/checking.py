@@ -72,6 +72,9 @@ class PictureCheck:
             raise Malformed(f"the slice header is wrong: {fault}", fault.offset) from None
         if self.expected not in (None, header.address):
             raise Malformed(_UNCOVERED, header.data_offset)
-        if self.previous and (self.previous.sps, self.previous.picture) != (header.sps, header.picture):
+        if self.previous and (self.previous.sps, self.previous.picture) != (
+            header.sps,
+            header.picture,
+        ):
             raise Malformed("the slices disagree about their picture", header.data_offset)
         return header

@@ -19,6 +19,7 @@ from vld_jax.bitstream.walking.walker import BaseWalker
 
 _LONGEST_READING = 2048  # Bytes
 _LONGEST_HEADER = 4096
+_STEP, _SHORT_STEP = tracing.STEP_BITS, 16
 _LEAD = 2  # The bytes that decide whether the next one is an escape
 _POSITION, _RANGE, _CODE, _LASTING = map(
     NUMBERS.index, ("position", "range", "offset", "lasting_start")
@@ -65,8 +66,7 @@ class BaseReader:
             self._previous = self.parse_header(nal, self._previous)
             walker.walk(nal, self._previous, sets.padding)
         self._address = walker.next_address if earlier else None
-        self._inherited = walker.words[: word_index(walker.program.state_type, "end_of_snapshot")]
-        self._inherited = self._inherited.copy()
+        self._inherited = walker.words[: walker.snapshot_words() if earlier else 0].copy()
 
     def parse_header(self, nal: bytes, previous: Any) -> Any:
         """It has an `address` and a `data_offset`. Raises Malformed for what is not a slice."""
@@ -77,6 +77,11 @@ class BaseReader:
     ) -> Reading[Cursor]:
         """Goes on to byte `stop`, or less far. With no `start`, it begins at the slice header."""
         return self._read(version, start, stop, tolerance, learns=False)
+
+    def blocks_after(self, version: Version, start: Cursor, stop: int) -> list[Cursor]:
+        """Places that lie closer together than those of `read`, for about one of its steps."""
+        stop = min(stop, start.offset + _STEP // 4)
+        return self._read(version, start, stop, math.inf, False, _SHORT_STEP).cursors[1:]
 
     def learn(self, nal: bytes, stop: int) -> None:
         """No other thread may be reading meanwhile."""
@@ -94,7 +99,15 @@ class BaseReader:
     ) -> Screening:
         origin = start.offset - _LEAD
         window = nal[origin : stop + self.longest_block]
-        task = 8 * _LEAD + start.bit, start.is_start, 8 * (stop - origin), False, floor, math.inf
+        task = (
+            8 * _LEAD + start.bit,
+            start.is_start,
+            8 * (stop - origin),
+            False,
+            _STEP,
+            floor,
+            math.inf,
+        )
         outcomes, _ = self._trace(start, window, task, changes - (origin, 0), 0)
         alive = (outcomes[:, tracing.FAILED] == 0) & (
             (outcomes[:, tracing.EVIDENCE] >= floor) | (outcomes[:, tracing.ENDED] == 1)
@@ -102,7 +115,13 @@ class BaseReader:
         return Screening(alive, outcomes[:, tracing.EVIDENCE], outcomes[:, tracing.PEAK])
 
     def _read(
-        self, version: Version, start: Cursor | None, stop: int, tolerance: float, learns: bool
+        self,
+        version: Version,
+        start: Cursor | None,
+        stop: int,
+        tolerance: float,
+        learns: bool,
+        step: int = _STEP,
     ) -> Reading[Cursor]:
         try:
             start = start or self._open(version(0, _LONGEST_HEADER))
@@ -111,8 +130,8 @@ class BaseReader:
             return Reading([], np.array([0.0, reached]), np.zeros(2), True, True)
         origin, stop = start.offset - _LEAD, min(stop, start.offset + _LONGEST_READING)
         window, bits = version(origin, stop + self.longest_block), 8 * (stop - origin)
-        task = 8 * _LEAD + start.bit, start.is_start, bits, learns, -math.inf, tolerance
-        steps = max(bits, 0) // tracing.STEP_BITS + 1
+        task = 8 * _LEAD + start.bit, start.is_start, bits, learns, step, -math.inf, tolerance
+        steps = max(bits, 0) // step + 1
         (outcome,), snapshots = self._trace(start, window, task, _NO_CHANGE, steps)
         escapes = [match.start() + 2 - n for n, match in enumerate(re.finditer(b"\0\0\3", window))]
 

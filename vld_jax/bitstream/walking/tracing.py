@@ -19,7 +19,7 @@ _MEMORY = 0.6
 # its peak.
 TASK = np.dtype(
     [
-        *((name, "i8") for name in ("position", "is_start", "stop", "learns")),
+        *((name, "i8") for name in ("position", "is_start", "stop", "learns", "step")),
         *((name, "f8") for name in ("floor", "tolerance")),
     ]
 )
@@ -66,7 +66,7 @@ def trace_with(walk_block: Callable[[State, bool], bool], s: State, arrays: Any)
         s.substream_count = s.curve_points = taken = 0
         is_start, ended, paused = task.is_start != 0, False, False
         while not (ended or paused):
-            step_end = s.position + STEP_BITS
+            step_end = s.position + task.step
             while s.position < step_end and not (ended or paused):
                 ended, is_start = walk_block(s, is_start), False
                 weigh_logged_bins(s, habits, task.learns != 0)

@@ -4,11 +4,10 @@ import itertools
 from collections.abc import Container, Iterator
 
 from vld_jax.bitstream.bits import BitWriter
-from vld_jax.hevc.conceal.arithmetic_encoder import ArithmeticEncoder
-from vld_jax.hevc.entropy import tables
+from vld_jax.bitstream.concealing import Motion, no_motion, vectors_over
+from vld_jax.hevc.conceal.blank_blocks import write_blocks
 from vld_jax.hevc.nal import IDR_TYPES
 from vld_jax.hevc.slice_header import I_SLICE, P_SLICE, SliceHeader
-from vld_jax.hevc.sps import Sps
 
 
 def rows_in_coding_order(header: SliceHeader) -> Iterator[range]:
@@ -25,19 +24,21 @@ def can_copy(model: SliceHeader) -> bool:
 
 
 def blank_slices(
-    nal_header: bytes, model: SliceHeader, covered: Container[int] = ()
+    nal_header: bytes, model: SliceHeader, covered: Container[int] = (), motion: Motion = no_motion
 ) -> dict[int, bytes]:
     """By address, slices for the CTUs that are not `covered`. `model` gives the picture's fields.
 
     A slice stays within one row of one tile, and so needs no entry points.
     """
-    slices = {}
+    slices, used = {}, [step for step, is_used in model.short_term if is_used]
+    nearest = min(used, key=lambda step: (step > 0, abs(step)), default=0)
+    vectors = vectors_over(motion, -nearest) if can_copy(model) and nearest else None
     for row in rows_in_coding_order(model):
         for is_covered, group in itertools.groupby(row, lambda address: address in covered):
             if not is_covered:
                 addresses, writer = list(group), BitWriter()
                 _write_header(writer, model, addresses[0])
-                _write_blocks(writer, model, addresses)
+                write_blocks(writer, model, addresses, can_copy(model), vectors)
                 slices[addresses[0]] = nal_header + writer.escaped()
     return slices
 
@@ -55,7 +56,7 @@ def _write_header(writer: BitWriter, model: SliceHeader, address: int) -> None:
     writer.unsigned(P_SLICE if can_copy(model) else I_SLICE)
     writer.bits(1, pps.has_output_flag)
     if model.nal_type not in IDR_TYPES:
-        _write_references(writer, model)
+        write_references(writer, model)
     writer.bits(0, sps.sao * (1 + (sps.chroma_format != 0)))
     if can_copy(model):
         _write_inter_fields(writer, model)
@@ -80,7 +81,7 @@ def _write_inter_fields(writer: BitWriter, model: SliceHeader) -> None:
     writer.unsigned(4)  # Five merge candidates less four
 
 
-def _write_references(writer: BitWriter, model: SliceHeader) -> None:
+def write_references(writer: BitWriter, model: SliceHeader) -> None:
     sps = model.sps
     writer.bits(model.order_lsb, sps.order_bits)
     writer.bits(0, 1 + bool(sps.reference_sets))  # A set of its own, and not a predicted one
@@ -99,60 +100,3 @@ def _write_references(writer: BitWriter, model: SliceHeader) -> None:
         for low_bits, used in model.long_term:
             writer.bits(low_bits << 2 | used << 1, sps.order_bits + 2)
     writer.bits(model.temporal_motion, sps.temporal_motion)
-
-
-def _write_blocks(writer: BitWriter, model: SliceHeader, addresses: list[int]) -> None:
-    sps, coder = model.sps, ArithmeticEncoder(model.pps.qp, not can_copy(model))
-    row, first_column = divmod(addresses[0], sps.ctu_columns)
-    left, top = first_column << sps.log2_ctu_size, row << sps.log2_ctu_size
-
-    def block(x: int, y: int, log2: int) -> None:
-        if not _fits(sps, x, y, log2):
-            for down, across in itertools.product((0, 1 << log2 - 1), repeat=2):
-                if x + across < sps.width and y + down < sps.height:
-                    block(x + across, y + down, log2 - 1)
-            return
-        # A block is split only at the picture's edge, so no neighbour is deeper than this one.
-        if log2 > sps.log2_min_coding_size:
-            coder.encode(tables.SPLIT_CODING_UNIT, False)
-        if model.pps.lossless_blocks:
-            coder.encode(tables.LOSSLESS, False)
-        if can_copy(model):
-            coder.encode(tables.SKIP + (x > left) + (y > top), True)
-        else:
-            _write_flat_block(coder, sps, log2)
-
-    for index in range(len(addresses)):
-        if index:
-            coder.carry_on()
-        block(left + (index << sps.log2_ctu_size), top, sps.log2_ctu_size)
-    coder.finish(writer)
-
-
-def _write_flat_block(coder: ArithmeticEncoder, sps: Sps, log2: int) -> None:
-    """Intra prediction with no residual, which is grey where the slice has no other blocks."""
-    if log2 == sps.log2_min_coding_size:
-        coder.encode(tables.PARTITION, True)
-    if sps.log2_min_pcm_size <= log2 <= sps.log2_max_pcm_size:
-        coder.carry_on()
-    coder.encode(tables.LIKELY_LUMA_MODE, True)
-    coder.bypass_zero()
-    if sps.chroma_format:
-        coder.encode(tables.CHROMA_MODE, False)
-    leaf = min(log2, sps.log2_max_transform_size)
-    chroma_flags = (
-        2 * bool(sps.chroma_format) * (1 + (sps.chroma_format == 2 and log2 in (leaf, 3)))
-    )
-    can_split = leaf > sps.log2_min_transform_size and log2 - leaf < sps.max_intra_depth
-    for _ in range(chroma_flags * (leaf < log2)):
-        coder.encode(tables.CHROMA_CODED, False)
-    for _ in range(4 ** (log2 - leaf)):
-        if can_split:
-            coder.encode(tables.SPLIT_TRANSFORM + 5 - leaf, False)
-        for _ in range(chroma_flags * (leaf == log2)):
-            coder.encode(tables.CHROMA_CODED, False)
-        coder.encode(tables.LUMA_CODED + (leaf == log2), False)
-
-
-def _fits(sps: Sps, x: int, y: int, log2: int) -> bool:
-    return x + (1 << log2) <= sps.width and y + (1 << log2) <= sps.height

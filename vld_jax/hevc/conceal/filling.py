@@ -2,30 +2,42 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 from vld_jax.bitstream.bits import Malformed, Unsupported
-from vld_jax.bitstream.codec import Filled, Remnant
+from vld_jax.bitstream.concealing import Filled, Motion, Remnant, no_motion
 from vld_jax.hevc import nal as nals
 from vld_jax.hevc.conceal.blank_slices import blank_slices, can_copy, rows_in_coding_order
 from vld_jax.hevc.conceal.ending import end_early
+from vld_jax.hevc.conceal.rewriting import TRAILING_HEADER, as_trailing
 from vld_jax.hevc.entropy.walker import Walker
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.hevc.slice_header import SliceHeader, parse_picture_fields, parse_slice_header
 
+_FURTHEST = 16
+
 
 def fill_picture(
-    unit: Sequence[bytes], remnants: Sequence[Remnant], sets: ParameterSets, held: Collection[int]
+    unit: Sequence[bytes],
+    remnants: Sequence[Remnant],
+    sets: ParameterSets,
+    held: Collection[int],
+    room: int = 0,
+    motion: Motion = no_motion,
+    demote: Callable[[SliceHeader], SliceHeader | None] = lambda key: None,
 ) -> Filled | None:
-    """`held` are the order counts of the decoder's pictures. None if too little is known."""
+    """`held` are the order counts of the decoder's pictures. None if too little is known.
+
+    For a key picture, `demote` may give the fields of a plain one, which has something to copy.
+    """
     try:
         slices = dict(_readable_slices(unit, sets))
         models = [(nal, header) for nal, (header, _) in slices.items()]
         for remnant in remnants:
-            header = _likely_header(remnant.as_it_came, sets, held)
+            header = _likely_header(remnant, sets, held, room)
             if header and all(header.order_lsb == other.order_lsb for _, other in models[:1]):
                 models.append((remnant.as_it_came, header))
-                slices.update(_readable_slices([end_early(remnant.beginning, sets) or b""], sets))
+                slices.update(_salvaged(remnant.beginning, sets))
         if not models:
             return None
         model_nal, model = next(((n, header) for n, (header, _) in slices.items()), models[0])
@@ -33,10 +45,19 @@ def fill_picture(
     except Unsupported:
         return None
     place = {address: index for index, address in enumerate([*order, len(order)])}
-    covered = {at for h, end in slices.values() for at in order[place[h.address] : place.get(end)]}
+    covered: set[int] = set()
+    for nal, (header, end) in list(slices.items()):  # Intact ones come first.
+        if covered.isdisjoint(own := order[place[header.address] : place.get(end)]):
+            covered.update(own)
+        else:
+            del slices[nal]
     model = dataclasses.replace(model, temporal_motion=model.temporal_motion and bool(slices))
-    merged = blank_slices(model_nal[:2], model, covered)
-    merged |= {header.address: nal for nal, (header, _) in slices.items()}
+    merged = {header.address: nal for nal, (header, _) in slices.items()}
+    if len(covered) < len(order):
+        if nals.is_random_access(model_nal) and (plain := demote(model)):
+            model_nal, model = TRAILING_HEADER, plain
+            merged = {h.address: as_trailing(nal, h, plain) for nal, (h, _) in slices.items()}
+        merged |= blank_slices(model_nal[:2], model, covered, motion)
     # A suffix SEI would hold the hash of the picture that was sent.
     others = [n for n in unit if not nals.is_slice(n) and nals.nal_type(n) != nals.SUFFIX_SEI]
     last = [n for n in others if nals.nal_type(n) in (nals.END_OF_SEQUENCE, nals.END_OF_STREAM)]
@@ -44,8 +65,16 @@ def fill_picture(
     return Filled(whole + last, 1 - len(covered) / len(order), not can_copy(model))
 
 
-def _likely_header(nal: bytes, sets: ParameterSets, held: Collection[int]) -> SliceHeader | None:
-    """A damaged slice's header is believed if it refers only to pictures that are there."""
+def _salvaged(beginning: bytes, sets: ParameterSets) -> dict[bytes, tuple[SliceHeader, int]]:
+    as_it_is = dict(_readable_slices([beginning], sets))
+    return as_it_is or dict(_readable_slices([end_early(beginning, sets) or b""], sets))
+
+
+def _likely_header(
+    remnant: Remnant, sets: ParameterSets, held: Collection[int], room: int
+) -> SliceHeader | None:
+    """A damaged header is believed if the pictures that it needs are there, or were just lost."""
+    nal = remnant.as_it_came
     with contextlib.suppress(Malformed, Unsupported):
         if nals.nal_type(nal) in nals.IDR_TYPES and len(nal) == 2:
             return SliceHeader(*sets.find(min(sets.picture, default=0)), nals.nal_type(nal))
@@ -54,7 +83,10 @@ def _likely_header(nal: bytes, sets: ParameterSets, held: Collection[int]) -> Sl
             period = 2**header.sps.order_bits
             there = {count % period for count in held}
             needed = {(header.order_lsb + step) % period for step, _ in header.short_term}
-            if nals.is_random_access(nal) or (needed <= there and header.order_lsb not in there):
+            ahead = (header.order_lsb - max(held, default=0)) % period
+            is_new = header.order_lsb not in there
+            fits = is_new and (needed <= there or 0 < ahead <= min(room + 1, _FURTHEST))
+            if fits or remnant.has_sure_header or nals.is_random_access(nal):
                 return header
     return None
 

@@ -1,16 +1,24 @@
-"""Stands in for lost reference pictures with copies of earlier ones, in the stream itself."""
+"""Stands in for lost pictures with copies of earlier ones, in the stream itself."""
 
+import collections
 import contextlib
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from vld_jax.bitstream.bits import Unsupported
+from vld_jax.bitstream.codec import Deferred
+from vld_jax.bitstream.concealing import Filled, Motion, Remnant, StandIns, no_motion
+from vld_jax.hevc import nal as nals
 from vld_jax.hevc.conceal.blank_slices import blank_slices
-from vld_jax.hevc.nal import SKIPPED_LEADING_TYPES, nal_type
+from vld_jax.hevc.conceal.rewriting import TRAILING_HEADER, renumbered
 from vld_jax.hevc.order import OrderTracker, Position
 from vld_jax.hevc.parameter_sets import ParameterSets
+from vld_jax.hevc.slice_header import SliceHeader
 
-_TRAILING_HEADER = b"\x02\x01"
+_fill_picture = Deferred("vld_jax.hevc.conceal.filling", "fill_picture")
+_UNNEEDED_HEADER, _IDR_HEADER = b"\x00\x01", b"\x28\x01"
+_DECODABLE_LEADING_TYPES = (6, 7)
+_FURTHEST_BACK = 64  # In order counts, from the picture that is shown last
 
 
 class Concealer:
@@ -20,34 +28,118 @@ class Concealer:
         self._order = OrderTracker()
         self.held: set[int] = set()  # Picture order counts
         self._last: Position | None = None
+        self._counts: collections.deque[int] = collections.deque(maxlen=2 * _FURTHEST_BACK)
+        self._shift: int | None = None  # Since a key picture was replaced by a plain one
+        self._has_leading = False
 
     @property
     def sets(self) -> ParameterSets:
         return self._order.sets
 
-    def follow(self, unit: Sequence[bytes], stand_ins: bool) -> list[tuple[int, list[bytes]]]:
+    def adjust(self, unit: Sequence[bytes]) -> list[bytes]:
+        if self._shift is None or any(map(_starts_afresh, unit)):
+            return list(unit)
+        return [renumbered(nal, self.sets, self._shift) for nal in unit]
+
+    def fill(
+        self, unit: Sequence[bytes], remnants: Sequence[Remnant], room: int, motion: Motion
+    ) -> Filled | None:
+        sure = [*unit, *(each.as_it_came for each in remnants if each.has_sure_header)]
+        if room and self._follows_lost_idr(sure):
+            self._shift = self._next_count
+        sets = self.sets.copy()
+        sets.update(unit)
+        remnants = [
+            Remnant(*self.adjust([each.as_it_came, each.beginning]), each.has_sure_header)
+            for each in remnants
+        ]
+        known = sets, self.held, room
+        return _fill_picture(self.adjust(unit), remnants, *known, motion, self._demote)
+
+    def follow(self, unit: Sequence[bytes], stand_ins: int, motion: Motion = no_motion) -> StandIns:
         """Pictures to send first, for references that never came, with their distance in order."""
         before, position = self._last, self._order.advance(unit)
         if not position:
             return []
-        held = self.held if before and before.sequence == position.sequence else set()
+        if not (before and before.sequence == position.sequence):
+            self.held, self._shift = set(), None
+            self._counts.clear()
+        held, kind = self.held, position.header.nal_type
         needed = {position.count + step for step, _ in position.header.short_term}
         self.held, self._last = needed | {position.count}, position
-        kind = position.header.nal_type
-        if not (stand_ins and held) or kind >= 16 or kind in SKIPPED_LEADING_TYPES:
-            return []
-        pictures = []
-        for count in sorted(needed - held):
-            source = min(held, key=lambda other: abs(other - count))
-            model = dataclasses.replace(
-                position.header,
-                order_lsb=count % 2**position.header.sps.order_bits,
-                short_term=tuple((n - count, n == source) for n in held & needed | {source}),
-                temporal_motion=False,
-                nal_type=nal_type(_TRAILING_HEADER),
+        self._has_leading |= kind in _DECODABLE_LEADING_TYPES
+        pictures: StandIns = []
+        if stand_ins and kind < 16 and kind not in nals.SKIPPED_LEADING_TYPES:
+            if not before and 0 in needed:
+                pictures, held = [(-position.count, self._grey_idr(position))], {0}
+            for count in sorted(needed - held - {*self._counts}) if held else ():
+                source = min(held, key=lambda other: abs(other - count))
+                held = held & needed | {source}
+                pictures.append((count - position.count, self._copy(count, held, True, motion)))
+                held.add(count)
+        self._counts += [position.count + distance for distance, _ in [*pictures, (0, [])]]
+        return [each for each in pictures if each[1]]
+
+    def copy_at(self, count: int) -> list[bytes]:
+        return self._copy(count, self.held, False, no_motion) if self.held else []
+
+    @property
+    def _next_count(self) -> int:
+        return max(self._counts) + 1
+
+    def _follows_lost_idr(self, unit: Sequence[bytes]) -> bool:
+        """Its order count would be one that has been shown already."""
+        position = self._order.peek(self.adjust(unit))
+        if not (position and self._last and self._can_renumber(position.header)):
+            return False
+        is_past = (
+            position.count in self._counts or position.count < self._next_count - _FURTHEST_BACK
+        )
+        return is_past and position.header.nal_type < 16
+
+    def _can_renumber(self, header: SliceHeader) -> bool:
+        return bool(self._last and header.sps == self._last.sps and not header.sps.long_term)
+
+    def _demote(self, key: SliceHeader) -> SliceHeader | None:
+        if not self._can_renumber(key) or (key.nal_type != nals.CRA and self._has_leading):
+            return None
+        count, kept = self._next_count, {max(self.held)}
+        if key.nal_type == nals.CRA:
+            period = 2**key.sps.order_bits
+            count = max(self.held) + (key.order_lsb - max(self.held)) % period
+            kept = {count + step for step, _ in key.short_term} & self.held or kept
+            self._shift = self._shift or 0
+        else:
+            self._shift = count - key.order_lsb
+        return _plain(key, count, kept)
+
+    def _copy(
+        self, count: int, kept: Collection[int], is_needed: bool, motion: Motion
+    ) -> list[bytes]:
+        assert self._last
+        with contextlib.suppress(Unsupported):
+            header = TRAILING_HEADER if is_needed else _UNNEEDED_HEADER
+            return list(
+                blank_slices(header, _plain(self._last.header, count, kept), (), motion).values()
             )
-            with contextlib.suppress(Unsupported):
-                slices = blank_slices(_TRAILING_HEADER, model)
-                pictures.append((count - position.count, list(slices.values())))
-            held = held & needed | {source, count}
-        return pictures
+        return []
+
+    def _grey_idr(self, position: Position) -> list[bytes]:
+        model = SliceHeader(position.sps, position.header.pps, nals.nal_type(_IDR_HEADER))
+        return list(blank_slices(_IDR_HEADER, model).values())
+
+
+def _starts_afresh(nal: bytes) -> bool:
+    return len(nal) > 1 and nals.is_random_access(nal) and nals.nal_type(nal) != nals.CRA
+
+
+def _plain(model: SliceHeader, count: int, kept: Collection[int]) -> SliceHeader:
+    """A picture that keeps these others, and is predicted from the nearest."""
+    source = min(kept, key=lambda other: (abs(other - count), other))
+    return dataclasses.replace(
+        model,
+        order_lsb=count % 2**model.sps.order_bits,
+        short_term=tuple((other - count, other == source) for other in kept if other != count),
+        temporal_motion=False,
+        nal_type=nals.nal_type(TRAILING_HEADER),
+    )

@@ -1,4 +1,4 @@
-"""DINOv2 as a plain ViT: what it has besides folds into the neighbouring weights, exactly."""
+"""DINOv2 as a plain ViT: what it has besides folds into the neighbouring weights."""
 
 import re
 
@@ -8,6 +8,10 @@ from vld_jax.errors import InputError
 
 IMAGENET_MEAN = np.array([0.485, 0.456, 0.406], np.float32)
 IMAGENET_DEVIATION = np.array([0.229, 0.224, 0.225], np.float32)
+
+# Its tokens are about 0.04 in size, and its folded weights 0.003, which Adam's steps would swamp.
+# Each block normalises its input, so the tokens can be enlarged throughout.
+TOKEN_GAIN = 16
 
 _PROJECTION = "embeddings.patch_embeddings.projection"
 _SCALE = re.compile(r"(encoder\.layer\.\d+)\.layer_scale([12])\.lambda1")
@@ -33,6 +37,9 @@ def as_plain_vit(tensors: Tensors) -> Tensors:
         for match in filter(None, map(_SCALE.fullmatch, tensors)):
             _fold_layer_scale(plain, match[0], f"{match[1]}.{_SCALED_LAYERS[match[2]]}")
         _fold_normalisation(plain)
+        plain |= {
+            name: TOKEN_GAIN * plain[name] for name in plain if name.startswith("embeddings.")
+        }
     except (KeyError, ValueError, IndexError) as error:
         raise InputError(f"this DINOv2 has a missing or misshapen tensor ({error})") from None
     return plain
@@ -45,7 +52,7 @@ def _vit_name(name: str) -> str:
 
 
 def _fold_layer_scale(tensors: Tensors, name: str, layer: str) -> None:
-    scale = tensors.pop(name).astype(np.float32)
+    scale = TOKEN_GAIN * tensors.pop(name).astype(np.float32)
     tensors[f"{layer}.weight"] = scale[:, None] * tensors[f"{layer}.weight"]
     tensors[f"{layer}.bias"] = scale * tensors[f"{layer}.bias"]
 

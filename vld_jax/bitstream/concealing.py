@@ -1,0 +1,65 @@
+"""The part of the codec interface that writes what was lost."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+MOTION_BLOCK = 16
+# Gives, by row and column of blocks, the quarter samples across and down to where each lay one
+# count of picture order earlier. It is called only if need be.
+Motion = Callable[[], np.ndarray | None]
+StandIns = list[tuple[int, list[bytes]]]  # Pictures, with their distance in order from another
+
+
+def no_motion() -> None:
+    return None
+
+
+def vectors_over(motion: Motion, distance: int) -> list[list[list[int]]] | None:
+    """For a reference picture that is this many counts earlier."""
+    if (vectors := motion()) is None:
+        return None
+    return np.rint(vectors * distance).clip(-255, 255).astype(int).tolist()
+
+
+def vector_at(vectors: list[list[list[int]]], x: int, y: int) -> list[int]:
+    row = vectors[min(y // MOTION_BLOCK, len(vectors) - 1)]
+    return row[min(x // MOTION_BLOCK, len(row) - 1)]
+
+
+@dataclasses.dataclass(frozen=True)
+class Remnant:
+    """What is left of a slice that could not be repaired."""
+
+    as_it_came: bytes  # Its NAL unit header alone, if its first fragment is lost
+    beginning: bytes = b""  # As far as it seems right
+    has_sure_header: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class Filled:
+    nals: list[bytes]
+    blank_share: float  # Of the picture's blocks
+    is_grey: bool  # There was no picture to copy from.
+
+
+class Concealer(Protocol):
+    """Follows the access units that go out. `room` is how many may be missing just before one."""
+
+    @property
+    def sets(self) -> Any: ...
+    def fill(
+        self, unit: Sequence[bytes], remnants: Sequence[Remnant], room: int, motion: Motion
+    ) -> Filled | None:
+        """The picture made whole, and adjusted. None if too little is known of it."""
+
+    def adjust(self, unit: Sequence[bytes]) -> list[bytes]:
+        """Once a key picture had to be replaced, the pictures after it may need other numbers."""
+
+    def follow(self, unit: Sequence[bytes], stand_ins: int, motion: Motion = no_motion) -> StandIns:
+        """What to send first, for references that never came. `stand_ins` is the room."""
+
+    def copy_at(self, count: int) -> list[bytes]:
+        """A picture that may come next and that no other needs, at this place in the order."""

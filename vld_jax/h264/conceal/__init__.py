@@ -1,0 +1,1 @@
+"""Slices that stand in for lost ones."""
