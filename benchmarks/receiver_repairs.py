@@ -22,7 +22,7 @@ from vld_jax.receiver.link.channel import Channel
 from vld_jax.receiver.link.source import Source
 from vld_jax.receiver.link.sweep import count_exact
 from vld_jax.receiver.link.transmission import Link, transmit
-from vld_jax.receiver.reception import receive
+from vld_jax.receiver.receiving import receive
 from vld_jax.receiver.report import REPAIRED
 from vld_jax.receiver.settings import Settings
 from vld_jax.scoring.scorer import Scorer

@@ -18,7 +18,7 @@ from vld_jax.outputs import format_table
 from vld_jax.receiver.link.channel import Channel
 from vld_jax.receiver.link.source import Source
 from vld_jax.receiver.link.transmission import Link, send_units
-from vld_jax.receiver.reception import receive
+from vld_jax.receiver.receiving import receive
 from vld_jax.restoring.decoding.trials import TrialDecoder
 from vld_jax.scoring.loading import RandomScorer
 from vld_jax.streams.decode import Decoder
@@ -30,7 +30,7 @@ Units = list[list[bytes]]
 # Peak memory comes from /proc, because the figure in `getrusage` is inherited from the parent.
 RECEIVE_ALONE = """
 import re, sys, time
-from vld_jax.receiver.reception import receive
+from vld_jax.receiver.receiving import receive
 receive(sys.argv[1], sys.argv[3], model="random")
 start = time.process_time()
 receive(sys.argv[2], sys.argv[3], model="random")

@@ -9,7 +9,7 @@ from vld_jax.data.sample import sample_video
 from vld_jax.figures import panels, save_figure
 from vld_jax.receiver.link.channel import Channel
 from vld_jax.receiver.link.transmission import Link, transmit
-from vld_jax.receiver.reception import receive
+from vld_jax.receiver.receiving import receive
 from vld_jax.receiver.settings import Settings
 from vld_jax.video.y4m import write_y4m
 

@@ -1,4 +1,4 @@
-"""Video list decoding: repair damaged HEVC packets, and choose the picture that is right."""
+"""Video list decoding: repair damaged H.264 and HEVC, and choose the picture that is right."""
 
 import importlib
 import sys
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from vld_jax.receiver.link.channel import Channel
     from vld_jax.receiver.link.source import Source
     from vld_jax.receiver.link.transmission import Link, Transmission, transmit
-    from vld_jax.receiver.reception import receive
+    from vld_jax.receiver.receiving import receive
     from vld_jax.receiver.report import Report
     from vld_jax.receiver.settings import Settings
     from vld_jax.scoring.loading import load_scorer
@@ -36,7 +36,7 @@ _HOMES = {
     "receiver.link.channel": ["Channel"],
     "receiver.link.source": ["Source"],
     "receiver.link.transmission": ["Link", "Transmission", "transmit"],
-    "receiver.reception": ["receive"],
+    "receiver.receiving": ["receive"],
     "receiver.report": ["Report"],
     "receiver.settings": ["Settings"],
     "scoring.loading": ["load_scorer"],

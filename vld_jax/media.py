@@ -9,8 +9,8 @@ from vld_jax.bitstream.codec import Codec
 from vld_jax.containers.files import annex_b_codec, read_nals
 from vld_jax.errors import InputError, naming
 from vld_jax.outputs import PathLike
-from vld_jax.streams.decode import decode_units
-from vld_jax.video.containers import read_container
+from vld_jax.streams.decode import decode_leniently
+from vld_jax.video.containers import from_first_clean, read_container
 from vld_jax.video.images import IMAGE_SUFFIXES, PHOTO_SUFFIXES, photo_brand, read_image
 from vld_jax.video.picture import Picture
 from vld_jax.video.raw import read_raw
@@ -46,9 +46,12 @@ def _reader(path: Path, size: tuple[int, int] | None) -> Iterator[Picture]:
 
 
 def _read_annex_b(path: Path, codec: Codec) -> Iterator[Picture]:
-    with naming(path):
-        for decoded in decode_units(codec.access_units(read_nals(path)), codec):
-            yield decoded.picture()
+    def read() -> Iterator[tuple[Picture, bool]]:
+        with naming(path):
+            for decoded in decode_leniently(codec.access_units(read_nals(path)), codec):
+                yield decoded.picture(), decoded.frame.is_corrupt and not decoded.frame.key_frame
+
+    return from_first_clean(read, path)
 
 
 def require_file(path: Path) -> None:

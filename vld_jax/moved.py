@@ -69,6 +69,7 @@ MOVED: dict[str, str] = {
     "receiver.playback.process": "restoring.decoding.process",
     "receiver.playback.trials": "restoring.decoding.trials",
     "receiver.playback.worker": "restoring.decoding.worker",
+    "receiver.reception": "receiver.receiving receiver.output.files",
     "receiver.reorder": "receiver.ordering.sequence",
     "receiver.repair.frontier": "restoring.frontier",
     "receiver.repair.plausible": "hevc.plausible",

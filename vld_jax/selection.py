@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import os
+import statistics
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import numpy as np
 from vld_jax.bitstream.codec import Codec
 from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.containers.annex_b import split_nals
-from vld_jax.containers.files import codec_of, read_nals
+from vld_jax.containers.files import codec_of, opening_codec, read_nals
 from vld_jax.errors import InputError, naming
 from vld_jax.media import read_pictures
 from vld_jax.outputs import PathLike
@@ -52,8 +53,8 @@ def select(
         raise InputError("there are no candidates to choose from")
     faults: dict[int, str] = {}
     readable = {i: each for i, each in enumerate(candidates) if _opens(each, size, i, faults)}
-    codecs = set(map(_codec, readable.values()))
-    if len(codecs) == 1 and (codec := codecs.pop()):
+    codecs = list(map(_codec, readable.values()))  # Damage may disguise one stream's.
+    if codecs and all(codecs) and (codec := statistics.mode(codecs)):
         nals = {i: _guarded(_nals(each), i, faults) for i, each in readable.items()}
         contenders = find_contenders(nals, check, codec)
     else:
@@ -79,7 +80,9 @@ def _name(candidate: Candidate, index: int) -> str:
 def _codec(candidate: Candidate) -> Codec | None:
     if isinstance(candidate, str | os.PathLike):
         return codec_of(Path(candidate))
-    return DEFAULT_CODEC if isinstance(candidate, bytes | bytearray | memoryview) else None
+    if isinstance(candidate, bytes | bytearray | memoryview):
+        return opening_codec(bytes(candidate[:4096]), "") or DEFAULT_CODEC
+    return None
 
 
 def _opens(

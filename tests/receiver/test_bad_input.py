@@ -27,7 +27,7 @@ from vld_jax.receiver.capture.links import unwrap
 from vld_jax.receiver.capture.rtp import Rtp, parse_rtp
 from vld_jax.receiver.capture.sdp import format_sdp, parse_sdp
 from vld_jax.receiver.capture.udp import DatagramReader
-from vld_jax.receiver.reception import receive
+from vld_jax.receiver.receiving import receive
 from vld_jax.restoring.decoding import process
 
 edits = st.lists(

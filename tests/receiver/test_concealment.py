@@ -13,7 +13,7 @@ from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.media import read_pictures
 from vld_jax.receiver.capture.files import CaptureReader
 from vld_jax.receiver.link.transmission import Link, transmit
-from vld_jax.receiver.reception import receive
+from vld_jax.receiver.receiving import receive
 from vld_jax.restoring.candidates.crc import flip_bits
 from vld_jax.streams.decode import decode_last
 from vld_jax.video.psnr import yuv_psnr

@@ -26,7 +26,8 @@ from vld_jax.receiver.link.sweep import count_exact
 from vld_jax.receiver.link.transmission import Link, transmit
 from vld_jax.receiver.ordering.sequence import Reorderer
 from vld_jax.receiver.packets.stage import Intake
-from vld_jax.receiver.reception import Reception, receive
+from vld_jax.receiver.receiving import receive
+from vld_jax.receiver.reception import Reception
 from vld_jax.receiver.report import Report
 from vld_jax.receiver.settings import Settings
 from vld_jax.restoring.candidates.checksum import single_errors

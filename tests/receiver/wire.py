@@ -9,7 +9,7 @@ import numpy as np
 from vld_jax.containers.annex_b import split_nals
 from vld_jax.hevc.nal import access_units
 from vld_jax.hevc.rtp import packetise
-from vld_jax.receiver.reception import receive
+from vld_jax.receiver.receiving import receive
 from vld_jax.receiver.settings import Settings
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.psnr import yuv_psnr

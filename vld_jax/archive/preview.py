@@ -25,6 +25,6 @@ def draw_preview(
         left = index * (width + _GAP)
         ImageDraw.Draw(page).text((left + 4, 4), title, font_size=16)
         if picture:
-            page.paste(Image.fromarray(picture.rgb("black")), (left, _CAPTION))
+            page.paste(Image.fromarray(picture.shown()), (left, _CAPTION))
     name = f"{stem.name[:160]}.{re.sub(r'[ ,]+', '-', place)}.png"
     write_image(stem.with_name(name), np.asarray(page))

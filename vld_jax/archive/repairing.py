@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from vld_jax.archive.checking import DAMAGED, conclude, files_in, open_view, require_path
-from vld_jax.archive.lessons import Lessons
 from vld_jax.archive.mending import Mender
 from vld_jax.archive.numbering import mend_numbers
 from vld_jax.archive.pictures import Surroundings
@@ -27,6 +26,7 @@ from vld_jax.outputs import atomic_output, make_folder, refuse_overwriting
 from vld_jax.restoring.blind_search import changed
 from vld_jax.restoring.candidates.long_crc import single_wrong_bit
 from vld_jax.restoring.judge import DEFAULT_MODEL, ONLY, deferred_scorer
+from vld_jax.restoring.lessons import Lessons
 from vld_jax.scoring.scorer import Scorer
 
 DEFAULT_SECONDS = 10.0
@@ -130,7 +130,9 @@ class _Job:
                     if not (
                         step.faults or step.examination.abstention or step.sample.is_incomplete
                     ):
-                        self._lessons.add(step.examination)
+                        intact = step.examination
+                        self._lessons.add(intact.track.codec, intact.sets, intact.nals)
+                        self._lessons.familiar.update(intact.track.sets)
                 if tally.is_full:
                     break
         self._paddings = tally.paddings
@@ -218,7 +220,12 @@ class _Job:
         while problem := self._next_problem(examination, sample, len(own.data)):
             earlier = examination.spans[: problem.index or 0]
             left = {span for span in earlier if tuple(map(sample.offset, span)) in self._tried}
-            habits = functools.partial(self._lessons.habits_for, examination)
+            habits = functools.partial(
+                self._lessons.habits_for,
+                examination.track.codec,
+                examination.sets,
+                examination.nals,
+            )
             mender = Mender(examination, problem, habits, self.seconds, left)
             errors = mender.mend()
             self._tried[_place(examination, problem, sample)] = mender.timed_out

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from vld_jax.archive.problems import Examination
 from vld_jax.bitstream.codec import Sets
+from vld_jax.bitstream.reading import MOST_PADDING
 from vld_jax.containers.parts import CUT_OFF, Checksum, Fault, Part, Sample, Track, Unread
 from vld_jax.errors import InputError
 
-MOST_PADDING = 64  # Bytes
 MAX_FAULTS = 10_000
 _BATCH_BYTES = 2**18
 _MOST_HELD_BYTES = 2**25

@@ -40,10 +40,17 @@ class Position(Protocol):
         """Sorts the pictures for display."""
 
     @property
+    def identity(self) -> object:
+        """The same for all slices of a picture, and seldom for those of its neighbours."""
+
+    @property
     def sps(self) -> SequenceSet: ...
     @property
     def is_first_field(self) -> bool:
         """The other half of its frame should follow."""
+
+    @property
+    def is_second_field(self) -> bool: ...
 
     def keeps(self, other: Self) -> bool:
         """Whether `other` is still a reference picture after this one."""
@@ -53,6 +60,7 @@ class OrderTracker(Protocol):
     sets: Any
 
     def advance(self, unit: Nals) -> Position | None: ...
+    def peek(self, unit: Nals) -> Position | None: ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -116,6 +124,8 @@ class Codec:
     # or Unsupported.
     vet: Callable[[bytes, Any, bool], None]
     gap_finder: Callable[[Nals], Callable[[Nals], bool]]  # Whether a picture misses another
+
+    decoder_options: Mapping[str, str]  # For FFmpeg: to conceal nothing, and to keep to the order
 
     # Writing
     concealer: Callable[[], Concealer]

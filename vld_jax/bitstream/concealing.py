@@ -61,5 +61,8 @@ class Concealer(Protocol):
     def follow(self, unit: Sequence[bytes], stand_ins: int, motion: Motion = no_motion) -> StandIns:
         """What to send first, for references that never came. `stand_ins` is the room."""
 
-    def copy_at(self, count: int) -> list[bytes]:
-        """A picture that may come next and that no other needs, at this place in the order."""
+    def copy_at(self, count: int, is_last: bool = False) -> list[bytes]:
+        """A picture that may come next and that no other needs, at this place in the order.
+
+        `is_last` if only such copies are to follow before the next key picture.
+        """

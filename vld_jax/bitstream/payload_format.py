@@ -30,6 +30,7 @@ class PayloadFormat:
     parse: Callable[[bytes, bool], Contents | None]  # True if it has decoding order numbers
     packetise: Callable[[Sequence[bytes], int], Iterator[bytes]]  # An access unit, a size limit
     is_aggregate: Callable[[bytes], bool]
+    fragment_header: Callable[[bytes, int], bytes]  # From the NAL unit and the flags
     header_size: int  # Of a fragment, without a decoding order number
     unreadable: Contents  # Stands for a malformed payload, which is taken to be part of a slice
     names: tuple[str, ...]  # In a=rtpmap. The first is the one that we write.

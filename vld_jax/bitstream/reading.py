@@ -6,6 +6,8 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+MOST_PADDING = 64  # Bytes that a camera may put after a slice's end
+
 Version = Callable[[int, int], bytes]  # The bytes of a NAL unit between two offsets
 
 

@@ -76,6 +76,14 @@ def add_resize(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_coding(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--codec",
+        choices=("hevc", "h264", "h264-cavlc"),
+        help="what to encode the lists with; h264 uses CABAC (default: hevc)",
+    )
+
+
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--model",

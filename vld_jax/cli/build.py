@@ -6,7 +6,14 @@ Example:
 
 import argparse
 
-from vld_jax.cli.arguments import add_frames, add_json, add_resize, add_size, positive_int
+from vld_jax.cli.arguments import (
+    add_coding,
+    add_frames,
+    add_json,
+    add_resize,
+    add_size,
+    positive_int,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,14 +25,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--config",
-        choices=("qp37", "qp22", "pairs"),
+        choices=("qp37", "qp22", "pairs", "survivors"),
         nargs="+",
         action="extend",
-        help="lists at a QP, or training pairs for the fast model (default: qp37)",
+        help="lists at a QP, or training data for the fast model (default: qp37)",
     )
-    add_frames(parser, "; for pairs, random clips (default: 300)")
+    add_frames(parser, "; for pairs and survivors, random clips (default: 300)")
     add_size(parser)
     add_resize(parser)
+    add_coding(parser)
     parser.add_argument(
         "--file-format",
         choices=("array_record", "tfrecord"),
@@ -58,6 +66,7 @@ def run(args: argparse.Namespace) -> None:
             runs=args.runs,
             size=args.size,
             resize=args.resize,
+            coding=args.codec,
             workers=args.workers,
             beam_flags=flags,
             overwrite=args.overwrite,

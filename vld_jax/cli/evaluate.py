@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_frames(parser)
     arguments.add_size(parser)
     arguments.add_resize(parser)
+    arguments.add_coding(parser)
     parser.add_argument(
         "--short", action="store_true", help="only the lists of four candidates, which is quicker"
     )
@@ -44,16 +45,21 @@ def run(args: argparse.Namespace) -> None:
     from vld_jax.outputs import make_folder
     from vld_jax.scoring.loading import load_scorer
 
-    if not args.videos and (args.runs or args.first_frame or args.resize):
+    if not args.videos and (args.runs or args.first_frame or args.resize or args.codec):
         raise InputError(
-            "--runs, --first-frame and --resize go with --videos; a dataset has its own"
+            "--runs, --first-frame, --resize and --codec go with --videos; a dataset has its own"
         )
     scorers = {
         model: load_scorer(model, args.stride, args.dtype) for model in args.model or ["fast"]
     }
     configs = list(dict.fromkeys(args.config or ["qp37"]))
     folder = args.out and make_folder(args.out)
-    frames = {"first_frame": args.first_frame, "runs": args.runs, "resize": args.resize}
+    frames = {
+        "first_frame": args.first_frame,
+        "runs": args.runs,
+        "resize": args.resize,
+        "coding": args.codec,
+    }
     with (
         lists_from_videos(args.videos, configs, args.split, args.size, **frames)
         if args.videos

@@ -1,10 +1,11 @@
-"""Repair the HEVC video in a capture of RTP packets.
+"""Repair the H.264 or HEVC video in a packet capture, or live.
 
-Reads pcap or pcapng, and writes Annex B (.265), MP4 or Y4M. Lists what became of each damaged
-packet, with the number of candidates after each stage.
+Reads RTP and MPEG-TS, over UDP or in RTSP over TCP. Lists what became of each damaged packet, with
+the number of candidates after each stage. "-" is a pipe, at either end.
 
 Example:
   vld receive capture.pcap repaired.mp4
+  tcpdump -U -w - | vld receive - - | ffplay -
 """
 
 import argparse
@@ -19,10 +20,22 @@ from vld_jax.receiver.settings import CHECKSUM_POLICIES, CONCEALMENTS, SELECTION
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("capture", type=Path, metavar="IN.pcap", help="a pcap or pcapng file, plain or gzipped")
-    add("output", type=Path, nargs="?", metavar="OUT", help="a .265, .mp4 or .y4m file")
+    add("output", type=Path, nargs="?", metavar="OUT", help="a .mp4, .ts, .y4m, .264 or .265 file")
+    add(
+        "--format",
+        choices=("annexb", "ts", "mp4", "y4m"),
+        help="default: by OUT's name; annexb for a pipe",
+    )
     add("--sdp", type=Path, metavar="FILE", help="session description, for its parameter sets")
     add("--flow", type=positive_int, metavar="N", help="which flow to take, if there are several")
-    add("--list-flows", action="store_true", help="list the RTP flows and stop")
+    add("--list-flows", action="store_true", help="list the flows and stop")
+    add("--pid", type=positive_int, metavar="N", help="which video to take from MPEG-TS")
+    add(
+        "--latency",
+        type=float,
+        metavar="MS",
+        help="when live: from a picture's last packet to its output (default: 200)",
+    )
     add_model(parser)
     add(
         "--select",
@@ -56,7 +69,7 @@ def run(args: argparse.Namespace) -> None:
     from vld_jax.console import notice
     from vld_jax.outputs import format_table, to_json
     from vld_jax.receiver.capture.survey import survey_capture
-    from vld_jax.receiver.reception import receive
+    from vld_jax.receiver.receiving import receive
 
     if args.list_flows:
         survey = survey_capture(args.capture)
@@ -66,11 +79,13 @@ def run(args: argparse.Namespace) -> None:
         settings = Settings(
             **{name: getattr(args, name) for name in dataclasses.asdict(Settings())}
         )
-        report = receive(args.capture, args.output, settings, args.model, args.sdp, args.flow)
+        report = receive(
+            args.capture, args.output, settings, args.model, args.sdp, args.flow, None, args.format
+        )
         warnings = report.warnings
         document, text = (to_json(report.document()), "") if args.json else ("", report.text())
     else:
         raise InputError("give an output file, or --list-flows (see vld receive --help)")
     for warning in warnings:
         notice(f"warning: {args.capture}: {warning}")
-    print(document if args.json else text)
+    (notice if str(args.output) == "-" else print)(document if args.json else text)

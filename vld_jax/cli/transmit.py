@@ -1,7 +1,7 @@
 """Send a video as RTP over a simulated noisy link, and write the capture.
 
-An HEVC stream is sent as it is. Any other video is encoded first, as one I picture and then P
-pictures. --json lists the damaged frames and their wrong bits.
+A stream in the codec to be sent goes as it is. Any other video is encoded first, as one I picture
+and then P pictures. --json lists the damaged frames and their wrong bits.
 
 Example:
   vld transmit clip.mp4 capture.pcap --link wifi --ber 1e-4 --seed 1
@@ -33,7 +33,7 @@ def x265_parameter(text: str) -> tuple[str, str]:
 def add_link_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags that `vld link-sweep` has too."""
     add = parser.add_argument
-    add("video", type=Path, metavar="VIDEO", help="a video, an HEVC stream or a folder of frames")
+    add("video", type=Path, metavar="VIDEO", help="a video, a raw stream or a folder of frames")
     add(
         "--link",
         choices=("wifi", "udp"),
@@ -49,6 +49,7 @@ def add_link_arguments(parser: argparse.ArgumentParser) -> None:
     add("--slices", type=positive_int, default=1, metavar="N", help="slices a picture")
     add(
         "--x265",
+        "--x264",
         type=x265_parameter,
         nargs="+",
         action="extend",
@@ -56,6 +57,7 @@ def add_link_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="more encoder parameters, such as keyint=25 hash=1",
     )
+    add("--codec", choices=("hevc", "h264"), help="default: a raw stream's own, or else hevc")
     add_size(parser)
     add_json(parser)
 
@@ -64,7 +66,7 @@ def source_from(args: argparse.Namespace) -> "Source":
     from vld_jax.receiver.link.source import Source
 
     coding = args.qp, args.bframes, args.slices, dict(args.x265)
-    return Source(args.video, args.frames, args.size, *coding)
+    return Source(args.video, args.frames, args.size, *coding, args.codec)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,21 +14,31 @@ from vld_jax.video.containers import open_container, video_stream
 from vld_jax.video.images import photo_brand
 
 ANNEX_B_SUFFIXES = {suffix for codec in CODECS for suffix in codec.suffixes}
+_HEAD = 2**16
 _BY_NAME = {codec.name: codec for codec in CODECS}
 
 
 def annex_b_codec(path: Path) -> Codec | None:
     """The codec whose byte streams open as this file does, whatever its name."""
     with path.open("rb") as file:
-        return opening_codec(file.read(64), path.suffix)
+        head = file.read(_HEAD)
+    is_boxed = head[4:8] == b"ftyp" or head[:1] == head[188:189] == b"G" or head[:2] == b"\x1aE"
+    if path.suffix.lower() in ANNEX_B_SUFFIXES and not is_boxed:  # It may be cut anywhere.
+        head = head[max(head.find(b"\0\0\1"), 0) :]
+    return opening_codec(head, path.suffix)
 
 
 def opening_codec(head: bytes, suffix: str) -> Codec | None:
-    nals = split_nals(head[:64])
-    if not nals or not head.startswith(b"\0\0") or not head.lstrip(b"\0").startswith(b"\1"):
+    """A stream that was joined in the middle goes by its first sequence set, or by its suffix."""
+    if not head.startswith(b"\0\0") or not head[:64].lstrip(b"\0").startswith(b"\1"):
         return None
-    fitting = [codec for codec in CODECS if codec.opens_stream(nals[0])]
-    return next(iter(fitting or (c for c in CODECS if suffix.lower() in c.suffixes)), None)
+    named = next((codec for codec in CODECS if suffix.lower() in codec.suffixes), None)
+    nals = split_nals(head[:_HEAD])
+    for nal in nals[:1] if nals and nals[0][0] >= 0x80 else nals:  # MPEG's have the top bit set.
+        for codec in CODECS:
+            if codec.is_sequence_set(nal) and codec.opens_stream(nal) and codec.is_well_formed(nal):
+                return codec
+    return next((codec for codec in CODECS if nals and codec.opens_stream(nals[0])), named)
 
 
 def codec_of(path: Path) -> Codec | None:

@@ -60,6 +60,22 @@ class Tables:
             at += 5 + (int.from_bytes(body[at + 3 : at + 5]) & 0xFFF)
 
 
+class TsHeader(NamedTuple):
+    pid: int
+    starts: bool  # A PES packet or a section
+    counter: int
+    payload: int  # Where it begins
+    is_scrambled: bool
+    is_flagged: bool  # As damaged, by a receiver
+
+
+def parse_ts(packet: bytes) -> TsHeader:
+    second, third, fourth, length = packet[1:5]
+    start = min(5 + length if fourth & 0x20 else 4, PACKET_BYTES) if fourth & 0x10 else PACKET_BYTES
+    pid = second << 8 & NULL_PID | third
+    return TsHeader(pid, second & 0x40 > 0, fourth & 15, start, fourth >= 0x40, second >= 0x80)
+
+
 class PesHeader(NamedTuple):
     size: int
     ticks: int | None  # When its picture is shown

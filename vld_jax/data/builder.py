@@ -7,6 +7,7 @@ import tensorflow_datasets as tfds
 from tensorflow_datasets.core.dataset_builder import FileReaderBuilder
 
 from vld_jax.console import notice
+from vld_jax.data.codings import CODINGS, DEFAULT_CODING
 from vld_jax.data.lists import run_openings
 from vld_jax.data.record_files import FILE_FORMATS
 from vld_jax.data.shards import Config, Shard, count_records, write_locally, write_on_beam
@@ -15,12 +16,18 @@ from vld_jax.errors import InputError
 from vld_jax.locations import PathLike, joined
 
 FORMAT_VERSION = 1
-PAIRS = "pairs"
+PAIRS, SURVIVORS = "pairs", "survivors"
 
 CONFIGS = {
     "qp37": Config(name="qp37", qp=37, description="Candidate lists at QP 37"),
     "qp22": Config(name="qp22", qp=22, description="Candidate lists at QP 22"),
     PAIRS: Config(name=PAIRS, runs=300, description="Training pairs for the fast model"),
+    SURVIVORS: Config(
+        name=SURVIVORS,
+        runs=300,
+        has_groups=True,
+        description="Lists of repairs that pass the slice check",
+    ),
 }
 
 
@@ -53,6 +60,7 @@ class HevcErrors(FileReaderBuilder):
         resize: tuple[int, int] | None = None,
         workers: int | None = None,
         file_format: Any = None,
+        coding: str | None = None,
         **options: Any,
     ) -> None:
         """Without `sources`, the videos come from `manual_dir`."""
@@ -67,7 +75,10 @@ class HevcErrors(FileReaderBuilder):
             first_frame=first_frame or self.builder_config.first_frame,
             runs=runs or self.builder_config.runs,
             resize=resize or self.builder_config.resize,
+            coding=coding or self.builder_config.coding,
         )
+        if self._config.coding not in (CODINGS if self._config.qp else [DEFAULT_CODING]):
+            raise InputError(f"the codec {coding} cannot be chosen for {self._config.name}")
         if self._config.resize:
             check_resize(*self._config.resize)
 
@@ -100,7 +111,7 @@ class HevcErrors(FileReaderBuilder):
             return
         self._plan(named or default_sources(downloads), config.max_examples_per_split)
         if reuses:
-            for name, value in ({"resize": None} | self._recipe).items():
+            for name, value in ({"resize": None, "codec": None} | self._recipe).items():
                 self._require_stored(name, self.info.metadata.get(name), value)
             notice(f"{self.data_dir}: already built from these videos")
         super().download_and_prepare(download_config=config, **options)
@@ -119,6 +130,8 @@ class HevcErrors(FileReaderBuilder):
         }
         if self._config.resize:  # Else it is left out, as in the datasets that runs already name.
             self._recipe["resize"] = list(self._config.resize)
+        if self._config.coding != DEFAULT_CODING:
+            self._recipe["codec"] = self._config.coding
 
     def _reuse(self, downloads: PathLike) -> None:
         stored = self.info.metadata["sources"]

@@ -17,6 +17,7 @@ from vld_jax.data.lists import CandidateList
 from vld_jax.data.pairs import Pair
 from vld_jax.data.record_files import TfRecords
 from vld_jax.data.sources import Source, find_sources
+from vld_jax.data.survivors import Group
 from vld_jax.errors import InputError, renaming
 from vld_jax.locations import PathLike, bucket_url, cache_path, joined
 
@@ -54,6 +55,7 @@ def build_from_sources(
     beam_flags: Sequence[str] | None = None,
     overwrite: bool = False,
     file_format: str | None = None,
+    coding: str | None = None,
 ) -> "Database":
     """Builds on this machine's cores, or on Apache Beam if `beam_flags` is given."""
     if not sources:
@@ -77,6 +79,7 @@ def build_from_sources(
             resize=resize,
             workers=workers,
             file_format=file_format,
+            coding=coding,
         ).download_and_prepare(download_config=download_config)
     return Database(data_dir, config)
 
@@ -182,6 +185,9 @@ class Database:
         if self.recipe["qp"] is not None:
             raise InputError(f"{self.location}: the fast model trains on the dataset '{PAIRS}'")
         return self._records(split, records.record_to_pair)
+
+    def groups(self, split: str) -> Records[Group]:
+        return self._records(split, records.record_to_group)
 
     def _records(self, split: str, parse: Callable[[records.Record], Item]) -> Records[Item]:
         if split not in self.sizes:

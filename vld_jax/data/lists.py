@@ -5,12 +5,15 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from vld_jax.bitstream.bits import flip_bit
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.console import notice
 from vld_jax.containers.annex_b import join_nals
+from vld_jax.containers.files import opening_codec
+from vld_jax.data.codings import CODINGS, DEFAULT_CODING
 from vld_jax.data.sources import Source
 from vld_jax.errors import InputError
 from vld_jax.streams.decode import decode_last
-from vld_jax.streams.encode import encode
 from vld_jax.video.picture import YuvPicture
 
 KINDS = ("intra", "inter")  # In the order of the pictures that they damage
@@ -46,6 +49,10 @@ class CandidateList:
     def candidates(self) -> tuple[Candidate, ...]:
         return self.intact, *self.damaged
 
+    @property
+    def codec(self) -> Codec:
+        return opening_codec(self.prefix, "") or DEFAULT_CODEC
+
     def stream(self, candidate: Candidate) -> bytes:
         return self.prefix + join_nals([candidate.slice])
 
@@ -55,20 +62,22 @@ def flipped_position(beta: int, nal: bytes) -> int:
     return beta * 8 * len(nal) // 100
 
 
-def decode_with_slice(units: Sequence[Sequence[bytes]], nal: bytes) -> YuvPicture | None:
+def decode_with_slice(
+    units: Sequence[Sequence[bytes]], nal: bytes, codec: Codec = DEFAULT_CODEC
+) -> YuvPicture | None:
     """The last picture, with `nal` in place of its one slice. None if it does not decode."""
-    decoded = decode_last([*units[:-1], [*units[-1][:-1], nal]])
+    decoded = decode_last([*units[:-1], [*units[-1][:-1], nal]], codec)
     return decoded.picture() if decoded else None
 
 
 def make_lists(
-    video: str, start: int, pictures: Sequence[YuvPicture], qp: int
+    video: str, start: int, pictures: Sequence[YuvPicture], qp: int, coding: str = DEFAULT_CODING
 ) -> list[CandidateList]:
     """The intra and the inter list of a run.
 
     Only its first two pictures are encoded: with no look-ahead, later ones cannot change them.
     """
-    units = list(encode(pictures[: len(KINDS)], qp))
+    units = CODINGS[coding].encode(pictures[: len(KINDS)], qp)
     lists: list[CandidateList] = []
     for index, kind in enumerate(KINDS):
         so_far, nal = units[: index + 1], units[index][-1]
@@ -76,7 +85,7 @@ def make_lists(
         intact, *damaged = (
             Candidate(beta, variant, picture)
             for beta, variant in slices.items()
-            if (picture := decode_with_slice(so_far, variant))
+            if (picture := decode_with_slice(so_far, variant, CODINGS[coding].codec))
         )
         prefix = join_nals(list(itertools.chain(*so_far))[:-1])
         previous = lists[-1].intact.picture if lists else None

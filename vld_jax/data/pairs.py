@@ -8,9 +8,9 @@ import numpy as np
 
 from vld_jax.bitstream.bits import flip_bit
 from vld_jax.codecs import DEFAULT_CODEC
+from vld_jax.data.codings import CODINGS, DEFAULT_CODING, Coding
 from vld_jax.data.lists import decode_with_slice
 from vld_jax.data.variation import random_clip
-from vld_jax.streams.encode import encode
 from vld_jax.video.picture import YuvPicture
 
 WINDOW = 96
@@ -20,6 +20,8 @@ _GRID = 8  # Windows keep to the codec's block grid.
 _FLIPS_A_KIND = 8
 _LATE_SHARE = 0.03
 _KEPT_SHARE_OF_LOST = 0.08  # Lost samples are easy to see, so few examples are needed.
+# Summed squared luma error. Fainter damage is judged at about chance, and plainer nearly always.
+_TOO_FAINT, _TOO_PLAIN = 1500, 1e6
 _LENGTHS = {1: 0.38, 2: 0.46, 3: 0.1, 4: 0.06}  # The last picture is damaged.
 _PRESETS = {"medium": 0.8, "ultrafast": 0.05, "fast": 0.1, "slow": 0.05}
 
@@ -34,21 +36,31 @@ class Pair:
 
 def make_pairs(video: Sequence[YuvPicture], rng: np.random.Generator) -> Iterator[Pair]:
     """Encodes one random clip from the video, and damages its last picture in many ways."""
+    units, intact, previous = encode_random_clip(video, rng)
+    for error, nal in _damaged_slices(units, rng):
+        if damaged := decode_with_slice(units, nal):
+            for window in windows(Pair(error, intact, damaged, previous), rng):
+                if not window.damaged.lost_mask().any() or rng.random() < _KEPT_SHARE_OF_LOST:
+                    yield window
+
+
+def encode_random_clip(
+    video: Sequence[YuvPicture], rng: np.random.Generator, coding: Coding = CODINGS[DEFAULT_CODING]
+) -> tuple[list[list[bytes]], YuvPicture, YuvPicture | None]:
+    """Its access units, its last picture, and the one before that."""
     length = rng.choice(list(_LENGTHS), p=list(_LENGTHS.values()))
     preset = str(rng.choice(list(_PRESETS), p=list(_PRESETS.values())))
     qp = int(rng.integers(22, 43) if rng.random() < 0.6 else rng.integers(32, 40))
-    clip = random_clip(video, length, rng)
-    units = list(encode(clip, qp, preset=preset))
-    previous = decode_with_slice(units[:-1], units[-2][-1]) if length > 1 else None
+    clip, codec = random_clip(video, length, rng), coding.codec
+    units = coding.encode(clip, qp, preset)
+    previous = decode_with_slice(units[:-1], units[-2][-1], codec) if length > 1 else None
     if length > 1 and rng.random() < 0.08:  # An intra picture in mid-stream
-        units = list(encode(clip[-1:], qp, preset=preset))
+        units = coding.encode(clip[-1:], qp, preset)
     elif rng.random() < 0.04:  # A predicted picture scored without its past
         previous = None
-    intact = decode_with_slice(units, units[-1][-1])
+    intact = decode_with_slice(units, units[-1][-1], codec)
     assert intact
-    for error, nal in _damaged_slices(units, rng):
-        if damaged := decode_with_slice(units, nal):
-            yield from _windows(Pair(error, intact, damaged, previous), rng)
+    return units, intact, previous
 
 
 def _damaged_slices(
@@ -65,13 +77,14 @@ def _damaged_slices(
         yield "subtle", variant
 
 
-def _windows(pair: Pair, rng: np.random.Generator) -> Iterator[Pair]:
+def windows(pair: Pair, rng: np.random.Generator, tree_side: int = 64) -> Iterator[Pair]:
     """One window where the damage starts. If it spreads, another at a random damaged place."""
     changed = _changed_blocks(pair.intact, pair.damaged)
     if not len(changed):
         return
-    # The first in coding order: by CTU, then nearest to its top left corner.
-    order = np.lexsort(((changed % 8).sum(axis=1), changed[:, 1] // 8, changed[:, 0] // 8))
+    # The first in coding order: by tree, then nearest to its top left corner.
+    trees, inside = np.divmod(changed, tree_side // _GRID)
+    order = np.lexsort((inside.sum(axis=1), trees[:, 1], trees[:, 0]))
     centres = [changed[order[0]]]
     if len(changed) > (WINDOW // _GRID) ** 2 and (pair.error != "subtle" or rng.random() < 0.5):
         centres.append(rng.choice(changed))
@@ -83,8 +96,7 @@ def _windows(pair: Pair, rng: np.random.Generator) -> Iterator[Pair]:
             for picture in (pair.intact, pair.damaged, pair.previous)
         )
         assert intact and damaged
-        if not damaged.lost_mask().any() or rng.random() < _KEPT_SHARE_OF_LOST:
-            yield Pair(pair.error, intact, damaged, previous)
+        yield Pair(pair.error, intact, damaged, previous)
 
 
 def _changed_blocks(a: YuvPicture, b: YuvPicture) -> np.ndarray:
@@ -93,6 +105,11 @@ def _changed_blocks(a: YuvPicture, b: YuvPicture) -> np.ndarray:
     luma = (a.y != b.y).view(np.uint64).reshape(rows, -1, columns)  # Eight samples at a time
     chroma = ((a.u != b.u) | (a.v != b.v)).view(np.uint32).reshape(rows, -1, columns)
     return np.argwhere(luma.any(axis=1) | chroma.any(axis=1))
+
+
+def is_informative(pair: Pair) -> bool:
+    difference = np.subtract(pair.intact.y, pair.damaged.y, dtype=np.float32).ravel()
+    return bool(_TOO_FAINT < difference @ difference < _TOO_PLAIN)
 
 
 def damaged_blocks(pair: Pair) -> np.ndarray:

@@ -7,6 +7,7 @@ import tensorflow_datasets as tfds
 
 from vld_jax.data.lists import KINDS, Candidate, CandidateList
 from vld_jax.data.pairs import ERRORS, WINDOW, Pair
+from vld_jax.data.survivors import SORTS, Group
 from vld_jax.video.picture import YuvPicture
 
 Record = dict[str, Any]
@@ -102,3 +103,24 @@ def record_to_pair(record: Record) -> Pair:
         for start in range(0, len(data), size)
     )
     return Pair(ERRORS[record["error"]], intact, damaged, previous[0] if previous else None)
+
+
+def group_features() -> tfds.features.FeaturesDict:
+    return tfds.features.FeaturesDict(
+        {
+            "sort": tfds.features.ClassLabel(names=SORTS),
+            "rivals": tfds.features.Scalar(np.int32, doc="The wrong survivors in the whole list"),
+            "pairs": tfds.features.Sequence(pair_features(), doc="The error's own window first"),
+        }
+    )
+
+
+def group_to_record(group: Group) -> Record:
+    pairs = list(map(pair_to_record, group.pairs))
+    return {"sort": group.sort, "rivals": group.rivals, "pairs": pairs}
+
+
+def record_to_group(record: Record) -> Group:
+    columns = zip(record["pairs"]["error"], record["pairs"]["pictures"], strict=True)
+    pairs = [record_to_pair({"error": error, "pictures": data}) for error, data in columns]
+    return Group(SORTS[record["sort"]], int(record["rivals"]), pairs)

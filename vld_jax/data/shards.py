@@ -16,10 +16,12 @@ from tensorflow_datasets.core.example_serializer import ExampleSerializer
 from vld_jax.console import notice, progress
 from vld_jax.cores import ordered_map
 from vld_jax.data import records
+from vld_jax.data.codings import DEFAULT_CODING
 from vld_jax.data.lists import make_lists, run_openings
 from vld_jax.data.pairs import make_pairs
 from vld_jax.data.record_files import FILE_FORMATS, record_count, write_records
 from vld_jax.data.sources import Source
+from vld_jax.data.survivors import make_groups
 from vld_jax.errors import InputError
 from vld_jax.locations import bucket_url
 from vld_jax.outputs import atomic_output
@@ -36,8 +38,12 @@ class Config(tfds.core.BuilderConfig):
     first_frame: int = 0
     runs: int = 1  # From each video: runs of 10 frames for lists, random clips for pairs
     resize: tuple[int, int] | None = None  # The width and height to stretch the videos to
+    coding: str = DEFAULT_CODING  # Of lists at a QP
+    has_groups: bool = False  # Survivors in place of pairs
 
     def features(self) -> tfds.features.FeaturesDict:
+        if self.has_groups:
+            return records.group_features()
         return records.pair_features() if self.qp is None else records.list_features()
 
 
@@ -101,7 +107,9 @@ def _jobs(source: Source, config: Config) -> Iterator[Job]:
     """Reads a video, and yields the encoding and decoding that is left to do for each run."""
     if config.qp is not None:
         for start, pictures in run_openings(source, config.first_frame, config.runs):
-            yield functools.partial(_list_records, source.name, start, pictures, config.qp)
+            yield functools.partial(
+                _list_records, source.name, start, pictures, config.qp, config.coding
+            )
         return
     video: list[YuvPicture] = []
     try:
@@ -110,14 +118,19 @@ def _jobs(source: Source, config: Config) -> Iterator[Job]:
     except InputError as error:
         notice(f"skipped the rest of {error}")
     for run in range(config.runs if source.split == "train" else -(-config.runs // 8)):
-        yield functools.partial(_pair_records, video, zlib.crc32(f"{source.name}:{run}".encode()))
+        make = _group_records if config.has_groups else _pair_records
+        yield functools.partial(make, video, zlib.crc32(f"{source.name}:{run}".encode()))
 
 
 def _list_records(
-    video: str, start: int, pictures: list[YuvPicture], qp: int
+    video: str, start: int, pictures: list[YuvPicture], qp: int, coding: str
 ) -> list[records.Record]:
-    return [records.list_to_record(item) for item in make_lists(video, start, pictures, qp)]
+    return [records.list_to_record(item) for item in make_lists(video, start, pictures, qp, coding)]
 
 
 def _pair_records(video: list[YuvPicture], seed: int) -> list[records.Record]:
     return [records.pair_to_record(pair) for pair in make_pairs(video, np.random.default_rng(seed))]
+
+
+def _group_records(video: list[YuvPicture], seed: int) -> list[records.Record]:
+    return list(map(records.group_to_record, make_groups(video, np.random.default_rng(seed))))

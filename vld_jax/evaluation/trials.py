@@ -6,7 +6,6 @@ import time
 
 import numpy as np
 
-from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.containers.annex_b import split_nals
 from vld_jax.data.lists import CandidateList
 from vld_jax.errors import naming
@@ -54,8 +53,8 @@ def gather_facts(item: CandidateList, check: bool = True) -> Facts:
 
 
 def _rejections(item: CandidateList) -> list[str | None]:
-    sets = DEFAULT_CODEC.parameter_sets(split_nals(item.prefix))
-    return [DEFAULT_CODEC.check_picture([each.slice], sets).reason for each in item.candidates]
+    sets = (codec := item.codec).parameter_sets(split_nals(item.prefix))
+    return [codec.check_picture([each.slice], sets).reason for each in item.candidates]
 
 
 def ask(scorer: Scorer, item: CandidateList) -> Answer:

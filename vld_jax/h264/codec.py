@@ -8,7 +8,6 @@ from vld_jax.h264.order import OrderTracker
 from vld_jax.h264.parameter_sets import ParameterSets, set_identifier
 from vld_jax.h264.rtp import RFC_6184
 
-
 H264 = Codec(
     name="h264",
     title="H.264",
@@ -44,6 +43,7 @@ H264 = Codec(
     parse_configuration=stored.parse_configuration,
     vet=stored.vet,
     gap_finder=stored.GapFinder,
+    decoder_options={"ec": "0", "strict": "strict"},
     concealer=Concealer,
     subtle_variants=Deferred("vld_jax.h264.subtle", "subtle_variants"),
     encoder="libx264",

@@ -28,6 +28,10 @@ class Position:
         return self.sequence, self.count
 
     @property
+    def identity(self) -> object:
+        return self.header.picture
+
+    @property
     def sps(self) -> Sps:
         return self.header.sps
 

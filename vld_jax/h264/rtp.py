@@ -62,6 +62,7 @@ RFC_6184 = payload_format.PayloadFormat(
     parse=parse_payload,
     packetise=packetise,
     is_aggregate=_is_aggregate,
+    fragment_header=_fragment_header,
     header_size=2,
     unreadable=Contents((), b"\1", opens=False, closes=False),
     names=("H264",),

@@ -10,7 +10,6 @@ from vld_jax.hevc.picture_hash import check_hash
 from vld_jax.hevc.rtp import RFC_7798
 from vld_jax.hevc.slice_header import is_independent
 
-
 HEVC = Codec(
     name="hevc",
     title="HEVC",
@@ -46,6 +45,7 @@ HEVC = Codec(
     parse_configuration=stored.parse_configuration,
     vet=stored.vet,
     gap_finder=stored.GapFinder,
+    decoder_options={},
     concealer=Concealer,
     subtle_variants=Deferred("vld_jax.hevc.subtle", "subtle_variants"),
     encoder="libx265",

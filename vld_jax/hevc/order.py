@@ -24,6 +24,10 @@ class Position:
         return self.sequence, self.count
 
     @property
+    def identity(self) -> object:
+        return self.header.nal_type, self.header.order_lsb
+
+    @property
     def sps(self) -> Sps:
         return self.header.sps
 
@@ -31,6 +35,8 @@ class Position:
     def is_first_field(self) -> bool:
         """Decoders give HEVC's fields out one at a time."""
         return False
+
+    is_second_field = is_first_field
 
     def keeps(self, other: "Position") -> bool:
         """Whether `other` is still a reference picture once this one has been decoded."""

@@ -69,6 +69,7 @@ RFC_7798 = payload_format.PayloadFormat(
     parse=parse_payload,
     packetise=packetise,
     is_aggregate=_is_aggregate,
+    fragment_header=_fragment_header,
     header_size=3,
     unreadable=Contents((), b"\0\0", opens=False, closes=False),
     names=("H265", "HEVC"),

@@ -12,6 +12,7 @@ from vld_jax.restoring.judge import ONLY
 REPAIRED = "repaired"
 REPLACED = "replaced"  # Another copy of the packet was used.
 CONCEALED = "concealed"
+UNHARMED = "unharmed"  # It carries more than video, and its video passes as it came.
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -42,11 +43,19 @@ class Report:
     concealments: list[Concealment] = dataclasses.field(default_factory=list)
     warnings: list[str] = dataclasses.field(default_factory=list)
 
+    def forget_all_but(self, latest: int) -> None:
+        """The counts stay whole."""
+        for entries in (self.packets, self.concealments, self.warnings):
+            if len(entries) > 2 * latest:
+                del entries[:-latest]
+                self.warn("the lists hold only the latest packets and pictures")
+
     def add(
         self, packet: Packet, outcome: str, picture: int | None = None, reason: str | None = None
     ) -> None:
         repaired = outcome == REPAIRED
         version = packet.current if repaired else packet.received
+        decided_by = packet.decided_by or ONLY
         self.counts.update(("damaged", outcome))
         self.packets.append(
             PacketReport(
@@ -55,8 +64,8 @@ class Report:
                 picture=picture,
                 check=packet.failed_check or "",
                 outcome=outcome,
-                unique=repaired and packet.decided_by == ONLY,
-                decided_by=packet.decided_by if repaired else None,
+                unique=repaired and decided_by == ONLY,
+                decided_by=decided_by if repaired else None,
                 reason=reason,
                 bits=tuple(sorted(version.bits)) if repaired else (),
                 candidates=packet.stages,
@@ -69,7 +78,7 @@ class Report:
 
     def summary(self) -> dict[str, int]:
         names = "packets", "damaged", REPAIRED, REPLACED, CONCEALED, "lost", "duplicates", "late"
-        return {name: self.counts[name] for name in (*names, "pictures")}
+        return {name: self.counts[name] for name in (*names, "pictures", UNHARMED)}
 
     def document(self) -> dict[str, Any]:
         return {
@@ -83,10 +92,14 @@ class Report:
     def text(self) -> str:
         pictures = [f"Picture {each.picture}: {each.action}." for each in self.concealments]
         summary = (
-            "Flow {source} to {destination}, SSRC {ssrc}: ".format(**self.flow)
+            "Flow {source} to {destination}, SSRC {ssrc}: ".format(**self.flow).replace(
+                ", SSRC None", ""
+            )
             + "{packets} packets, {pictures} pictures.\n"
             "Damaged: {damaged} ({repaired} repaired, {replaced} replaced by another copy, "
-            "{concealed} concealed). Lost: {lost}. Duplicates: {duplicates}. Too late: {late}."
+            "{concealed} concealed"
+            + ", {unharmed} with their video unharmed" * bool(self.counts[UNHARMED])
+            + "). Lost: {lost}. Duplicates: {duplicates}. Too late: {late}."
         ).format(**self.summary())
         table = format_table(list(map(_row, self.packets)))
         return "\n\n".join(filter(None, (table, "\n".join(pictures), summary)))
@@ -101,6 +114,6 @@ def _row(packet: PacketReport) -> dict[str, object]:
         "picture": packet.picture,
         **dataclasses.asdict(packet.candidates),
         "bits": " ".join(map(str, packet.bits)) or None,
-        "outcome": f"{packet.outcome}: {detail}",
+        "outcome": f"{packet.outcome}: {detail}" if detail else packet.outcome,
     }
     return {name: "-" if cell is None else cell for name, cell in cells.items()}

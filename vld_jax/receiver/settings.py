@@ -21,6 +21,8 @@ class Settings:
     max_errors: int = 3
     reorder_window: int = 1024  # Packets
     timeout: float = 10.0  # Seconds to decode one picture
+    pid: int | None = None  # Of the video to take from MPEG-TS
+    latency: float = 200.0  # Milliseconds, when reading from a pipe
 
     def __post_init__(self) -> None:
         for name, allowed, words in (
@@ -31,6 +33,7 @@ class Settings:
             ("max_errors", 1 <= self.max_errors <= 3, "1, 2 or 3"),
             ("reorder_window", 1 <= self.reorder_window <= MAX_REORDER_WINDOW, "1 to 16384"),
             ("timeout", 0 < self.timeout <= 3600, "above 0 and at most 3600"),
+            ("latency", 10 <= self.latency <= 60_000, "from 10 to 60000 milliseconds"),
         ):
             if not allowed:
                 flag = name.replace("_", "-")

@@ -2,8 +2,12 @@
 
 import dataclasses
 import itertools
+import math
+import time
 from collections.abc import Callable, Sequence
 from typing import TypeVar
+
+import numpy as np
 
 from vld_jax.bitstream.bits import Malformed, Unsupported
 from vld_jax.bitstream.codec import Codec, Nals, Sets
@@ -12,10 +16,12 @@ from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.cores import parallel_map
 from vld_jax.restoring.doubts import SliceVersions
 from vld_jax.restoring.search import Search
+from vld_jax.restoring.trail import follow
 
 Option = TypeVar("Option")
 
 _MAX_SOLUTIONS = 64
+_SAFELY_BEFORE = 4.0  # Bits of evidence below its peak, which may lie a little after the error
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,6 +34,8 @@ class Checker:
     starts_picture: bool = False
     ends_picture: bool = False
     codec: Codec = DEFAULT_CODEC
+    habits: np.ndarray | None = None  # From `Lessons`
+    deadline: float = math.inf  # By `time.monotonic`
 
     def verdict(self, unit: Nals) -> Verdict:
         if any(not self.codec.is_slice(nal) and not self.codec.is_well_formed(nal) for nal in unit):
@@ -46,7 +54,7 @@ class Checker:
 
         def judge(option: Option) -> tuple[int, bool]:
             """How many slices it has, or -1 if it fails; and whether they were read."""
-            if (unit := unit_of(option)) is None:
+            if (unit := unit_of(option)) is None or time.monotonic() > self.deadline:
                 return -1, True
             verdict = self.verdict(unit)
             count = -1 if verdict.rejected else sum(map(self.codec.is_slice, unit))
@@ -54,6 +62,8 @@ class Checker:
 
         # Passing the slice check is far stronger proof than not being subject to it.
         judged = [(read and n > 0, n, read) for n, read in parallel_map(judge, options)]
+        if time.monotonic() > self.deadline:  # One that was not read may be the true one.
+            return [], True
         expected_read = not self.verdict(as_it_came).abstention
         judged = [each if each[2] or not expected_read else (False, -1, True) for each in judged]
         best = max(judged, default=(False, -1, True))
@@ -71,7 +81,7 @@ class Checker:
         def passes(choices: Sequence[int]) -> bool:
             return not self.verdict([versions.window(tuple(choices), 0, 2**31)]).rejected
 
-        search = Search(versions, reader, self.budget)
+        search = Search(versions, reader, self.budget, self.deadline)
         found = next(filter(passes, itertools.islice(search.solutions(), _MAX_SOLUTIONS)), None)
         if not found:
             return None, True
@@ -84,15 +94,19 @@ class Checker:
         """Of a slice that cannot be made whole."""
         if not (reader := self._reader()):
             return b""
-        search = Search(versions, reader, self.budget)
+        search = Search(versions, reader, self.budget, self.deadline)
         next(search.solutions(), None)
-        return versions.window(search.best_choices, 0, search.best_offset)
+        trail = follow(reader, versions.window(search.best_choices, 0, 2**31))
+        return trail.nal[: trail.last_below(trail.peak - _SAFELY_BEFORE)]
 
     def _reader(self) -> SliceReader | None:
         try:
-            return self.codec.slice_reader(self.sets, self.earlier)
+            reader = self.codec.slice_reader(self.sets, self.earlier)
         except (Malformed, Unsupported):
             return None
+        if self.habits is not None:
+            reader.habits = self.habits
+        return reader
 
 
 def since_independent(unit: Nals, sets: Sets, codec: Codec) -> list[bytes]:

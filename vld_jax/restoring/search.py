@@ -10,6 +10,7 @@ import dataclasses
 import functools
 import itertools
 import math
+import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -38,7 +39,10 @@ class _Path:
 
 
 class Search:
-    def __init__(self, versions: SliceVersions, reader: SliceReader, budget: int) -> None:
+    def __init__(
+        self, versions: SliceVersions, reader: SliceReader, budget: int, deadline: float = math.inf
+    ) -> None:
+        self._deadline = deadline
         self._versions, self._doubts, self._reader = versions, versions.doubts, reader
         self._budget = budget + len(versions.base) // 64  # Some readings only carry on.
         self._states: dict[tuple[float, ...], Choices] = {}
@@ -50,7 +54,9 @@ class Search:
         """The versions that read to a proper end, most promising first."""
         frontier = Frontier[_Path](self._budget)
         frontier.add(0, 0.0, _Path((), None))
-        while paths := frontier.take(self._best_score - GIVE_UP):
+        while time.monotonic() < self._deadline and (
+            paths := frontier.take(self._best_score - GIVE_UP)
+        ):
             for path, reading in zip(paths, parallel_map(self._read, paths), strict=True):
                 if reading.ended and not reading.failed and len(path.choices) == len(self._doubts):
                     yield path.choices

@@ -33,6 +33,11 @@ class Trail:
     def peak_offset(self) -> int:
         return int(self.offsets[self.evidence.argmax()])
 
+    def last_below(self, level: float) -> int:
+        """The last offset before the peak with no more evidence than this."""
+        low = np.flatnonzero(self.evidence[: self.evidence.argmax() + 1] <= level)
+        return int(self.offsets[low[-1]]) if len(low) else 0
+
     def evidence_at(self, offsets: np.ndarray) -> np.ndarray:
         return np.interp(offsets, self.offsets, self.evidence)
 

@@ -3,11 +3,15 @@
 import hashlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from vld_jax.errors import InputError
 from vld_jax.locations import PathLike, bucket_url
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.picture import Picture
+
+if TYPE_CHECKING:
+    from vld_jax.models.registry import Model
 
 FAST_WEIGHTS = Path(__file__).parents[1] / "weights" / "fast.safetensors"
 SHIPPED = {"fast": FAST_WEIGHTS, "cnn": FAST_WEIGHTS.with_stem("cnn")}
@@ -33,21 +37,24 @@ def load_scorer(
         from vld_jax.scoring.classical import load_classical
 
         return load_classical(str(model))
-    path = saved_model_file(model)
+    network = load_network(model)
     from vld_jax.models import registry
     from vld_jax.models.fast.network import Fast
-    from vld_jax.models.weight_files.saved import load_model
     from vld_jax.scoring.fast_scorer import FastScorer
     from vld_jax.scoring.tile_scorer import TileScorer
 
-    if path:
-        network = load_model(path)
-    else:
-        from vld_jax.checkpoints import load_run
-
-        network, _ = load_run(model)
     network = registry.computing_in(network, dtype)
     return FastScorer(network) if isinstance(network, Fast) else TileScorer(network, stride)
+
+
+def load_network(model: PathLike) -> "Model":
+    if path := saved_model_file(model):
+        from vld_jax.models.weight_files.saved import load_model
+
+        return load_model(path)
+    from vld_jax.checkpoints import load_run
+
+    return load_run(model)[0]
 
 
 def saved_model_file(model: PathLike) -> Path | None:

@@ -13,6 +13,7 @@ from av.codec.context import Flags, Flags2
 from vld_jax.bitstream.codec import Codec, Position
 from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.containers.annex_b import join_nals
+from vld_jax.streams.sent_sets import SentSets
 from vld_jax.video.frames import frame_planes, frame_to_yuv
 from vld_jax.video.picture import MAX_PIXELS, YuvPicture
 
@@ -28,6 +29,7 @@ class Decoded:
     index: int  # Of its access unit, in decoding order
     frame: av.VideoFrame  # As coded, before cropping
     window: tuple[int, int, int, int]  # Top, left, height and width of what is shown
+    order: tuple[int, int] = (0, 0)
 
     def picture(self) -> YuvPicture:
         top, left, height, width = self.window
@@ -46,7 +48,7 @@ class Decoder:
     def __init__(self, guess_references: bool = False, codec: Codec = DEFAULT_CODEC) -> None:
         self._context: Any = av.CodecContext.create(codec.name, "r")
         self._context.thread_count = 1
-        self._context.options = {"max_pixels": str(MAX_PIXELS)}
+        self._context.options = {"max_pixels": str(MAX_PIXELS), **codec.decoder_options}
         self._context.flags2 |= Flags2.ignore_crop  # So that all of a buffer can be zeroed
         if guess_references:
             self._context.flags |= Flags.output_corrupt
@@ -88,7 +90,7 @@ class Decoder:
         for frame in frames:
             if position := self._awaited.pop(frame.pts, None):
                 self._held.append((position, frame))
-                decoded.append(Decoded(frame.pts, frame, position.sps.window))
+                decoded.append(Decoded(frame.pts, frame, position.sps.window, position.order))
         return decoded
 
     def _release_unreferenced(self) -> None:
@@ -109,6 +111,41 @@ def decode_units(
     for unit in units:
         yield from decoder.feed(unit)
     yield from decoder.flush()
+
+
+def decode_leniently(units: Iterable[Sequence[bytes]], codec: Codec) -> Iterator[Decoded]:
+    """Also the pictures that lack a reference."""
+    decoder, restarts = Decoder(True, codec), Restarts(codec)
+    for unit in units:
+        starts_afresh, nals = restarts.prepare(unit)
+        if starts_afresh:
+            yield from decoder.flush()
+            decoder = Decoder(True, codec)
+        yield from decoder.feed(nals)
+    yield from decoder.flush()
+
+
+class Restarts:
+    """FFmpeg never lets go of references that it had to make up, and they get in the way."""
+
+    def __init__(self, codec: Codec) -> None:
+        self._codec, self._sets = codec, SentSets((), codec)
+        self._needs_sets = self._is_anchored = False
+
+    def prepare(self, unit: Sequence[bytes]) -> tuple[bool, list[bytes]]:
+        """Whether it should go to a new decoder, and what to feed. Nothing, if it has no slice."""
+        codec, slices = self._codec, list(filter(self._codec.is_slice, unit))
+        starts_afresh = any(
+            codec.is_refresh(nal) or (codec.is_random_access(nal) and not self._is_anchored)
+            for nal in slices
+        )
+        sets = self._sets.nals() if self._needs_sets or starts_afresh else []
+        self._sets.update(unit)
+        self._needs_sets, self._is_anchored = not slices, self._is_anchored or starts_afresh
+        return starts_afresh, [*sets, *unit] if slices else []
+
+    def note_crash(self) -> None:
+        self._needs_sets, self._is_anchored = True, False
 
 
 def decode_last(units: Sequence[Sequence[bytes]], codec: Codec = DEFAULT_CODEC) -> Decoded | None:

@@ -36,6 +36,7 @@ def encode(
     encoder.height, encoder.width, encoder.pix_fmt = *first.shape, "yuv420p"
     encoder.framerate = Fraction(rate).limit_denominator(1001)
     encoder.time_base = 1 / encoder.framerate
+    encoder.colorspace = first.matrix
     with _OPENING:
         encoder.open()
     for index, picture in enumerate(itertools.chain([first], pictures)):

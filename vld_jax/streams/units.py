@@ -13,6 +13,23 @@ class Unit:
     nals: list[bytes]  # Without a slice if nothing of the picture could be used
     time: int = 0  # In ticks of RTP's clock, from the flow's first picture
     has_holes: bool = False  # A decoder will leave part of it unwritten or grey.
+    is_concealed: bool = False
+
+
+def join_fields(units: Iterable[Unit], codec: Codec) -> Iterator[Unit]:
+    """Files hold the two fields of a frame as one picture."""
+    order, first = codec.order_tracker(), None
+    for unit in units:
+        position = order.advance(unit.nals)
+        is_first = bool(position and position.is_first_field)
+        if first and position and position.is_second_field:
+            holes = first.has_holes or unit.has_holes
+            unit = dataclasses.replace(first, nals=first.nals + unit.nals, has_holes=holes)
+        elif first:
+            yield first
+        first = unit if is_first else None
+        yield from [] if is_first else [unit]
+    yield from [first] if first else []
 
 
 def with_display_ranks(

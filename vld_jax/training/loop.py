@@ -20,6 +20,7 @@ from vld_jax.errors import InputError
 from vld_jax.models import registry
 from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.outputs import PathLike
+from vld_jax.scoring.loading import load_network
 from vld_jax.training.introduction import introduction
 from vld_jax.training.logs import Log
 from vld_jax.training.memory import memory_errors_explained, require_host_memory
@@ -27,12 +28,16 @@ from vld_jax.training.pair_task import PairTask
 from vld_jax.training.run_folder import RunFolder, open_run_folder, prove_saving
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import State, Trainer
+from vld_jax.training.survivor_task import SurvivorTask
 from vld_jax.training.tile_task import TileTask
 from vld_jax.training.workdir import as_begun, claim
 
+Task = PairTask | SurvivorTask | TileTask
+_TASKS: dict[str, type[Task]] = {"pairs": PairTask, "survivors": SurvivorTask}
 
-def task_class(settings: TrainSettings) -> type[PairTask] | type[TileTask]:
-    return PairTask if settings.dataset == "pairs" else TileTask
+
+def task_class(settings: TrainSettings) -> type[Task]:
+    return _TASKS.get(settings.dataset, TileTask)
 
 
 def train(settings: TrainSettings, workdir: PathLike) -> bool:
@@ -60,7 +65,7 @@ def _make_trainer(settings: TrainSettings) -> Trainer:
 
 
 class _Run:
-    def __init__(self, trainer: Trainer, task: PairTask | TileTask, folder: RunFolder) -> None:
+    def __init__(self, trainer: Trainer, task: Task, folder: RunFolder) -> None:
         self.trainer, self.task, self.folder = trainer, task, folder
         self.settings = trainer.settings
         self.latest, self.best = (Checkpoints(folder.path / kind) for kind in ("latest", "best"))
@@ -134,6 +139,13 @@ class _Run:
             from vld_jax.models.weight_files.pretrained import load_backbone
 
             load_backbone(model, self.settings.pretrained)
+        elif self.settings.pretrained != "none":
+            start = load_network(self.settings.pretrained)
+            if start.settings != model.settings:
+                raise InputError(
+                    f"{self.settings.pretrained}: it is not the model that the config describes"
+                )
+            registry.set_parameters(model, registry.flat_parameters(start))
         return self.trainer.first_state(model)
 
     def _require_finite(self, step: int, value: float) -> None:

@@ -42,3 +42,13 @@ def pair_loss(
     finding = optax.sigmoid_binary_cross_entropy(damaged.damage_logit, damaged_blocks)
     finding += jax.nn.softplus(intact.damage_logit)
     return ranking + (damage_weight * finding + 0.02 * intact.energy).mean(axis=(1, 2))
+
+
+def list_loss(own_margin: jax.Array, rival_margins: jax.Array, rivals: jax.Array) -> jax.Array:
+    """−log of the true survivor's chance, under a softmax of energies over its whole list.
+
+    Energy is a sum over blocks, so a rival's margin is the error's own plus that of its flip.
+    `rival_margins` is a sample, which stands for all `rivals`.
+    """
+    typical = jax.nn.logsumexp(-rival_margins, axis=-1) - jnp.log(rival_margins.shape[-1])
+    return jax.nn.softplus(typical + jnp.log(jnp.maximum(rivals, 1)) - own_margin)

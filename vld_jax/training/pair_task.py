@@ -8,7 +8,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from vld_jax.data.database import Database
-from vld_jax.data.pairs import WINDOW, Pair, damaged_blocks, recoloured
+from vld_jax.data.pairs import WINDOW, Pair, damaged_blocks, is_informative, recoloured
 from vld_jax.data.pipeline import Batch, endless_order
 from vld_jax.evaluation.measures import agreement
 from vld_jax.models.fast.features import CELL, CHANNELS, cells_of_each
@@ -17,9 +17,6 @@ from vld_jax.scoring.runner import Runner
 from vld_jax.training.losses import energy_margin, pair_loss
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import DeviceBatch
-
-# Summed squared luma error. Fainter damage is judged at about chance, and plainer nearly always.
-_TOO_FAINT, _TOO_PLAIN = 1500, 1e6
 
 
 class PairTask:
@@ -42,9 +39,7 @@ class PairTask:
     def _chance_to_keep(self, pair: Pair) -> float:
         settings = self._settings
         chance = {"late": settings.keep_late, "subtle": settings.keep_subtle}.get(pair.error, 1.0)
-        difference = np.subtract(pair.intact.y, pair.damaged.y, dtype=np.float32).ravel()
-        informative = _TOO_FAINT < difference @ difference < _TOO_PLAIN
-        return chance if informative else chance * settings.keep_extreme
+        return chance if is_informative(pair) else chance * settings.keep_extreme
 
     def _cells(self, pair: Pair) -> np.ndarray:
         return np.stack(cells_of_each((pair.intact, pair.damaged), pair.previous, self._motion))
@@ -58,7 +53,7 @@ class PairTask:
     @staticmethod
     def loss(settings: TrainSettings, model: Any, batch: DeviceBatch, keys: jax.Array) -> jax.Array:
         cells = batch["cells"]
-        intact, damaged = _by_pair(model(cells.reshape(-1, *cells.shape[2:])))
+        intact, damaged = by_pair(model(cells.reshape(-1, *cells.shape[2:])))
         return pair_loss(intact, damaged, batch["damaged_blocks"], settings.damage_weight)
 
     def validate(self, model: Any, mesh: Mesh) -> dict[str, float]:
@@ -66,7 +61,7 @@ class PairTask:
         spacing = max(1, len(self._validation) // self._settings.validation_lists)
         pairs = [self._validation[index] for index in range(0, len(self._validation), spacing)]
         cells = list(itertools.chain.from_iterable(map(self._cells, pairs)))
-        margins = np.asarray(energy_margin(*_by_pair(Runner(model, 32, mesh)(cells))))
+        margins = np.asarray(energy_margin(*by_pair(Runner(model, 32, mesh)(cells))))
         groups = np.array([f"{'inter' if p.previous else 'intra'}_{p.error}" for p in pairs])
         return (
             agreement(margins, [damaged_blocks(pair).mean() for pair in pairs])
@@ -75,7 +70,7 @@ class PairTask:
         )
 
 
-def _by_pair(maps: BlockMaps) -> tuple[BlockMaps, BlockMaps]:
+def by_pair(maps: BlockMaps) -> tuple[BlockMaps, BlockMaps]:
     intact, damaged = (
         BlockMaps(*(each.reshape(-1, 2, *each.shape[1:])[:, side] for each in maps))
         for side in range(2)

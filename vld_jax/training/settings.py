@@ -30,7 +30,7 @@ class TrainSettings:
     repeat_batch: bool = _setting(False)
 
     data_dir: str = _setting("", free=True)
-    dataset: str = _setting("qp37", "qp37", "qp22", "pairs")
+    dataset: str = _setting("qp37", "qp37", "qp22", "pairs", "survivors")
     workers: int = _setting(0, 0, 1024, free=True)
 
     # MANIQA and the CNN
@@ -82,9 +82,9 @@ class TrainSettings:
         for field in _FIELDS:
             _check(field, getattr(self, field.name))
         name = registry.architecture_name(self.model)
-        if self.pretrained != "none" and name != "maniqa":
+        if self.pretrained != "none" and name == "cnn":
             raise InputError(f"pretrained must be none: only MANIQA has a backbone, not {name}")
-        if (name == "fast") != (self.dataset == "pairs"):
+        if (name == "fast") != (self.dataset in ("pairs", "survivors")):
             raise InputError(f"the model {name} cannot train on the dataset {self.dataset}")
 
     def to_dict(self) -> dict[str, Any]:

@@ -7,6 +7,9 @@ from vld_jax.compiling import jit
 LOST_MODES = ("plain", "black", "dctt")
 
 LUMA_WEIGHTS = np.array([0.299, 0.587, 0.114], np.float32)
+UNTAGGED = 2
+# By H.273's code: the shares of red and of blue in luma
+_MATRICES = {1: (0.2126, 0.0722), 4: (0.3, 0.11), 7: (0.212, 0.087), 9: (0.2627, 0.0593)}
 
 
 def lost_mask(y: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -32,6 +35,22 @@ def yuv_to_rgb(y: np.ndarray, u: np.ndarray, v: np.ndarray, lost: str = "plain")
         fill = dctt_pattern(*y.shape) if lost == "dctt" else np.uint8(0)
         np.copyto(rgb, fill, where=lost_mask(y, u, v)[..., None])
     return rgb
+
+
+def retagged(y: np.ndarray, u: np.ndarray, v: np.ndarray, matrix: int) -> np.ndarray:
+    """As `yuv_to_rgb`, by the picture's own matrix."""
+    if matrix not in _MATRICES:
+        return yuv_to_rgb(y, u, v)
+    kr, kb = _MATRICES[matrix]
+    luma = (y.astype(np.float32) - 16) * (255 / 219)
+    blue, red = (
+        ((plane.astype(np.float32) - 128) * (2 * (1 - k) * 255 / 224))
+        .repeat(2, 0)
+        .repeat(2, 1)[: len(y), : y.shape[1]]
+        for plane, k in ((u, kb), (v, kr))
+    )
+    green = -(kr * red + kb * blue) / (1 - kr - kb)
+    return to_bytes(luma[..., None] + np.stack([red, green, blue], axis=-1))
 
 
 def rgb_to_yuv(rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,12 +1,14 @@
 """Video files, through FFmpeg."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import av
+from av.codec.context import Flags
 from av.container import InputContainer
 from av.stream import Disposition
 
+from vld_jax.console import notice
 from vld_jax.errors import InputError
 from vld_jax.video.frames import frame_to_picture
 from vld_jax.video.picture import MAX_PIXELS, Picture, check_size
@@ -47,18 +49,52 @@ def video_stream(container: InputContainer, path: Path) -> av.VideoStream:
 def read_container(
     path: Path, container_format: str | None = None, options: dict[str, str] | None = None
 ) -> Iterator[Picture]:
-    """Yields every whole picture, then raises if the file turns out to be cut off."""
+    """Yields every picture that decodes, then raises if the file turns out to be cut off."""
+    return from_first_clean(lambda: _frames(path, container_format, options), path)
+
+
+def from_first_clean(
+    read: Callable[[], Iterator[tuple[Picture, bool]]], path: Path
+) -> Iterator[Picture]:
+    """`read` tells of each picture whether it lacks a reference.
+
+    A stream that was joined in the middle begins with such. With intra refresh, all may be such.
+    """
+    skipped = given = lacking = 0
+    for picture, lacks in read():
+        if given or not lacks:
+            given, lacking = given + 1, lacking + lacks
+            yield picture
+        else:
+            skipped += 1
+    if skipped and not given:
+        notice(f"warning: {path}: it has no key picture, so its first pictures are incomplete")
+        yield from (picture for picture, _ in read())
+    elif skipped:
+        notice(f"warning: {path}: {skipped} pictures before its first key picture were left out")
+    if lacking:
+        notice(f"warning: {path}: {lacking} pictures are damaged, or refer to one that is missing")
+
+
+def _frames(
+    path: Path, container_format: str | None, options: dict[str, str] | None
+) -> Iterator[tuple[Picture, bool]]:
     with open_container(path, container_format, options) as container:
         stream = video_stream(container, path)
         stream.codec_context.thread_count = 1  # Threads make damaged video unrepeatable.
-        count = end = 0
+        stream.codec_context.flags |= Flags.output_corrupt
+        count = end = bad = 0
         try:
             for packet in container.demux(stream):
                 end = max(end, (packet.pos or 0) + packet.size)
                 if packet.is_corrupt and end >= path.stat().st_size:
                     raise InputError(f"{path}: cut off after {count} pictures")
-                for frame in packet.decode():
-                    yield frame_to_picture(frame)
+                try:
+                    frames = packet.decode()
+                except av.FFmpegError:
+                    frames, bad = [], bad + 1
+                for frame in frames:
+                    yield frame_to_picture(frame), frame.is_corrupt and not frame.key_frame
                     count += 1
         except av.FFmpegError as error:
             raise InputError(
@@ -66,6 +102,8 @@ def read_container(
             ) from None
         if _is_cut_off(path, container, stream, end):
             raise InputError(f"{path}: cut off after {count} pictures")
+        if bad and count:
+            notice(f"warning: {path}: {bad} of its packets cannot be decoded, and were left out")
 
 
 def _is_cut_off(path: Path, container: InputContainer, stream: av.VideoStream, end: int) -> bool:

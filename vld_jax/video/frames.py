@@ -23,22 +23,34 @@ def frame_planes(frame: av.VideoFrame) -> list[np.ndarray]:
 
 def frame_to_picture(frame: av.VideoFrame) -> Picture:
     """A copy of the frame, turned upright."""
-    turns = round(frame.rotation / 90) % 4
     if frame.format.is_rgb or frame.format.has_palette:
-        return RgbPicture(np.rot90(frame.to_ndarray(format="rgb24"), turns).copy())
+        return RgbPicture(_upright(frame.to_ndarray(format="rgb24"), frame))
     picture = frame_to_yuv(frame)
-    return YuvPicture(*(np.ascontiguousarray(np.rot90(plane, turns)) for plane in picture.planes))
+    y, u, v = (_upright(plane, frame) for plane in picture.planes)
+    return YuvPicture(y, u, v, picture.matrix)
+
+
+def _upright(samples: np.ndarray, frame: av.VideoFrame) -> np.ndarray:
+    """The display matrix takes (x, y) to (ax + cy, bx + dy). It may mirror as well as turn."""
+    if (matrix := frame.side_data.get("DISPLAYMATRIX")) is not None:
+        a, b, _, c, d = np.frombuffer(memoryview(matrix), np.int32)[:5].tolist()
+        if abs(b) > abs(a):
+            samples, a, d = samples.swapaxes(0, 1), c, b
+        samples = samples[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1]
+    return np.ascontiguousarray(samples)
 
 
 def frame_to_yuv(frame: av.VideoFrame) -> YuvPicture:
     """A copy of the frame as limited-range 8-bit 4:2:0. Lost samples stay zero."""
     full_range = frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj")
+    matrix = int(frame.colorspace) or colour.UNTAGGED  # 0 is RGB.
     if not _PLANAR.fullmatch(frame.format.name):
         frame = frame.reformat(format="yuv444p", dst_color_range=ColorRange.MPEG)
         full_range = False
     planes = frame_planes(frame)
     if frame.format.name == "yuv420p" and not full_range:
-        return YuvPicture(*(plane.copy() for plane in planes))
+        y, u, v = (plane.copy() for plane in planes)
+        return YuvPicture(y, u, v, matrix)
 
     bits = frame.format.components[0].bits
     # Limited range widens by a shift; full range by stretching to the new maximum.
@@ -51,7 +63,7 @@ def frame_to_yuv(frame: av.VideoFrame) -> YuvPicture:
         lost = colour.lost_mask(y, ~no_chroma, ~no_chroma)
         y = np.where(lost, 0, colour.limited_luma(y))
         u, v = (np.where(no_chroma, 0, colour.limited_chroma(plane - 128)) for plane in (u, v))
-    return YuvPicture(*map(colour.to_bytes, (y, u, v)))
+    return YuvPicture(colour.to_bytes(y), colour.to_bytes(u), colour.to_bytes(v), matrix)
 
 
 def _subsample(plane: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

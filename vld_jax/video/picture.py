@@ -33,6 +33,7 @@ class YuvPicture:
     y: np.ndarray
     u: np.ndarray
     v: np.ndarray
+    matrix: int = colour.UNTAGGED  # H.273's code for its colours. Only `shown` heeds it.
 
     @classmethod
     def from_bytes(cls, data: bytes, height: int, width: int) -> "YuvPicture":
@@ -61,6 +62,11 @@ class YuvPicture:
     def rgb(self, lost: str = "plain") -> np.ndarray:
         return colour.yuv_to_rgb(*self.planes, lost)
 
+    def shown(self) -> np.ndarray:
+        """RGB for people. Models see `rgb`, which is BT.601 as in their training."""
+        rgb = colour.retagged(self.y, self.u, self.v, self.matrix)
+        return np.where(self.lost_mask()[..., None], np.uint8(0), rgb)
+
     def lost_mask(self) -> np.ndarray:
         return colour.lost_mask(*self.planes)
 
@@ -68,7 +74,7 @@ class YuvPicture:
         """A view. `top` and `left` must be even."""
         luma = np.s_[top : top + height, left : left + width]
         chroma = np.s_[top // 2 : (top + height + 1) // 2, left // 2 : (left + width + 1) // 2]
-        return YuvPicture(self.y[luma], self.u[chroma], self.v[chroma])
+        return YuvPicture(self.y[luma], self.u[chroma], self.v[chroma], self.matrix)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -89,6 +95,9 @@ class RgbPicture:
         return YuvPicture(*colour.rgb_to_yuv(self.pixels))
 
     def rgb(self, lost: str = "plain") -> np.ndarray:
+        return self.pixels
+
+    def shown(self) -> np.ndarray:
         return self.pixels
 
 

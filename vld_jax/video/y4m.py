@@ -1,9 +1,9 @@
 """Writing Y4M."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from vld_jax.errors import InputError
+from vld_jax.errors import InputError, naming
 from vld_jax.outputs import PathLike, atomic_output
 from vld_jax.video.picture import YuvPicture
 
@@ -14,16 +14,24 @@ def write_y4m(
     rate: float = 25.0,
     inputs: Iterable[PathLike] = (),
 ) -> None:
-    ratio = Fraction(rate).limit_denominator(1001)
-    shape = None
-    with atomic_output(path, inputs) as partial, partial.open("wb") as file:
-        for picture in pictures:
-            if shape is None:
-                shape = height, width = picture.shape
-                header = f"W{width} H{height} F{ratio.numerator}:{ratio.denominator} Ip C420jpeg"
-                file.write(f"YUV4MPEG2 {header}\n".encode())
-            if picture.shape != shape:
-                raise InputError(f"{path}: the picture size changes, which Y4M cannot hold")
-            file.write(b"FRAME\n" + picture.to_bytes())
+    with atomic_output(path, inputs) as partial, partial.open("wb") as file, naming(path):
+        file.writelines(y4m_chunks(pictures, rate))
+
+
+def y4m_chunks(
+    pictures: Iterable[YuvPicture], rate: float, sample_aspect: Fraction | None = None
+) -> Iterator[bytes]:
+    ratio, shape = Fraction(rate).limit_denominator(1001), None
+    for picture in pictures:
         if shape is None:
-            raise InputError(f"{path}: there are no pictures to write")
+            shape = height, width = picture.shape
+            aspect = " A{}:{}".format(*sample_aspect.as_integer_ratio()) if sample_aspect else ""
+            header = (
+                f"W{width} H{height} F{ratio.numerator}:{ratio.denominator} Ip{aspect} C420jpeg"
+            )
+            yield f"YUV4MPEG2 {header}\n".encode()
+        if picture.shape != shape:
+            raise InputError("the picture size changes, which Y4M cannot hold")
+        yield b"FRAME\n" + picture.to_bytes()
+    if shape is None:
+        raise InputError("there are no pictures to write")

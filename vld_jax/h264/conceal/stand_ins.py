@@ -75,10 +75,10 @@ class Concealer:
         own, _ = self._send(unit)
         return [(count - own, each) for count, each in pictures]
 
-    def copy_at(self, count: int) -> list[bytes]:
+    def copy_at(self, count: int, is_last: bool = False) -> list[bytes]:
         if not (last := self._order.last) or last.is_first_field:
             return []
-        return list(blank_slices(self._plain(last.header, count, False)).values())
+        return list(blank_slices(self._plain(last.header, count, is_last)).values())
 
     def _send(self, unit: Sequence[bytes]) -> tuple[int, list[bytes]]:
         before, position = self._order.last, self._order.advance(unit)

@@ -1,7 +1,5 @@
 """The coefficients of one block (H.264 7.3.5.3.2 and 3). Most of a walk's time goes here."""
 
-import numpy as np
-
 from vld_jax.bitstream.walking.cabac import (
     close_run,
     decode_exp_golomb,

@@ -1,7 +1,5 @@
 """Which macroblocks lie above and to the left, also among pairs of fields (H.264 6.4.12.2)."""
 
-import numpy as np
-
 from vld_jax.bitstream.walking.machine import signed
 from vld_jax.bitstream.walking.state import Array, State
 from vld_jax.compiling import inlined, typed

@@ -80,8 +80,9 @@ class Concealer:
         self._counts += [position.count + distance for distance, _ in [*pictures, (0, [])]]
         return [each for each in pictures if each[1]]
 
-    def copy_at(self, count: int) -> list[bytes]:
-        return self._copy(count, self.held, False, no_motion) if self.held else []
+    def copy_at(self, count: int, is_last: bool = False) -> list[bytes]:
+        kept = {max(self.held)} if is_last and self.held else self.held
+        return self._copy(count, kept, is_last, no_motion) if kept else []
 
     @property
     def _next_count(self) -> int:

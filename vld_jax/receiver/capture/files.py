@@ -9,12 +9,15 @@ import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from vld_jax.errors import InputError
 from vld_jax.media import require_file
 from vld_jax.receiver.capture.window import Window
+from vld_jax.video.containers import frame_rate
+from vld_jax.video.images import photo_brand
 
+PIPE = Path("-")
 MAX_FRAME_BYTES = 2**18
 _MAX_BLOCK_BYTES = 2**24
 
@@ -23,7 +26,7 @@ _PCAP_KINDS = {b"\xa1\xb2\xc3\xd4": 16, b"\xa1\xb2\x3c\x4d": 16, b"\xa1\xb2\xcd\
 _SECTION = b"\n\r\r\n"
 _BYTE_ORDERS = {b"\x1a\x2b\x3c\x4d": ">", b"\x4d\x3c\x2b\x1a": "<"}
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6
-_FCS_LENGTH_OPTION = 13
+_RESOLUTION_OPTION, _FCS_LENGTH_OPTION = 9, 13
 
 # The header of a whole frame has the same length twice.
 _RECORD_START = {
@@ -44,13 +47,22 @@ class Frame:
     interface: int = 0
     has_fcs: bool = False  # As far as the file's own header says
     shortened: bool = False  # By the capture's snapshot length
+    time: float = 0.0  # In seconds
+    offset: int = 0  # Of `data` in the file, once that is unzipped
+
+
+class _Interface(NamedTuple):
+    link_type: int = 1
+    has_fcs: bool = False
+    tick: float = 1e-6
 
 
 class CaptureReader:
     """Iterate once. Afterwards `problems` says what was wrong with the file."""
 
     def __init__(self, path: Path) -> None:
-        require_file(path)
+        if path != PIPE:
+            require_file(path)
         self._path = path
         self._count = 0
         self._garbled_offset, self._garbled_places = 0, 0
@@ -66,7 +78,9 @@ class CaptureReader:
         return [garbled] * bool(self._garbled_places) + [cut_off] * self._cut_off
 
     def __iter__(self) -> Iterator[Frame]:
-        with self._path.open("rb") as plain:
+        with open(
+            0 if self._path == PIPE else self._path, "rb", closefd=self._path != PIPE
+        ) as plain:
             file: Any = gzip.GzipFile(fileobj=plain) if plain.peek(2)[:2] == b"\x1f\x8b" else plain
             window = Window(file)
             magic = window.peek(4)
@@ -75,8 +89,12 @@ class CaptureReader:
             elif magic in _PCAP_KINDS or magic[::-1] in _PCAP_KINDS:
                 yield from self._pcap(window, ">" if magic in _PCAP_KINDS else "<")
             else:
-                raise InputError(f"{self._path}: not a pcap or pcapng file")
+                raise InputError(f"{self._path}: not a pcap or pcapng file{self._advice()}")
             self._cut_off |= window.broken
+
+    def _advice(self) -> str:
+        is_video = self._path != PIPE and (photo_brand(self._path) or frame_rate(self._path, 0))
+        return "; for a stored video or photo, use `vld check` or `vld repair`" * bool(is_video)
 
     def _pcap(self, window: Window, order: str) -> Iterator[Frame]:
         head = window.peek(24)
@@ -85,21 +103,27 @@ class CaptureReader:
         size = _PCAP_KINDS.get(head[:4]) or _PCAP_KINDS[head[3::-1]]
         (link,) = struct.unpack(order + "I", head[20:])
         has_fcs = link >> 26 & 1 == 1 and link >> 28 == 2
+        tick, fields = 1e-9 if 0x4D in head[:4] else 1e-6, struct.Struct(order + "4I")
         window.skip(24)
 
-        def lengths(ahead: int) -> tuple[int, int] | None:
+        def lengths(ahead: int) -> tuple[int, int, float] | None:
+            """And the time."""
             if len(header := window.peek(16, ahead)) == 16:
-                kept, full = struct.unpack(order + "II", header[8:])
+                seconds, ticks, kept, full = fields.unpack(header)
                 if 0 < kept <= full <= MAX_FRAME_BYTES:
-                    return kept, full
+                    return kept, full, seconds + ticks * tick
             return None
 
-        while window.peek(1):
-            offset, (kept, full) = window.offset, lengths(0) or (0, 0)
+        record = None
+        while record or window.peek(1):
+            offset, (kept, full, time) = window.offset, record or lengths(0) or (0, 0, 0)
+            record = None
             if kept and len(data := window.peek(kept, size)) == kept:
                 self._count += 1
-                yield Frame(self._count, link & 0xFFFF, data, 0, has_fcs, kept < full)
-                if lengths(size + kept) or len(window.peek(16, size + kept)) < 16:
+                yield Frame(
+                    self._count, link & 0xFFFF, data, 0, has_fcs, kept < full, time, offset + size
+                )
+                if (record := lengths(size + kept)) or len(window.peek(16, size + kept)) < 16:
                     window.skip(size + kept)
                     continue
             window.skip(1)  # The length just read may be the wrong one.
@@ -112,7 +136,7 @@ class CaptureReader:
 
     def _pcapng(self, window: Window) -> Iterator[Frame]:
         order = "<"
-        interfaces: list[tuple[int, bool]] = []
+        interfaces: list[_Interface] = []
 
         def block() -> bytes | None:
             nonlocal order
@@ -142,11 +166,12 @@ class CaptureReader:
             elif kind == _INTERFACE and len(body) >= 8:
                 interfaces.append(_interface(body, order))
             elif packet := _packet(kind, body, order):
-                index, frame, full = packet
+                index, frame, full, ticks, start = packet
                 index = index if index < len(interfaces) else 0
-                link, has_fcs = interfaces[index] if interfaces else (1, False)
+                link, has_fcs, tick = interfaces[index] if interfaces else _Interface()
                 self._count += 1
-                yield Frame(self._count, link, frame, index, has_fcs, len(frame) < full)
+                place = ticks * tick, window.offset - len(data) + 8 + start
+                yield Frame(self._count, link, frame, index, has_fcs, len(frame) < full, *place)
 
     def _note_damage(self, window: Window, offset: int) -> None:
         if window.peek(1):
@@ -156,23 +181,24 @@ class CaptureReader:
             self._cut_off = True
 
 
-def _interface(body: bytes, order: str) -> tuple[int, bool]:
-    """The link type, and whether frames end in an FCS."""
-    position, has_fcs = 8, False
+def _interface(body: bytes, order: str) -> _Interface:
+    position, has_fcs, tick = 8, False, 1e-6
     while position + 4 < len(body):
-        code, size = struct.unpack_from(order + "HH", body, position)
-        has_fcs |= code == _FCS_LENGTH_OPTION and body[position + 4] in (4, 32)  # Bytes or bits
+        (code, size), value = struct.unpack_from(order + "HH", body, position), body[position + 4]
+        has_fcs |= code == _FCS_LENGTH_OPTION and value in (4, 32)  # Bytes or bits
+        if code == _RESOLUTION_OPTION:
+            tick = 2.0 ** (128 - value) if value >= 128 else 10.0**-value
         position += 4 + size + -size % 4
-    return struct.unpack_from(order + "H", body)[0], has_fcs
+    return _Interface(struct.unpack_from(order + "H", body)[0], has_fcs, tick)
 
 
-def _packet(kind: int, body: bytes, order: str) -> tuple[int, bytes, int] | None:
-    """The interface, the frame and its full length."""
+def _packet(kind: int, body: bytes, order: str) -> tuple[int, bytes, int, int, int] | None:
+    """The interface, the frame, its full length, its time, and where it starts in `body`."""
     if kind == _SIMPLE_PACKET and len(body) >= 4:
         (full,) = struct.unpack_from(order + "I", body)
-        return 0, body[4 : 4 + min(full, MAX_FRAME_BYTES)], full
+        return 0, body[4 : 4 + min(full, MAX_FRAME_BYTES)], full, 0, 4
     if kind in (_PACKET, _OLD_PACKET) and len(body) >= 20:
-        layout = "I8xII" if kind == _PACKET else "H10xII"
-        index, kept, full = struct.unpack_from(order + layout, body)
-        return index, body[20 : 20 + min(kept, MAX_FRAME_BYTES)], full
+        layout = "5I" if kind == _PACKET else "H2x4I"
+        index, high, low, kept, full = struct.unpack_from(order + layout, body)
+        return index, body[20 : 20 + min(kept, MAX_FRAME_BYTES)], full, high << 32 | low, 20
     return None

@@ -1,20 +1,30 @@
-"""An RTP flow, and what a first pass over the capture learns about it."""
+"""A flow of packets, and what a first pass over the capture learns about it."""
 
 import collections
 import dataclasses
 import ipaddress
 import math
-import statistics
 
 from vld_jax.bitstream.codec import Codec
-from vld_jax.codecs import DEFAULT_CODEC
-from vld_jax.receiver.capture.rtp import CLOCK_RATE, RTP_HEADER, Rtp, wrapped
+from vld_jax.codecs import CODECS, DEFAULT_CODEC
+from vld_jax.errors import InputError
+from vld_jax.receiver.capture.evidence import (
+    CodecEvidence,
+    Findings,
+    TransportEvidence,
+    first_ts_packet,
+)
+from vld_jax.receiver.capture.other_payloads import is_h266, name_payload
+from vld_jax.receiver.capture.rtp import CLOCK_RATE, RTP_HEADER, Rtp, parse_rtp, wrapped
+from vld_jax.receiver.capture.sdp import Session
+from vld_jax.receiver.capture.spacing import DEFAULT_STEP, Spacing  # noqa: F401
 from vld_jax.receiver.capture.udp import UDP_HEADER, Checksum, Datagram
 from vld_jax.restoring.candidates.checksum import fits_one_error
 
-DEFAULT_STEP = CLOCK_RATE // 25
 _FIRST_DYNAMIC_TYPE = 35
-_MAX_REMEMBERED = 64
+_SAMPLE = 64
+_NO_RTP = b"\xff" * 5  # In a key, for the SSRC and the payload type
+_FURTHEST_RESENT = 4096  # Packets
 
 
 def flow_key(datagram: Datagram) -> bytes | None:
@@ -23,6 +33,11 @@ def flow_key(datagram: Datagram) -> bytes | None:
     if len(segment) < UDP_HEADER + RTP_HEADER:
         return None
     return datagram.addresses + segment[:4] + segment[16:20] + bytes([segment[9] & 0x7F])
+
+
+def bare_key(datagram: Datagram) -> bytes:
+    """For MPEG-TS without RTP."""
+    return datagram.addresses + datagram.segment[:4] + _NO_RTP
 
 
 def key_distance(a: bytes, b: bytes) -> float:
@@ -38,9 +53,32 @@ class Flow:
     fcs_interfaces: set[int] = dataclasses.field(default_factory=set)
     # Each with whether a check vouched for it
     parameter_sets: dict[bytes, bool] = dataclasses.field(default_factory=dict)
-    _steps: collections.Counter[int] = dataclasses.field(default_factory=collections.Counter)
+    _steps: Spacing = dataclasses.field(default_factory=Spacing)
     _timestamp: int | None = None
     codec: Codec = DEFAULT_CODEC  # As which its payloads are read
+    transport: TransportEvidence | None = None  # If it carries MPEG-TS
+    announced: str = ""  # What a session description calls its payload type
+    is_interleaved: bool = False
+    frames: range = range(0)  # From its first to its last
+    # By the key of another flow: how many of these packets repeat one of that
+    repeats: collections.Counter[bytes] = dataclasses.field(default_factory=collections.Counter)
+
+    def __post_init__(self) -> None:
+        self._evidence = [CodecEvidence(codec) for codec in CODECS]
+        self._sample: list[Rtp] = []
+        self._sequence = 0
+
+    @property
+    def is_bare(self) -> bool:
+        return self.key[-1] == _NO_RTP[-1]
+
+    def key_of(self, datagram: Datagram) -> bytes | None:
+        return bare_key(datagram) if self.is_bare else flow_key(datagram)
+
+    def rtp_of(self, datagram: Datagram) -> Rtp | None:
+        if self.is_bare:
+            return Rtp(0, 0, False, datagram.payload, header_size=0)
+        return parse_rtp(datagram.payload)
 
     @property
     def addresses(self) -> bytes:
@@ -64,69 +102,126 @@ class Flow:
 
     @property
     def is_video(self) -> bool:
-        looks_right = self.counts["video"] >= 0.4 * self.packets and self.counts["picture data"]
-        return bool(looks_right) and self.payload_type >= _FIRST_DYNAMIC_TYPE
+        if self.transport:
+            return self.transport.pid is not None
+        best = self._evidence[0]
+        is_named = self.announced.upper() in self.codec.rtp.names
+        if self.is_retransmission or not best.is_convincing(is_named):
+            return False
+        is_likely = self.payload_type >= _FIRST_DYNAMIC_TYPE and not is_h266(self._sample)
+        return best.has_sequence_set or (is_likely and self.counts["advances"] > self.packets / 3)
 
     @property
     def is_hevc(self) -> bool:
         return self.is_video and self.codec.name == "hevc"
 
     @property
+    def original(self) -> bytes | None:
+        """The key of the flow whose packets this one sends again."""
+        ((key, count),) = self.repeats.most_common(1) or [(b"", 0)]
+        return key if count > len(self._sample) / 2 else None
+
+    @property
     def is_retransmission(self) -> bool:
-        """RFC 4588 puts the original sequence number before the payload."""
-        return self.counts["video after two bytes"] > self.counts["video"] and not self.is_video
+        return self.original is not None
+
+    @property
+    def is_sampled(self) -> bool:
+        return len(self._sample) == _SAMPLE
+
+    @property
+    def holds(self) -> str:
+        if self.transport:
+            videos = (
+                each.title if isinstance(each, Codec) else each
+                for each in self.transport.videos.values()
+            )
+            return f"{' and '.join(dict.fromkeys(videos)) or 'no video'} in MPEG-TS"
+        if self.is_video or self.is_retransmission:
+            return self.codec.title if self.is_video else "retransmissions"
+        name = name_payload(self._sample)
+        return f"{name} (announced as {self.announced})" if self.announced else name
 
     @property
     def fcs_is_real(self) -> bool:
-        """Some drivers announce an FCS and then write zeros."""
-        return bool(self.counts["good fcs"]) or self.counts["good"] < 0.9 * self.packets
+        """Some drivers announce an FCS and then write zeros, or some other constant."""
+        counts = self.counts
+        is_made_up = counts["good"] >= 0.9 * self.packets or counts["same fcs"] > self.packets / 2
+        return bool(counts["good fcs"]) or not is_made_up
 
     @property
     def step(self) -> int:
         """Clock ticks from one picture to the next."""
-        if not self._steps:
-            return DEFAULT_STEP
-        often = max(2, max(self._steps.values()) / 5)
-        steps = [step for step, count in self._steps.items() if count >= often]
-        if not steps:
-            return statistics.median_low(self._steps)
-        return common if 8 * (common := math.gcd(*steps)) >= min(steps) else min(steps)
+        return self._steps.step
+
+    @property
+    def period(self) -> float:
+        """The same, on average."""
+        return self._steps.period
+
+    def choose_video(self, pid: int | None, session: Session) -> int:
+        """Settles the codec, or refuses. In MPEG-TS it gives the video's PID."""
+        if not self.transport:
+            if not self.is_video and (" video" in self.holds or "interleaved" in self.holds):
+                raise InputError(f"the flow holds {self.holds}, which vld does not read")
+            self.codec = session.codec
+            return 0
+        videos, pid = self.transport.videos, pid or self.transport.pid
+        if pid is None or not isinstance(codec := videos.get(pid), Codec):
+            choices = ", ".join(str(each) for each in videos) or "none"
+            raise InputError(f"the flow holds {self.holds}; the PIDs of its videos: {choices}")
+        self.codec = codec
+        return pid
+
+    def may_resend(self, rtp: Rtp) -> bool:
+        """Whether another flow's packet is one of ours again (RFC 4588), led by its number."""
+        if self._timestamp is None or rtp.payload_type == self.payload_type or self.transport:
+            return False
+        if abs(wrapped(rtp.timestamp - self._timestamp, 32)) > 10 * CLOCK_RATE:
+            return False
+        inner = self.codec.rtp.parse(rtp.payload[2:], False)
+        behind = wrapped(self._sequence - int.from_bytes(rtp.payload[:2]), 16)
+        return -_SAMPLE <= behind <= _FURTHEST_RESENT and bool(inner and inner.usual)
 
     def observe(self, datagram: Datagram, rtp: Rtp, fcs_good: bool | None, numbered: bool) -> None:
         checksum, counts = datagram.checksum, self.counts
         vouched = checksum is not Checksum.BAD if fcs_good is None else fcs_good
-        counts.update(("packets", checksum.name.lower()))
+        counts["packets"] += 1
+        counts[checksum.name.lower()] += 1
         counts["vouched"] += vouched
         if fcs_good is not None:
             counts["good fcs" if fcs_good else "bad fcs"] += 1
-            counts["good fcs, bad checksum"] += fcs_good and checksum is Checksum.BAD
-        counts["one error"] += checksum is Checksum.BAD and fits_one_error(datagram.residue)
-        if len(self.offsets) < _MAX_REMEMBERED:
+        if checksum is Checksum.BAD:
+            counts["good fcs, bad checksum"] += bool(fcs_good)
+            counts["one error"] += fits_one_error(datagram.residue)
+        if len(self.offsets) < _SAMPLE and not datagram.is_interleaved:
             self.offsets.add(datagram.offset)
-        self._observe_timestamp(rtp.timestamp)
-        self._observe_payload(rtp.payload, vouched, numbered)
+        counts["advances"] += 0 < abs(wrapped(rtp.sequence - self._sequence, 16)) < 256
+        self._sequence, self._timestamp = rtp.sequence, rtp.timestamp
+        if rtp.payload:
+            self._observe_payload(rtp, vouched, numbered)
 
-    def _observe_timestamp(self, timestamp: int) -> None:
-        step = 0 if self._timestamp is None else abs(wrapped(timestamp - self._timestamp, 32))
-        has_room = step in self._steps or len(self._steps) < 16 * _MAX_REMEMBERED
-        if CLOCK_RATE // 1000 <= step <= 10 * CLOCK_RATE and has_room:
-            self._steps[step] += 1
-        self._timestamp = timestamp
-
-    def _observe_payload(self, payload: bytes, vouched: bool, numbered: bool) -> None:
-        codec = self.codec
-        contents = codec.rtp.parse(payload, numbered)
-        if not (contents and contents.usual):
-            inner = codec.rtp.parse(payload[2:], numbered)
-            self.counts["video after two bytes"] += bool(inner and inner.usual)
+    def _observe_payload(self, rtp: Rtp, vouched: bool, numbered: bool) -> None:
+        if not self.is_sampled:
+            self._sample.append(rtp)
+            if not self.transport and (self.is_bare or first_ts_packet(rtp.payload) == 0):
+                self.transport = TransportEvidence()
+        if transport := self.transport:
+            transport.observe(rtp.payload, vouched)
+            if isinstance(codec := transport.videos.get(transport.pid or -1), Codec):
+                self._adopt(transport, codec)
             return
-        self.counts["video"] += 1
-        self.counts["picture data"] += not contents.opens or any(
-            codec.starts_picture(nal) or codec.is_parameter_set(nal) for nal in contents.pieces
-        )
-        if contents.opens and contents.closes and len(self.parameter_sets) < _MAX_REMEMBERED:
-            for nal in filter(codec.is_parameter_set, contents.pieces):
-                self.parameter_sets[nal] = vouched or self.parameter_sets.get(nal, False)
+        for evidence in self._evidence:
+            evidence.observe(rtp, vouched, numbered)
+        if len(self._evidence) > 1:
+            self._evidence.sort(key=lambda each: (not each.is_convincing(False), -each.usual))
+            self._adopt(best := self._evidence[0], best.codec)
+            if self.is_sampled and best.is_convincing(False):
+                self._evidence = [best]
+
+    def _adopt(self, findings: Findings, codec: Codec) -> None:
+        self.codec, self.parameter_sets = codec, findings.parameter_sets
+        self._steps = findings.spacing
 
     def describe(self) -> dict[str, object]:
         half = len(self.addresses) // 2
@@ -138,8 +233,10 @@ class Flow:
         return {
             "source": source,
             "destination": destination,
-            "ssrc": f"0x{self.ssrc:08x}",
-            "payload_type": self.payload_type,
+            "ssrc": None if self.is_bare else f"0x{self.ssrc:08x}",
+            "payload_type": None if self.is_bare else self.payload_type,
             "packets": self.packets,
             "hevc": self.is_hevc,
+            "holds": self.holds,
+            "over": "RTP/" * (not self.is_bare) + ("TCP" if self.is_interleaved else "UDP"),
         }

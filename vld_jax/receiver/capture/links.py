@@ -7,6 +7,7 @@ from vld_jax.receiver.capture.files import Frame
 
 ETHERNET, RADIOTAP = 1, 127
 _WIFI, _PRISM, _AVS, _PPI = 105, 119, 163, 192
+BLUETOOTH_LE = (251, 256, 272)
 _IP_TYPES = (0x0800, 0x86DD)
 _VLAN_TYPES = (0x8100, 0x88A8, 0x9100)
 _PPPOE, _MPLS = 0x8864, 0x8847
@@ -23,6 +24,7 @@ class LinkFrame:
     has_fcs: bool = False
     prefix: int = 0  # Bytes that the driver put before it
     padding: range = range(0)  # Where the driver put bytes inside it
+    is_flagged: bool = False  # The driver says that its FCS failed.
 
     def captured_bit(self, bit: int) -> int:
         """The position of one of `body`'s bits in the captured frame."""
@@ -30,6 +32,10 @@ class LinkFrame:
 
     def ip_offsets(self) -> list[int]:
         return _FINDERS[self.link_type](self.body)
+
+    @property
+    def is_wifi(self) -> bool:
+        return self.link_type == _WIFI
 
     @property
     def encrypted(self) -> bool:
@@ -63,7 +69,8 @@ def _radiotap(data: bytes) -> LinkFrame:
         header = _wifi_header_size(body)
         padding = range(header, header + -header % 4)
         body = body[:header] + body[padding.stop :]
-    return LinkFrame(_WIFI, body, bool(flags & RADIOTAP_FCS), length, padding)
+    has_fcs, is_flagged = bool(flags & RADIOTAP_FCS), bool(flags & RADIOTAP_BAD_FCS)
+    return LinkFrame(_WIFI, body, has_fcs, length, padding, is_flagged)
 
 
 def _after_type(body: bytes, type_at: int, start: int) -> list[int]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from vld_jax.bitstream.codec import Codec
 from vld_jax.codecs import CODECS, DEFAULT_CODEC
+from vld_jax.containers.annex_b import START_CODE, split_nals
 from vld_jax.errors import InputError, naming
 from vld_jax.media import require_file
 
@@ -20,6 +21,8 @@ class Session:
     payload_type: int | None = None
     parameter_sets: tuple[bytes, ...] = ()
     order_depth: int = 0  # Above 0, packets carry decoding order numbers.
+    codec: Codec = DEFAULT_CODEC
+    problems: tuple[str, ...] = ()
 
     @property
     def numbered(self) -> bool:
@@ -45,6 +48,12 @@ def parse_sdp(text: str) -> list[Session]:
     return sessions
 
 
+def payload_names(text: str) -> dict[int, str]:
+    """By payload type. Nothing but these and the parameter sets is ever taken from the text."""
+    pairs = re.findall(r"a=rtpmap: *(\d{1,3}) +([A-Za-z0-9-]{1,20})/", text)
+    return {int(kind): name for kind, name in pairs}
+
+
 def _sessions(section: str, codec: Codec) -> Iterator[Session]:
     port, names = re.match(r"m=\w+ +(\d{1,5})", section), "|".join(codec.rtp.names)
     for kind in re.findall(rf"(?i)a=rtpmap: *(\d{{1,3}}) +(?:{names})/", section):
@@ -53,34 +62,43 @@ def _sessions(section: str, codec: Codec) -> Iterator[Session]:
         values = {name.strip().lower(): value.strip(' \t\r"') for name, _, value in pairs}
         depth = values.get(attribute := codec.rtp.depth_attribute, "0")
         if not re.fullmatch(r"[0-9]{1,5}", depth):
-            raise InputError(f"{attribute} is {depth[:20]!r}, which is not a number")
-        sets = _parameter_sets(values, codec)
-        yield Session(int(port[1]) if port else None, int(kind), sets, int(depth))
+            raise InputError(f"{attribute} is not a number")
+        sets, problems = _parameter_sets(values, codec)
+        yield Session(int(port[1]) if port else None, int(kind), sets, int(depth), codec, problems)
 
 
-def _parameter_sets(values: dict[str, str], codec: Codec) -> tuple[bytes, ...]:
-    nals = []
-    for name in codec.rtp.set_attributes.values():
+def _parameter_sets(
+    values: dict[str, str], codec: Codec
+) -> tuple[tuple[bytes, ...], tuple[str, ...]]:
+    """And what is wrong with the others. The stream itself often has good ones."""
+    nals, problems = [], []
+    for name in dict.fromkeys(codec.rtp.set_attributes.values()):
         for text in filter(None, values.get(name, "").split(",")):
             try:
-                nal = base64.b64decode(text.rstrip("=") + "==")
-            except ValueError:
-                nal = b""
-            nals.append(nal.removeprefix(b"\0\0\0\1").rstrip(b"\0"))  # Cameras leave these in.
-            if not codec.is_parameter_set(nals[-1]):
-                raise InputError(f"{name} is not a parameter set in base64")
-    codec.parameter_sets(nals)  # Refuses a picture size over the limit
-    return tuple(nals)
+                # Cameras leave start codes and zeros in.
+                found = split_nals(START_CODE + base64.b64decode(text.rstrip("=") + "=="))
+                codec.parameter_sets(found)
+            except (ValueError, InputError):
+                found = []
+            good = [
+                nal for nal in found if codec.is_parameter_set(nal) and codec.is_well_formed(nal)
+            ]
+            nals += good
+            if not good:
+                problems.append(f"the SDP's {name} is not a usable parameter set, and was left out")
+    return tuple(nals), tuple(problems)
 
 
 def format_sdp(
     address: str, port: int, payload_type: int, nals: Sequence[bytes], codec: Codec = DEFAULT_CODEC
 ) -> str:
     texts = [(codec.nal_type(nal), base64.b64encode(nal).decode()) for nal in nals]
-    sets = "; ".join(
-        f"{name}=" + ",".join(text for own, text in texts if own == kind)
-        for kind, name in codec.rtp.set_attributes.items()
-    )
+    names = codec.rtp.set_attributes
+    lists = [
+        f"{name}=" + ",".join(text for kind, text in texts if names.get(kind) == name)
+        for name in dict.fromkeys(names.values())
+    ]
+    sets = "; ".join([*codec.rtp.fixed_attributes, *lists])
     host = f"IN IP{6 if ':' in address else 4} {address}"
     lines = ["v=0", f"o=- 0 0 {host}", "s=vld transmit", f"c={host}", "t=0 0"]
     lines += [f"m=video {port} RTP/AVP {payload_type}"]

@@ -1,12 +1,13 @@
-"""UDP datagrams out of IPv4 and IPv6 packets."""
+"""UDP datagrams out of IPv4 and IPv6 packets, and those that stand for frames in RTSP."""
 
 import dataclasses
 import enum
 
+from vld_jax.receiver.capture.interleaved import Connections, Interleaved
 from vld_jax.receiver.capture.links import LinkFrame
 from vld_jax.restoring.candidates.checksum import MODULUS, word_sum
 
-UDP = 17
+TCP, UDP = 6, 17
 UDP_HEADER = 8
 _IPV6_OPTIONS, _IPV6_FRAGMENT = (0, 43, 60), 44
 _MAX_UNFINISHED = 64
@@ -24,6 +25,11 @@ class Datagram:
     addresses: bytes  # The source, then the destination
     segment: bytes  # UDP's header and payload
     offset: int = 0  # Of the segment in its link frame
+    is_interleaved: bool = False  # It came over TCP, and its UDP header is made up.
+
+    @property
+    def payload(self) -> bytes:
+        return self.segment[UDP_HEADER:]
 
     @property
     def residue(self) -> int:
@@ -45,19 +51,24 @@ class Datagram:
 
 
 class DatagramReader:
-    """Keeps the IP fragments of a few unfinished datagrams."""
+    """Keeps the IP fragments of a few unfinished datagrams. TCP needs `connections`."""
 
-    def __init__(self) -> None:
+    def __init__(self, connections: Connections | None = None) -> None:
+        self._connections = connections
         self._unfinished: dict[bytes, dict[int, tuple[bytes, bool]]] = {}
 
     def read(self, link: LinkFrame) -> list[Datagram]:
-        found = (self._from_ip(link.body, offset) for offset in link.ip_offsets())
-        return [each for each in found if each and len(each.segment) >= UDP_HEADER]
+        return [each for offset in link.ip_offsets() for each in self._from_ip(link, offset)]
 
-    def _from_ip(self, body: bytes, start: int) -> Datagram | None:
+    def finish(self) -> list[Datagram]:
+        """Those that were waiting behind a gap in TCP."""
+        return list(map(_stand_in, self._connections.finish())) if self._connections else []
+
+    def _from_ip(self, link: LinkFrame, start: int) -> list[Datagram]:
+        body = link.body
         header = body[start : start + 40]
         if len(header) < 28:
-            return None
+            return []
         if header[0] >> 4 == 4:
             addresses, protocol, name = header[12:20], header[9], header[4:6]
             end, start = start + int.from_bytes(header[2:4]), start + 4 * (header[0] & 15)
@@ -72,13 +83,17 @@ class DatagramReader:
                 position, more, name = field & ~7, field & 1, body[start + 4 : start + 8]
                 protocol, start = body[start], start + 8
         else:
-            return None
+            return []
+        if protocol == TCP and self._connections and not (position or more or link.is_flagged):
+            # A host that leaves segmentation to its network card captures no length.
+            segment = body[start : end if end > start else len(body)]
+            return list(map(_stand_in, self._connections.read(addresses, segment)))
         if protocol != UDP or end > len(body):
-            return None
+            return []
+        segment = body[start:end]
         if position or more:
-            whole = self._join(addresses + name, position, body[start:end], bool(more))
-            return Datagram(addresses, whole, start) if whole else None
-        return Datagram(addresses, body[start:end], start)
+            segment = self._join(addresses + name, position, segment, bool(more)) or b""
+        return [Datagram(addresses, segment, start)] if len(segment) >= UDP_HEADER else []
 
     def _join(self, name: bytes, position: int, data: bytes, more: bool) -> bytes | None:
         pieces = self._unfinished.setdefault(name, {})
@@ -94,3 +109,7 @@ class DatagramReader:
         if len(self._unfinished) > _MAX_UNFINISHED:
             del self._unfinished[next(iter(self._unfinished))]
         return None
+
+
+def _stand_in(frame: Interleaved) -> Datagram:
+    return Datagram(frame.addresses, frame.ports + bytes(4) + frame.data, 0, True)

@@ -8,8 +8,8 @@ from pathlib import Path
 import av
 
 from vld_jax.bitstream.codec import Codec
-from vld_jax.codecs import DEFAULT_CODEC
-from vld_jax.containers.files import codec_of, read_nals
+from vld_jax.codecs import DEFAULT_CODEC, codec_named
+from vld_jax.containers.files import annex_b_codec, codec_of, read_nals
 from vld_jax.errors import InputError, naming
 from vld_jax.media import read_pictures
 from vld_jax.streams.encode import encode
@@ -21,7 +21,10 @@ DEFAULT_QP = 32
 
 @dataclasses.dataclass(frozen=True)
 class Source:
-    """A stream is encoded again only if `qp`, `bframes`, `slices` or `x265` asks for it."""
+    """A stream is encoded again only if `qp`, `bframes`, `slices` or `x265` asks for it.
+
+    Or if it is not in the codec to be sent: `codec_name`, or a raw stream's own, or else HEVC.
+    """
 
     path: Path
     frames: int | None = None
@@ -29,7 +32,8 @@ class Source:
     qp: int | None = None
     bframes: int = 0
     slices: int = 1
-    x265: Mapping[str, object] = dataclasses.field(default_factory=dict)
+    x265: Mapping[str, object] = dataclasses.field(default_factory=dict)  # Or x264's
+    codec_name: str | None = None
 
     def __post_init__(self) -> None:
         for name, low, high in (("qp", 0, 51), ("bframes", 0, 16), ("slices", 1, 16)):
@@ -43,12 +47,18 @@ class Source:
 
     @property
     def is_sent_as_is(self) -> bool:
-        unchanged = self.qp is None and not self.bframes and self.slices == 1 and not self.x265
-        return unchanged and codec_of(self.path) is not None
+        return self._is_unchanged and codec_of(self.path) is self.codec
 
     @property
     def codec(self) -> Codec:
-        return (self.is_sent_as_is and codec_of(self.path)) or DEFAULT_CODEC
+        if self.codec_name:
+            return codec_named(self.codec_name)
+        is_raw = self._is_unchanged and self.path.is_file()
+        return (is_raw and annex_b_codec(self.path)) or DEFAULT_CODEC
+
+    @property
+    def _is_unchanged(self) -> bool:
+        return self.qp is None and not self.bframes and self.slices == 1 and not self.x265
 
     def pictures(self) -> Iterator[YuvPicture]:
         """With even sides, as x265 needs."""
@@ -65,14 +75,20 @@ class Source:
                 return
             qp = DEFAULT_QP if self.qp is None else self.qp
             try:
-                yield from encode(self.pictures(), qp, self._parameters(), rate=self.rate)
+                yield from encode(
+                    self.pictures(), qp, self._parameters(), rate=self.rate, codec=self.codec
+                )
             except av.FFmpegError as error:
-                raise InputError(f"x265 refuses these settings ({error.strerror})") from None
+                raise InputError(
+                    f"{self.codec.encoder[3:]} refuses these settings ({error.strerror})"
+                ) from None
 
     def _parameters(self) -> dict[str, object]:
         parameters: dict[str, object] = {}
         if self.bframes:
             parameters |= {"bframes": self.bframes, "b-adapt": 0, "rc-lookahead": self.bframes + 1}
-        if self.slices > 1:  # x265 makes slices only with wavefronts, which need a thread pool.
-            parameters |= {"slices": self.slices, "wpp": 1, "pools": 1}
+        if self.slices > 1:
+            parameters |= {"slices": self.slices}
+            if self.codec.encoder == "libx265":  # It needs wavefronts for them, and so a pool.
+                parameters |= {"wpp": 1, "pools": 1}
         return parameters | dict(self.x265)

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 
 from vld_jax.bitstream.payload_format import Contents
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, Rtp, wrapped
-from vld_jax.receiver.packets.packet import Candidate, Packet
+from vld_jax.receiver.packets.packet import Candidate, Packet, Tick
 
 _ROUNDING = 2  # Clock ticks
+_WAIT = 0.25  # Of the latency
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,27 +19,36 @@ class _Neighbour:
     adjacent: bool
 
 
-def filter_by_neighbours(packets: Iterable[Packet], step: int, budget: int) -> Iterator[Packet]:
+def filter_by_neighbours(
+    packets: Iterable[Packet | Tick], step: int, budget: int
+) -> Iterator[Packet | Tick]:
     """Also drops the packets that carry nothing."""
     before: Packet | None = None
-    for packet, after in itertools.pairwise(itertools.chain(_carriers(packets), [None])):
-        assert packet
-        if not packet.certain:
-            behind = _view(before, before.current, not packet.lost_before) if before else None
-            _filter(packet, behind, _views_ahead(after), step)
-            packet.candidates = packet.candidates[:budget]
-            packet.stages.filtered = len(packet.candidates)
-        yield packet
-        before = packet
+    held: Packet | None = None
+    for item in itertools.chain(carriers(packets), [None]):
+        if held and not (isinstance(item, Tick) and not item.has_waited(held, _WAIT)):
+            behind = _view(before, before.current, not held.lost_before) if before else None
+            _filter(held, behind, _views_ahead(item if isinstance(item, Packet) else None), step)
+            held.candidates = held.candidates[:budget]
+            held.stages.filtered = len(held.candidates)
+            yield held
+            before, held = held, None
+        if isinstance(item, Packet) and not item.certain:
+            held = item
+        elif item:
+            yield item
+            before = item if isinstance(item, Packet) else before
 
 
-def _carriers(packets: Iterable[Packet]) -> Iterator[Packet]:
+def carriers(packets: Iterable[Packet | Tick]) -> Iterator[Packet | Tick]:
     lost = 0
     for packet in packets:
-        lost += packet.lost_before
-        if packet.failed_check or packet.received.payload:
+        if isinstance(packet, Packet):
+            lost += packet.lost_before
+            if not (packet.failed_check or packet.received.payload):
+                continue
             packet.lost_before, lost = lost, 0
-            yield packet
+        yield packet
 
 
 def _view(packet: Packet, version: Candidate, adjacent: bool) -> _Neighbour:

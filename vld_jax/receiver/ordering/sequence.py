@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from vld_jax.receiver.capture.rtp import wrapped
-from vld_jax.receiver.packets.packet import Packet
+from vld_jax.receiver.packets.packet import Packet, Tick
 from vld_jax.receiver.report import CONCEALED, REPLACED, Report
 
 _MAX_TRUSTED_JUMP = 64  # A doubtful packet further ahead must be followed by its successor.
@@ -16,6 +16,7 @@ _MAX_LOSS = 3000  # A longer jump is a sender starting afresh (RFC 3550, appendi
 _MAX_COPIES = 16
 _NEARBY_FRAMES = 8
 _UNSEEN, _LOST = -1, -2
+_WAIT = 0.25  # Of the latency, for a missing packet or a better copy
 
 
 class Reorderer:
@@ -32,17 +33,27 @@ class Reorderer:
         self._stray: Packet | None = None  # Far from the others: wrong, or the first after a jump
         self._held_since_stray = 0
         self._released = np.full(2**16, _UNSEEN)  # By sequence number: its payload's digest
+        # Other payload types may share the numbers, or have their own, which then collide.
+        self._foreign: dict[int, None] = {}
+        self._numbers_collide = False
 
-    def ordered(self, packets: Iterable[Packet]) -> Iterator[Packet]:
+    def ordered(self, packets: Iterable[Packet | Tick]) -> Iterator[Packet | Tick]:
         packets = iter(packets)
-        first = list(itertools.islice(packets, 5))
+        first = _first_few(packets)
         # The very first number may be damaged or belong to a straggler.
-        starts = [each.received.rtp.sequence - index for index, each in enumerate(first)]
-        self._highest = _most_central(starts) - 1
+        own = (each for each in first if isinstance(each, Packet) and not each.is_foreign)
+        self._highest = _most_central([e.received.rtp.sequence - n for n, e in enumerate(own)]) - 1
         for packet in itertools.chain(first, packets):
-            self._report.counts["packets"] += 1
-            yield from self._admit(packet)
-            yield from self._release(self._window)
+            if isinstance(packet, Tick):
+                late = (n[0] for e, n in self._numbers.items() if n and packet.has_waited(e, _WAIT))
+                yield from self._release(self._window, max(late, default=None))
+                yield packet
+            elif packet.is_foreign:
+                self._note_foreign(packet)
+            else:
+                self._report.counts["packets"] += 1
+                yield from self._admit(packet)
+                yield from self._release(self._window)
         if self._stray:
             ahead = wrapped(self._stray.current.rtp.sequence - self._highest, 16)
             if self._stray.certain and 0 < ahead <= _MAX_LOSS:
@@ -50,6 +61,11 @@ class Reorderer:
                 self._stray = None
         yield from self._release(0)
         self._discard_stray()
+
+    def _note_foreign(self, packet: Packet) -> None:
+        self._foreign[self._unwrap(packet.received.rtp.sequence)] = None
+        if len(self._foreign) > 2 * self._window:
+            del self._foreign[next(iter(self._foreign))]
 
     def _admit(self, packet: Packet) -> Iterator[Packet]:
         if numbers := self._open_numbers(packet):
@@ -103,11 +119,14 @@ class Reorderer:
             self._waiting[number].append(packet)
         self._highest = max(self._highest, numbers[0])
 
-    def _release(self, window: int) -> Iterator[Packet]:
+    def _release(self, window: int, overdue: int | None = None) -> Iterator[Packet]:
         while self._numbers:
             number = min(self._waiting) if self._next is None else self._next
             copies = self._waiting.get(number, [])
             ready = self._next is not None and any(not each.failed_check for each in copies)
+            is_foreign = number in self._foreign
+            self._numbers_collide |= is_foreign and bool(copies)
+            ready |= overdue is not None and number <= overdue
             if window and not ready and self._highest - number < window:
                 return
             self._waiting.pop(number, None)
@@ -119,7 +138,10 @@ class Reorderer:
                 yield packet
             elif self._next is not None:
                 self._released[number % 2**16] = _LOST
-                self._next, self._lost = number + 1, self._lost + 1
+                self._next, self._lost = (
+                    number + 1,
+                    self._lost + (self._numbers_collide or not is_foreign),
+                )
 
     def _take(self, number: int, claimants: list[Packet]) -> Packet | None:
         """Settles who has this number. The others are copies, or wait on under another number."""
@@ -134,7 +156,7 @@ class Reorderer:
         if not keen:
             return None
         owner = min(keen, key=self._doubt)
-        copies = [each for each in claimants if _is_copy(each, owner)]
+        copies = [each for each in claimants if is_copy_of(each, owner)]
         homeless = [each for each in claimants if each not in copies and not self._numbers[each]]
         for packet in copies + homeless:
             for other in self._numbers.pop(packet):
@@ -186,6 +208,18 @@ class Reorderer:
             self._discard(self._stray, is_copy=False)
 
 
+def _first_few(items: Iterator[Packet | Tick]) -> list[Packet | Tick]:
+    first: list[Packet] = []
+    for item in items:
+        if isinstance(item, Packet):
+            first += [item] * (bool(first) or not item.is_foreign)
+            if sum(not each.is_foreign for each in first) == 5 or len(first) > 1024:
+                break
+        elif first and item.has_waited(first[0], _WAIT):
+            return [*first, item]
+    return [*first]
+
+
 def _most_central(numbers: list[int]) -> int:
     return min(numbers, key=lambda a: sum(abs(wrapped(a - b, 16)) for b in numbers), default=0)
 
@@ -194,7 +228,7 @@ def _digest(packet: Packet) -> int:
     return zlib.crc32(packet.current.payload)
 
 
-def _is_copy(packet: Packet, other: Packet) -> bool:
+def is_copy_of(packet: Packet, other: Packet) -> bool:
     a, b = packet.received.rtp, other.received.rtp
     ours, theirs = (int.from_bytes(each.timestamp.to_bytes(4) + each.payload) for each in (a, b))
     differences = (ours ^ theirs).bit_count()

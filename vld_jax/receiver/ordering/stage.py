@@ -2,15 +2,21 @@
 
 from collections.abc import Iterable, Iterator
 
-from vld_jax.receiver.ordering.neighbours import filter_by_neighbours
+from vld_jax.receiver.capture.flows import Flow
+from vld_jax.receiver.ordering.neighbours import carriers, filter_by_neighbours
 from vld_jax.receiver.ordering.sequence import Reorderer
-from vld_jax.receiver.packets.packet import Packet
+from vld_jax.receiver.ordering.unnumbered import without_copies
+from vld_jax.receiver.packets.packet import Packet, Tick
 from vld_jax.receiver.report import Report
 from vld_jax.receiver.settings import Settings
 
 
 def order_packets(
-    packets: Iterable[Packet], step: int, settings: Settings, report: Report
-) -> Iterator[Packet]:
+    packets: Iterable[Packet | Tick], flow: Flow, settings: Settings, report: Report
+) -> Iterator[Packet | Tick]:
+    if flow.is_bare:
+        return without_copies(packets, report)
     in_sequence = Reorderer(settings.reorder_window, report).ordered(packets)
-    return filter_by_neighbours(in_sequence, step, settings.budget)
+    if flow.transport:
+        return carriers(in_sequence)
+    return filter_by_neighbours(in_sequence, flow.step, settings.budget)

@@ -1,12 +1,15 @@
-"""Writing the received stream into MP4, without decoding it."""
+"""Writing the received stream into MP4 or MPEG-TS, without decoding it."""
 
-import collections
+import contextlib
 import dataclasses
-import heapq
+import io
 import itertools
-from collections.abc import Iterable, Iterator
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import av
 
@@ -15,33 +18,74 @@ from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.containers.annex_b import join_nals
 from vld_jax.errors import InputError
 from vld_jax.receiver.capture.rtp import CLOCK_RATE
+from vld_jax.receiver.output.sample_times import with_display_times
 from vld_jax.streams.sent_sets import SentSets
-from vld_jax.streams.units import Unit, with_display_ranks
-
-_LOOKAHEAD = 64  # Pictures
+from vld_jax.streams.units import Unit
 
 
-def write_mp4(path: Path, units: Iterable[Unit], step: int, codec: Codec = DEFAULT_CODEC) -> None:
-    samples = _timed(_samples(units, codec), step, codec)
+def write_mp4(path: Path, units: Iterable[Unit], step: float, codec: Codec = DEFAULT_CODEC) -> None:
+    """Apple's players need the parameter sets in the header alone, which holds unless they change."""
+    sets, is_constant, count = SentSets((), codec), True, 0
+    with tempfile.TemporaryFile(dir=path.parent) as spool, path.open("wb") as file:
+        for unit in playable_units(units, codec):
+            before = set(sets.nals())
+            sets.update(unit.nals)
+            is_constant, count = is_constant and before <= set(sets.nals()), count + 1
+            pickle.dump(unit, spool)
+        spool.seek(0)
+        samples = (pickle.load(spool) for _ in range(count))
+        _mux(file, "mp4", samples, step, codec, sets.nals() if is_constant else ())
+
+
+def write_ts(file: BinaryIO, units: Iterable[Unit], step: float, codec: Codec) -> None:
+    _mux(file, "mpegts", playable_units(units, codec), step, codec, ())
+
+
+@contextlib.contextmanager
+def probed(nals: Sequence[bytes], codec: Codec) -> Iterator[Any]:
+    """FFmpeg's view of a stream's beginning: its size, aspect ratio and colour tags."""
+    try:
+        with av.open(io.BytesIO(join_nals(nals)), format=codec.name) as source:
+            yield source.streams.video[0]
+    except av.FFmpegError as error:
+        raise InputError(f"this kind of file cannot hold the stream ({error.strerror})") from None
+
+
+def _mux(
+    file: BinaryIO,
+    kind: str,
+    samples: Iterator[Unit],
+    step: float,
+    codec: Codec,
+    header_sets: Sequence[bytes],
+) -> None:
     if not (first := next(samples, None)):
-        raise InputError("the flow has no picture with parameter sets, which MP4 needs; see --sdp")
-    sets = codec.parameter_sets(first[0].nals)
-    _, _, height, width = next(iter(sets.sequence.values())).window
-    with path.open("wb") as file, av.open(file, "w", format="mp4") as container:
-        stream = container.add_mux_stream(codec.name, width=width, height=height)
+        raise InputError(
+            "the flow has no picture with parameter sets, which this kind of file needs; see --sdp"
+        )
+    timed = with_display_times(itertools.chain([first], samples), step, codec)
+    options = {"flush_packets": "1", "omit_video_pes_length": "0"} if kind == "mpegts" else {}
+    with (
+        probed([*header_sets, *(n for n in first.nals if n not in header_sets)], codec) as template,
+        av.open(file, "w", format=kind, options=options) as container,
+    ):
+        stream = container.add_stream_from_template(template, opaque=True)
         stream.time_base = Fraction(1, CLOCK_RATE)
-        for unit, decoding_time, display_time in itertools.chain([first], samples):
-            packet = av.Packet(join_nals(unit.nals))
+        if not stream.width:  # FFmpeg could not decode the first picture.
+            sps = next(iter(codec.parameter_sets(first.nals).sequence.values()))
+            _, _, stream.height, stream.width = sps.window
+        if kind == "mp4":
+            stream.codec_context.codec_tag = codec.sample_entries[not header_sets].decode()
+        for unit, decoding_time, display_time in timed:
+            nals = [nal for nal in unit.nals if not (header_sets and codec.is_parameter_set(nal))]
+            packet = av.Packet(join_nals(nals))
             packet.stream, packet.time_base = stream, Fraction(1, CLOCK_RATE)
-            packet.dts, packet.pts, packet.duration = decoding_time, display_time, step
+            packet.dts, packet.pts, packet.duration = decoding_time, display_time, round(step)
             packet.is_keyframe = any(map(codec.is_random_access, unit.nals))
-            try:
-                container.mux(packet)
-            except av.FFmpegError as error:
-                raise InputError(f"MP4 cannot hold this stream ({error.strerror})") from None
+            container.mux(packet)
 
 
-def _samples(units: Iterable[Unit], codec: Codec) -> Iterator[Unit]:
+def playable_units(units: Iterable[Unit], codec: Codec) -> Iterator[Unit]:
     """From the first picture that can start a stream. Each has a slice."""
     sets, started = SentSets((), codec), False
     carried: list[bytes] = []
@@ -54,35 +98,3 @@ def _samples(units: Iterable[Unit], codec: Codec) -> Iterator[Unit]:
         if started and any(map(codec.is_slice, nals)):
             yield dataclasses.replace(unit, nals=nals)
         carried = [] if any(map(codec.is_slice, nals)) else SentSets(nals, codec).nals()
-
-
-def _timed(units: Iterable[Unit], step: int, codec: Codec) -> Iterator[tuple[Unit, int, int]]:
-    """Deals the RTP times out in the order of display, as some senders stamp in decoding order."""
-    waiting: collections.deque[tuple[Unit, int]] = collections.deque()
-    unsorted: list[int] = []
-    times: dict[int, int] = {}  # By rank, strictly rising
-    index = origin = delay = 0
-
-    def time_of(rank: int) -> int:
-        nonlocal origin
-        for missing in range(max(times, default=-1) + 1, rank + 1):
-            stamp = heapq.heappop(unsorted) if unsorted else 0
-            origin = origin if times else stamp
-            floor = times.get(missing - 1, -step)
-            times[missing] = stamp - origin if stamp - origin > floor else floor + step
-        return times[rank] if rank >= 0 else rank * step
-
-    for item in itertools.chain(with_display_ranks(units, codec), [None]):
-        if item:
-            waiting.append(item)
-            heapq.heappush(unsorted, item[0].time)
-        while len(waiting) > (_LOOKAHEAD if item else 0):
-            unit, rank = waiting.popleft()
-            if not index:
-                sets = codec.parameter_sets(unit.nals)
-                delay = max(sps.reorder_depth for sps in sets.sequence.values())
-                decoding_time = -(delay + 1) * step
-            decoding_time = max(min(time_of(index - delay), time_of(rank)), decoding_time + 1)
-            yield unit, decoding_time, max(time_of(rank), decoding_time)
-            times.pop(index - 1024, None)
-            index += 1

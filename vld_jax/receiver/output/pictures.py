@@ -1,42 +1,38 @@
 """The received stream as pictures."""
 
 import contextlib
+import dataclasses
 import itertools
 from collections.abc import Iterable, Iterator
 
 from vld_jax.bitstream.codec import Codec
 from vld_jax.codecs import DEFAULT_CODEC
+from vld_jax.receiver.output.sample_times import with_display_times
 from vld_jax.receiver.report import Report
 from vld_jax.restoring.decoding.process import DecoderLost, DecoderProcess
-from vld_jax.streams.sent_sets import SentSets
+from vld_jax.streams.decode import Restarts
 from vld_jax.streams.units import Unit
 from vld_jax.video.frames import frame_to_yuv, picture_to_frame
 from vld_jax.video.picture import YuvPicture
+
+_LATE = 0.25  # A picture that is late by all but this much of a step gets a repeat before it.
 
 
 def decode_safely(
     units: Iterable[Unit], report: Report, timeout: float, codec: Codec = DEFAULT_CODEC
 ) -> Iterator[tuple[int, YuvPicture]]:
     """Each picture that decodes, with its time, in the order of display."""
-    sets, needs_sets, is_anchored = SentSets((), codec), False, False
+    restarts = Restarts(codec)
     with contextlib.closing(DecoderProcess(True, timeout, codec)) as process:
         for unit in units:
-            slices = list(filter(codec.is_slice, unit.nals))
-            # FFmpeg never lets go of references that it had to make up, and they get in the way.
-            starts_afresh = any(
-                codec.is_refresh(nal) or (codec.is_random_access(nal) and not is_anchored)
-                for nal in slices
-            )
-            nals = [*sets.nals(), *unit.nals] if needs_sets or starts_afresh else unit.nals
-            sets.update(unit.nals)
-            needs_sets, is_anchored = not slices, is_anchored or starts_afresh
+            starts_afresh, nals = restarts.prepare(unit.nals)
             try:
                 if starts_afresh:
                     yield from process.call("finish")
-                if slices:
+                if nals:
                     yield from process.call("show", nals, unit.time, unit.has_holes)
             except DecoderLost:
-                needs_sets, is_anchored = True, False
+                restarts.note_crash()
                 report.counts["crashes"] += 1
                 report.warn("the decoder crashed or hung on a picture, and was restarted")
         with contextlib.suppress(DecoderLost):
@@ -44,35 +40,29 @@ def decode_safely(
 
 
 def steady_pictures(
-    units: Iterable[Unit], step: int, report: Report, timeout: float, codec: Codec = DEFAULT_CODEC
+    units: Iterable[Unit], step: float, report: Report, timeout: float, codec: Codec = DEFAULT_CODEC
 ) -> Iterator[YuvPicture]:
-    """Pictures of one size, at a constant rate: where one is missing, the last is shown again."""
-    sent = shown = latest = 0
+    """Pictures of one size, at a constant rate: until the next is due, the last is shown again."""
+    latest = 0
 
-    def counted() -> Iterator[Unit]:
-        nonlocal sent, latest
-        for unit in units:
-            sent, latest = sent + 1, max(latest, unit.time)
-            yield unit
+    def noted() -> Iterator[Unit]:
+        nonlocal latest
+        for unit, _, time in with_display_times(units, step, codec):
+            latest = max(latest, time)
+            yield dataclasses.replace(unit, time=time)
 
-    def repeats(gap: int) -> int:
-        """A pause or a wrong timestamp must not repeat more than can have gone missing."""
-        nonlocal shown
-        is_troubled = report.counts["lost"] or report.counts["crashes"] or report.concealments
-        missing = sent + report.counts["lost"] - shown if is_troubled else 0
-        count = max(min(round(gap / step) - 1, missing), 0)
-        shown += count + 1
-        return count
-
-    last: tuple[int, YuvPicture] | None = None
-    for time, picture in decode_safely(counted(), report, timeout, codec):
+    last: YuvPicture | None = None
+    due = 0.0
+    for time, picture in decode_safely(noted(), report, timeout, codec):
         if last:
-            yield from itertools.repeat(last[1], repeats(time - last[0]))
-            if picture.shape != last[1].shape:
+            repeats = max(int((time - due) / step + _LATE), 0)
+            yield from itertools.repeat(last, repeats)
+            due += repeats * step
+            if picture.shape != last.shape:
                 report.warn("the picture size changes; Y4M holds all pictures at the first size")
-                height, width = last[1].shape
+                height, width = last.shape
                 picture = frame_to_yuv(picture_to_frame(picture).reformat(width, height))
         yield picture
-        last = time, picture
+        last, due = picture, (due if last else time) + step
     if last:
-        yield from itertools.repeat(last[1], repeats(latest + step - last[0]))
+        yield from itertools.repeat(last, max(int((latest - due) / step + 1 + _LATE), 0))

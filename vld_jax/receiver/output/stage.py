@@ -1,34 +1,82 @@
 """Gives each picture its time and its number, and reports what became of it and its packets."""
 
+import dataclasses
 from collections.abc import Iterable, Iterator
 
 from vld_jax.receiver.conceal.stage import Concealed
 from vld_jax.receiver.output.timeline import Timeline
-from vld_jax.receiver.packets.packet import Packet
+from vld_jax.receiver.packets.packet import Candidate, Packet
 from vld_jax.receiver.pictures.carriers import Run
-from vld_jax.receiver.report import CONCEALED, REPAIRED, Concealment, Report
-from vld_jax.restoring.judge import ONLY
+from vld_jax.receiver.report import CONCEALED, REPAIRED, UNHARMED, Concealment, Report
 from vld_jax.streams.units import Unit
 
 
 def deliver(pictures: Iterable[Concealed], timeline: Timeline, report: Report) -> Iterator[Unit]:
-    for (picture, resolution), nals, has_holes, action, distance in pictures:
-        number = report.counts["pictures"]
-        for run in [] if distance else picture.runs:
-            report_packets(report, run, run in resolution.failed, number)
+    excerpts, time = _Excerpts(report), 0
+    for source, nals, has_holes, action, position in pictures:
+        is_new = not (position and position.is_second_field)
+        number = report.counts["pictures"] - (not is_new)
+        if source:
+            picture, resolution = source
+            for run in picture.runs:
+                report_packets(report, run, run in resolution.failed, number)
+                excerpts.add(run, run in resolution.failed, number)
+            is_new &= any(map(picture.codec.is_slice, nals))
+            order = position.order if position and is_new else None
+            time = timeline.time(picture.timestamp, picture.runs[0].packets[0].time, order)
+        elif position:
+            time = timeline.time_of_stand_in(position.order)
         if action:
             report.concealments.append(Concealment(number, action))
-        report.counts["pictures"] += any(map(picture.codec.is_slice, nals))
-        yield Unit(nals, timeline.time(picture.timestamp) + distance * timeline.step, has_holes)
+        report.counts["pictures"] += is_new
+        yield Unit(nals, time, has_holes, action is not None)
+    excerpts.finish()
+    if timeline.jumps:
+        report.warn("the sender's clock jumps; the output's runs on evenly")
 
 
 def report_packets(report: Report, run: Run, has_failed: bool, picture: int) -> None:
     for packet in run.packets:
-        if packet.failed_check and (packet.certain or not has_failed):
-            packet.decided_by = packet.decided_by or ONLY
-            report.add(packet, REPAIRED, picture)
-        elif packet.failed_check:
-            report.add(packet, CONCEALED, picture, _why_not(packet, run))
+        if packet.failed_check and not packet.whole:
+            if packet.certain or not has_failed:
+                report.add(packet, REPAIRED, picture)
+            else:
+                report.add(packet, CONCEALED, picture, _why_not(packet, run))
+
+
+class _Excerpts:
+    """A packet is reported once, after the last of its excerpts."""
+
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self._pending: tuple[Packet, str, int, str | None] | None = None
+
+    def add(self, run: Run, has_failed: bool, picture: int) -> None:
+        for excerpt in run.packets:
+            if not (whole := excerpt.whole):
+                continue
+            if not self._pending or self._pending[0] is not whole:
+                self.finish()
+                self._pending = whole, REPAIRED if whole.certain else UNHARMED, picture, None
+            if whole.certain or self._pending[1] == CONCEALED:
+                continue
+            if has_failed:
+                reason = _why_not(whole if whole.hopeless else excerpt, run)
+                self._pending = whole, CONCEALED, picture, reason
+            elif bits := excerpt.current.bits:
+                whole.chosen, whole.decided_by = (
+                    Candidate(whole.received.rtp, bits),
+                    excerpt.decided_by,
+                )
+                whole.stages = dataclasses.replace(
+                    excerpt.stages, generated=whole.stages.generated, filtered=whole.stages.filtered
+                )
+                self._pending = whole, REPAIRED, picture, None
+
+    def finish(self) -> None:
+        if self._pending:
+            self._report.add(*self._pending)
+        self._pending = None
 
 
 def _why_not(packet: Packet, run: Run) -> str:

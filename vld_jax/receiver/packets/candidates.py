@@ -26,9 +26,10 @@ def restore_fixed_fields(
 ) -> tuple[Datagram, Pattern]:
     """Puts back what is the same in every packet of the flow. Also gives the bits that changed."""
     old, key = datagram.segment, flow.key
-    version, kind = old[8] & 0x3F | 0x80, old[9] & 0x80 | flow.payload_type
-    head = key[-9:-5] + len(old).to_bytes(2) + old[6:8] + bytes([version, kind])
-    head += old[10:16] + key[-5:-1]
+    head = key[-9:-5] + len(old).to_bytes(2) + old[6:8]
+    if not flow.is_bare:
+        head += bytes([old[8] & 0x3F | 0x80, old[9] & 0x80 | flow.payload_type])
+        head += old[10:16] + key[-5:-1]
     address_gap = len(flow.addresses)  # Right unless the IP header has options
     before = link.body[max(datagram.offset - address_gap, 0) : datagram.offset]
     bits = _differences(old[: len(head)], head, datagram.offset)
@@ -49,24 +50,28 @@ def rtp_as_it_came(datagram: Datagram) -> Rtp:
     return parse_rtp(data) or parse_rtp(b"\x80" + data[1:]) or Rtp(0, 0, False, b"")
 
 
-def add_checksum_candidates(packet: Packet, datagram: Datagram, link: LinkFrame) -> None:
+def add_checksum_candidates(
+    packet: Packet, datagram: Datagram, link: LinkFrame, flow: Flow | None = None
+) -> None:
     """`datagram` has its fixed fields restored, which may be all that it needed."""
     if datagram.checksum is Checksum.GOOD:
         packet.candidates, packet.stages.generated = [packet.received], 1
         return
-    segment, key = datagram.segment, flow_key(datagram)
+    segment, flow = datagram.segment, flow or Flow(flow_key(datagram) or b"\0")
     bits = single_errors(segment, datagram.residue)
     packet.stages.generated = len(bits)
     in_payload = np.zeros(len(bits), np.bool_)
-    if rtp := parse_rtp(segment[UDP_HEADER:]):
+    if rtp := flow.rtp_of(datagram):
         start = 8 * (UDP_HEADER + rtp.header_size)
         in_payload = (start <= bits) & (bits < start + 8 * len(rtp.payload))
         packet.payload_flips = bits[in_payload] - start
         packet.payload_bit = link.captured_bit(8 * datagram.offset + start)
     for bit in bits[~in_payload].tolist():
         flipped = Datagram(datagram.addresses, flip_bit(segment, bit))
-        keeps_fixed_fields = flow_key(flipped) == key and flipped.segment[4:6] == segment[4:6]
-        if keeps_fixed_fields and (rtp := parse_rtp(flipped.segment[UDP_HEADER:])):
+        keeps_fixed_fields = (
+            flow.key_of(flipped) == flow.key and flipped.segment[4:6] == segment[4:6]
+        )
+        if keeps_fixed_fields and (rtp := flow.rtp_of(flipped)):
             changed = *packet.received.bits, link.captured_bit(8 * datagram.offset + bit)
             packet.candidates.append(Candidate(rtp, changed))
 
@@ -107,12 +112,16 @@ class CrcRepairs:
         for pattern in patterns:
             self.generated += 1
             link = dataclasses.replace(self.link, body=flip_bits(self.link.body, pattern))
-            ours = [each for each in DatagramReader().read(link) if flow_key(each) == self.flow.key]
+            ours = [
+                each
+                for each in DatagramReader().read(link)
+                if self.flow.key_of(each) == self.flow.key
+            ]
             checksums = {each.checksum for each in ours}
             if self.use_checksum and Checksum.BAD in checksums and len(pattern) > 1:
                 continue
             bits = tuple(map(link.captured_bit, pattern))
-            rtps = [parse_rtp(each.segment[UDP_HEADER:]) for each in ours]
+            rtps = list(map(self.flow.rtp_of, ours))
             if rtps and all(rtps):
                 repairs.append([Candidate(rtp, bits) for rtp in rtps if rtp])
                 confirmed &= len(pattern) == 1 or (len(pattern), checksums) == (2, {Checksum.GOOD})

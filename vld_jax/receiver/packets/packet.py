@@ -23,6 +23,9 @@ class Candidate:
     def payload(self) -> bytes:
         return self.rtp.payload if self.flip is None else flip_bit(self.rtp.payload, self.flip)
 
+    def applied(self) -> "Candidate":
+        return Candidate(dataclasses.replace(self.rtp, payload=self.payload), self.bits)
+
 
 @dataclasses.dataclass(slots=True)
 class Stages:
@@ -33,6 +36,17 @@ class Stages:
     tried: int | None = None  # Read by the slice check
     passed: int | None = None
     decoded: int | None = None
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Tick:
+    """Passes through the stages of a live receiver, which wait no longer for what is late."""
+
+    time: float  # By the capture's clock
+    latency: float
+
+    def has_waited(self, packet: "Packet", share: float) -> bool:
+        return self.time - packet.time >= share * self.latency
 
 
 @dataclasses.dataclass(eq=False)
@@ -52,6 +66,13 @@ class Packet:
     decided_by: str | None = None
     lost_before: int = 0  # Packets missing just before this one
     codec: Codec = DEFAULT_CODEC
+    time: float = 0.0  # When it was captured
+    is_foreign: bool = False  # Of another payload type. It only uses up a sequence number.
+    # For an excerpt, which stands for the part of a packet that lies in one NAL unit
+    whole: "Packet | None" = None
+    unchanged: Candidate | None = (
+        None  # To be taken if it passes: the error may well lie elsewhere.
+    )
 
     @property
     def current(self) -> Candidate:

@@ -2,14 +2,16 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from vld_jax.receiver.capture.files import Frame
-from vld_jax.receiver.capture.flows import Flow, flow_key, key_distance
+from vld_jax.receiver.capture.flows import Flow, key_distance
+from vld_jax.receiver.capture.interleaved import Connections
 from vld_jax.receiver.capture.links import LinkFrame, unwrap
-from vld_jax.receiver.capture.rtp import CLOCK_RATE, parse_rtp, wrapped
+from vld_jax.receiver.capture.rtp import CLOCK_RATE, wrapped
 from vld_jax.receiver.capture.survey import NEAR
 from vld_jax.receiver.capture.udp import UDP_HEADER, Checksum, Datagram, DatagramReader
 from vld_jax.receiver.packets.candidates import (
@@ -18,7 +20,7 @@ from vld_jax.receiver.packets.candidates import (
     restore_fixed_fields,
     rtp_as_it_came,
 )
-from vld_jax.receiver.packets.packet import Candidate, Packet
+from vld_jax.receiver.packets.packet import Candidate, Packet, Tick
 from vld_jax.receiver.settings import Settings
 from vld_jax.restoring.candidates.crc import CRC32
 
@@ -36,54 +38,68 @@ class Intake:
         self._flow, self._settings = flow, settings
         self._packet = functools.partial(Packet, numbered=numbered, codec=flow.codec)
         self._uses_checksums, self._llrs = uses_checksums, llrs or {}
-        self._similar = [f.key for f in all_flows if key_distance(f.key, flow.key) <= 2 * NEAR]
-        self._retransmissions = {
-            f.key for f in all_flows if f.is_retransmission and f.addresses == flow.addresses
-        }
-        # Where several videos have retransmissions, each has them on its own ports.
-        if sum(f.is_video for f in all_flows) > 1:
-            self._retransmissions = {k for k in self._retransmissions if k[:-5] == flow.key[:-5]}
-        self._datagrams = DatagramReader()
+        self._datagrams = DatagramReader(Connections() if flow.is_interleaved else None)
         self._timestamp = 0
+        self.deadline: Callable[[float], float] = lambda captured: math.inf  # For a search
+        self.meet(all_flows)
 
-    def packets(self, frames: Iterable[Frame]) -> Iterator[Packet]:
-        for frame in frames:
-            if not frame.shortened and (link := unwrap(frame)):
+    def meet(self, all_flows: Sequence[Flow]) -> None:
+        key = self._flow.key
+        self._similar = [key, *(f.key for f in all_flows if key_distance(f.key, key) <= 2 * NEAR)]
+        self._retransmissions = {f.key for f in all_flows if f.original == key}
+
+    def packets(self, frames: Iterable[Frame | Tick]) -> Iterator[Packet | Tick]:
+        frame = None
+        for item in frames:
+            if isinstance(item, Tick):
+                yield item
+            elif not (frame := item).shortened and (link := unwrap(frame)):
                 for packet in self._from_frame(frame, link):
-                    self._timestamp = packet.current.rtp.timestamp
+                    packet.time = frame.time
+                    if not packet.is_foreign:
+                        self._timestamp = packet.current.rtp.timestamp
                     yield packet
+        for datagram in self._datagrams.finish():
+            if frame and (last := self._intact(frame.number, datagram)):
+                last.time = frame.time
+                yield last
 
     def _from_frame(self, frame: Frame, link: LinkFrame) -> Iterator[Packet]:
-        datagrams, flow = self._datagrams.read(link), self._flow
+        flow = self._flow
         has_fcs = (link.has_fcs and flow.fcs_is_real) or frame.interface in flow.fcs_interfaces
+        has_fcs = has_fcs and any(link.body[-4:])  # Some drivers zero it in some frames.
         if has_fcs and CRC32.syndrome(link.body):
-            if ours := [d for d in datagrams if self._is_near(d)] or self._at_usual_offsets(
-                link, 4
-            ):
-                yield from self._repair_by_crc(frame.number, link, ours)
+            if not flow.is_interleaved:  # TCP sends it again.
+                ours = list(filter(self._is_near, self._datagrams.read(link)))
+                if ours := ours or self._at_usual_offsets(link, 4):
+                    yield from self._repair_by_crc(frame.number, link, ours)
             return
-        checks = self._uses_checksums and not has_fcs
-        damaged = [each for each in datagrams if checks and each.checksum is Checksum.BAD]
+        datagrams, is_flagged = self._datagrams.read(link), link.is_flagged and not has_fcs
+        checks = (self._uses_checksums and not has_fcs) or is_flagged
+        suspect = (Checksum.BAD, Checksum.ABSENT) if is_flagged else (Checksum.BAD,)
+        damaged = [each for each in datagrams if checks and each.checksum in suspect]
         for datagram in datagrams:
             if datagram not in damaged and (packet := self._intact(frame.number, datagram)):
                 yield packet
         ours = [each for each in damaged if self._is_near(each)]
         if checks and len(damaged) == len(datagrams) and len(datagrams) <= 1:
             # A damaged IP header hides the datagram, or gives it the wrong length.
-            guesses = self._at_usual_offsets(link, 0)
+            guesses = self._at_usual_offsets(link, 4 * link.has_fcs)
             mended = [each for each in guesses if each.checksum is Checksum.GOOD]
-            ours = mended or ours
+            ours = mended or ours or guesses * is_flagged
         for datagram in ours:
-            packet, restored = self._damaged(frame.number, link, datagram, "udp")
-            if self._settings.select != "none":
-                add_checksum_candidates(packet, restored, link)
+            has_checksum = datagram.checksum is not Checksum.ABSENT
+            check = "udp" if has_checksum else "fcs"
+            packet, restored = self._damaged(frame.number, link, datagram, check)
+            if self._settings.select != "none" and has_checksum:
+                add_checksum_candidates(packet, restored, link, flow)
             yield packet
 
     def _intact(self, number: int, datagram: Datagram) -> Packet | None:
-        key, own = flow_key(datagram), self._flow.key
+        key, own = self._flow.key_of(datagram), self._flow.key
         if not key or not (key[:-1] == own[:-1] or key in self._retransmissions):
             return None
-        if not (rtp := parse_rtp(datagram.segment[UDP_HEADER:])):
+        if not (rtp := self._flow.rtp_of(datagram)):
             return None
         if key in self._retransmissions and key != own:
             if len(rtp.payload) < 4 or abs(wrapped(rtp.timestamp - self._timestamp, 32)) > (
@@ -92,15 +108,16 @@ class Intake:
                 return None
             original = int.from_bytes(rtp.payload[:2])
             rtp = dataclasses.replace(rtp, sequence=original, payload=rtp.payload[2:])
-        elif key != own:  # Another payload type, such as FEC, that only uses up a sequence number
-            rtp = dataclasses.replace(rtp, payload=b"")
+        elif key != own:
+            empty = Candidate(dataclasses.replace(rtp, payload=b""))
+            return self._packet(number, empty, is_foreign=True)
         return self._packet(number, Candidate(rtp))
 
     def _damaged(
         self, number: int, link: LinkFrame, datagram: Datagram, check: str
     ) -> tuple[Packet, Datagram]:
         restored, bits = restore_fixed_fields(datagram, self._flow, link)
-        received = Candidate(rtp_as_it_came(restored), bits)
+        received = Candidate(self._flow.rtp_of(restored) or rtp_as_it_came(restored), bits)
         return self._packet(number, received, failed_check=check, certain=False), restored
 
     def _repair_by_crc(self, number: int, link: LinkFrame, found: list[Datagram]) -> list[Packet]:
@@ -134,7 +151,7 @@ class Intake:
 
     def _is_near(self, datagram: Datagram) -> bool:
         """Whether it is nearer to this flow than to any other."""
-        if not (key := flow_key(datagram)) or key_distance(key, self._flow.key) > NEAR:
+        if not (key := self._flow.key_of(datagram)) or key_distance(key, self._flow.key) > NEAR:
             return False
         return min(self._similar, key=lambda other: key_distance(key, other)) == self._flow.key
 
@@ -148,5 +165,9 @@ class Intake:
             datagram = Datagram(addresses, body[offset : len(body) - trailer][:0xFFFF], offset)
             if self._is_near(datagram):
                 exact = Datagram(addresses, body[offset : offset + stated], offset)
-                return [exact if flow_key(exact) and exact.checksum is Checksum.GOOD else datagram]
+                return [
+                    exact
+                    if len(exact.segment) >= UDP_HEADER + 12 and exact.checksum is Checksum.GOOD
+                    else datagram
+                ]
         return []

@@ -39,6 +39,10 @@ class Run:
         return any(map(self.codec.is_picture_data, heads))
 
     @property
+    def has_sure_header(self) -> bool:
+        return self.first.opens and self.packets[0].certain
+
+    @property
     def doubtful(self) -> list[Packet]:
         return [packet for packet in self.packets if not packet.certain]
 

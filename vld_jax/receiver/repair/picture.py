@@ -3,7 +3,10 @@
 import contextlib
 import dataclasses
 import itertools
+import math
 from collections.abc import Container, Iterator, Sequence
+
+import numpy as np
 
 from vld_jax.bitstream.codec import Sets
 from vld_jax.errors import InputError
@@ -26,10 +29,15 @@ class PictureValidator:
     sets: Sets  # In force before the picture
     familiar: Container[bytes]
     budget: int
+    habits: np.ndarray | None = None
+    deadline: float = math.inf
 
     def validate(self) -> Outcomes:
         """Damaged parameter sets can only be judged by the slices that use them."""
         runs, codec = self.picture.runs, self.picture.codec
+        for packet in (each for run in runs if not run.has_picture_data for each in run.doubtful):
+            known = [e for e in packet.candidates if packet.whole and self._is_familiar(packet, e)]
+            packet.candidates = known[:1] or packet.candidates
         leading = list(itertools.takewhile(lambda run: not run.has_picture_data, runs))
         headers = self._validate_runs(leading, self.sets)
         doubtful_sets = {
@@ -50,9 +58,18 @@ class PictureValidator:
         self._drop_misfits(outcomes)
         return outcomes
 
+    def _is_familiar(self, packet: Packet, version: Candidate) -> bool:
+        return all(nal in self.familiar for nal in _nals(packet, version))
+
     def salvage(self, run: Run, outcomes: Outcomes) -> bytes:
-        sets = self._sets_after(outcomes)
-        return Validator(sets, (), min(self.budget, _SALVAGE_BUDGET), codec=run.codec).salvage(run)
+        validator = self._validator(self._sets_after(outcomes))
+        return dataclasses.replace(validator, budget=min(self.budget, _SALVAGE_BUDGET)).salvage(run)
+
+    def _validator(
+        self, sets: Sets, earlier: Sequence[bytes] = (), whole: bool = False
+    ) -> Validator:
+        known = self.picture.codec, self.habits, self.deadline
+        return Validator(sets, earlier, self.budget, whole, whole, *known)
 
     def _distinct_choices(
         self, doubtful: dict[Packet, list[Candidate]]
@@ -80,7 +97,7 @@ class PictureValidator:
         return self._validate_runs(self.picture.runs[len(headers) :], self._sets_after(headers))
 
     def _confirms_sets(self, headers: Outcomes, outcomes: Outcomes) -> bool:
-        validator = Validator(self._sets_after(headers), (), self.budget, codec=self.picture.codec)
+        validator = self._validator(self._sets_after(headers))
         usable = [run for run, outcome in outcomes.items() if outcome.survivors is not None]
         units = (run.nals() for run in usable if run.has_picture_data)
         return any(_passes(validator, unit) for unit in units)
@@ -101,7 +118,7 @@ class PictureValidator:
                 packet.chosen = None
             earlier = [] if run.packets[0].lost_before else earlier
             alone = is_alone and run.has_picture_data
-            validator = Validator(sets, earlier, self.budget, alone, alone, run.codec)
+            validator = self._validator(sets, earlier, alone)
             outcome = (
                 validator.validate(run) if run.doubtful else Outcome({} if run.whole else None)
             )
@@ -119,7 +136,7 @@ class PictureValidator:
         """Keeps, of several survivors, those with which the picture as a whole passes."""
         usable = [run for run, outcome in outcomes.items() if outcome.survivors is not None]
         whole = len(usable) == len(outcomes) and not self.picture.may_lack_slices
-        validator = Validator(self.sets, (), self.budget, whole, whole, self.picture.codec)
+        validator = self._validator(self.sets, (), whole)
         slice_runs = [run for run in outcomes if run.has_picture_data]
         for run, outcome in outcomes.items():
             for packet, survivors in (outcome.survivors or {}).items():

@@ -3,14 +3,19 @@
 import dataclasses
 import functools
 import itertools
+import math
+import time
 from collections.abc import Callable
 
 from vld_jax.bitstream.codec import Sets
 from vld_jax.receiver.packets.packet import Candidate, Packet
-from vld_jax.receiver.pictures.carriers import PicturePackets, Run, starts_stream
+from vld_jax.receiver.pictures.carriers import PicturePackets, Run
 from vld_jax.receiver.repair.choose import Choice, Chooser
-from vld_jax.receiver.repair.picture import PictureValidator
+from vld_jax.receiver.repair.picture import Outcomes, PictureValidator
 from vld_jax.receiver.settings import Settings
+from vld_jax.restoring.lessons import ALIGNMENT_PADDING, Lessons
+
+_TIME_TO_DECODE = 0.05  # Seconds. With less left, survivors are not decoded.
 
 
 @dataclasses.dataclass
@@ -19,11 +24,11 @@ class Resolution:
     salvage: Callable[[Run], bytes] | None = None
 
     def beginning(self, run: Run) -> bytes:
-        """Of a failed slice. Unconfirmed repairs are risked only where grey is the alternative."""
-        if self.salvage and run.doubtful and starts_stream(run):
-            return self.salvage(run)
+        """Of a failed slice: as far as checks vouch for it, or the reader's evidence."""
         certain = list(itertools.takewhile(lambda packet: packet.certain, run.packets))
-        return b"".join(dataclasses.replace(run, packets=certain).nals()[:1] if certain else [])
+        sure = b"".join(dataclasses.replace(run, packets=certain).nals()[:1] if certain else [])
+        likely = self.salvage(run) if self.salvage and run.doubtful else b""
+        return max(sure, likely, key=len)
 
 
 @dataclasses.dataclass
@@ -31,6 +36,8 @@ class Resolver:
     settings: Settings
     chooser: Chooser
     familiar: set[bytes]
+    lessons: Lessons = dataclasses.field(default_factory=Lessons)
+    deadline: Callable[[float], float] = lambda captured: math.inf  # By `time.monotonic`
 
     def resolve(self, picture: PicturePackets, sets: Sets) -> Resolution:
         runs = picture.runs
@@ -48,8 +55,7 @@ class Resolver:
         return resolution
 
     def _select_best(self, picture: PicturePackets, sets: Sets) -> Resolution:
-        validator = PictureValidator(picture, sets, self.familiar, self.settings.budget)
-        outcomes = validator.validate()
+        validator, outcomes = self._validate(picture, sets)
         failed = {run for run, outcome in outcomes.items() if outcome.survivors is None}
         # Each packet is chosen with the others held still, so their costs add and do not multiply.
         for run, outcome in outcomes.items():
@@ -60,11 +66,29 @@ class Resolver:
                 if run in failed:
                     continue
                 choice = None
-                if len(survivors) == 1 or _is_essential(run):
+                is_late = time.monotonic() > validator.deadline - _TIME_TO_DECODE
+                if (len(survivors) == 1 or _is_essential(run)) and not (is_late and survivors[1:]):
                     unit_with = functools.partial(_unit, picture.runs, failed, packet)
                     choice = self.chooser.best(packet, survivors, unit_with, outcome.checked)
                 _settle(run, packet, choice, failed)
         return Resolution(failed, functools.partial(validator.salvage, outcomes=outcomes))
+
+    def _validate(self, picture: PicturePackets, sets: Sets) -> tuple[PictureValidator, Outcomes]:
+        padding, sets = self.lessons.padding(), sets.copy()
+        sets.padding = padding or 0
+        heads = [piece for run in picture.runs if run.first.opens for piece in run.first.pieces]
+        heads = list(filter(picture.codec.is_slice, heads))
+        habits = self.lessons.habits_for(picture.codec, sets, heads)
+        deadline = self.deadline(picture.runs[-1].packets[-1].time)
+        validator = PictureValidator(
+            picture, sets, self.familiar, self.settings.budget, habits, deadline
+        )
+        outcomes = validator.validate()
+        failed = (run for run, outcome in outcomes.items() if outcome.survivors is None)
+        if padding is None and any(not run.is_beyond_repair for run in failed):
+            sets.padding = ALIGNMENT_PADDING
+            outcomes = validator.validate()
+        return validator, outcomes
 
     def remember(self, nals: list[bytes]) -> None:
         if len(self.familiar) < 4096:

@@ -33,6 +33,10 @@ class Repairer:
         for unit in units:
             self._sets.update(unit.nals)
             self._sent.update(unit.nals)
+            if not unit.is_concealed:
+                self._resolver.lessons.add(
+                    self._resolver.chooser.decoder.codec, self._sets, unit.nals
+                )
             self._resolver.remember(unit.nals)
             self._resolver.chooser.decoder.accept(unit.nals)
             yield unit

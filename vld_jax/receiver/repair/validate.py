@@ -21,6 +21,22 @@ class Outcome:
 
 class Validator(Checker):
     def validate(self, run: Run) -> Outcome:
+        plain = {
+            each: each.unchanged
+            for each in run.doubtful
+            if each.unchanged and each.unchanged in each.candidates
+        }
+        if run.whole and len(plain) == len(run.doubtful):
+            verdict = self.verdict(run.nals(plain))
+            if not (verdict.rejected or verdict.abstention):
+                return Outcome({packet: [version] for packet, version in plain.items()})
+        outcome = self._validate(run)
+        for packet, survivors in (outcome.survivors or {}).items():
+            if outcome.checked and packet.unchanged and packet.unchanged in survivors:
+                survivors[:] = [packet.unchanged]
+        return outcome
+
+    def _validate(self, run: Run) -> Outcome:
         if len(run.packets) == 1 and run.whole:
             return self._one_packet(run)
         if run.is_beyond_repair:

@@ -13,6 +13,7 @@ from vld_jax.codecs import DEFAULT_CODEC
 # A new interpreter, because the caller may hold JAX, whose threads do not survive a fork.
 WORKER_PROGRAM = "from vld_jax.restoring.decoding.worker import serve; serve()"
 _START_SECONDS = 120
+_MOST_OWED = 2
 
 
 class DecoderLost(Exception):
@@ -25,15 +26,34 @@ class DecoderProcess:
     def __init__(
         self, guess_references: bool, timeout: float, codec: Codec = DEFAULT_CODEC
     ) -> None:
-        self._worker_arguments, self._timeout = (guess_references, timeout, codec), timeout
+        self._worker_arguments = guess_references, timeout, codec
+        self._patience = 2 * timeout + 1  # A trial's own limit comes first.
         self._running: tuple[subprocess.Popen[bytes], Connection] | None = None
+        self._owed = 0  # Answers to requests that were only posted
 
-    def call(self, name: str, *arguments: Any) -> Any:
+    def post(self, name: str, *arguments: Any) -> None:
+        """Does not wait for the answer, so the two processes work side by side."""
         connection = self._running[1] if self._running else self._start()
         try:
-            connection.send((name, arguments))
-            if connection.poll(2 * self._timeout + 1):  # A trial's own limit comes first.
-                return connection.recv()
+            while self._owed and connection.poll(self._patience * (self._owed >= _MOST_OWED)):
+                self._owed, _ = self._owed - 1, connection.recv()
+            if self._owed < _MOST_OWED:
+                connection.send((name, arguments))
+                self._owed += 1
+                return
+        except (EOFError, OSError):
+            pass
+        self.close()
+        raise DecoderLost
+
+    def call(self, name: str, *arguments: Any) -> Any:
+        self.post(name, *arguments)
+        assert self._running
+        try:
+            while self._running[1].poll(self._patience):
+                self._owed, answer = self._owed - 1, self._running[1].recv()
+                if not self._owed:
+                    return answer
         except (EOFError, OSError):
             pass
         self.close()
@@ -42,6 +62,7 @@ class DecoderProcess:
     def close(self) -> None:
         if self._running:
             (process, connection), self._running = self._running, None
+            self._owed = 0
             connection.close()
             process.kill()
             process.wait()

@@ -5,7 +5,9 @@ import dataclasses
 import itertools
 import pickle
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
 
 from vld_jax.bitstream.codec import Codec
 from vld_jax.codecs import DEFAULT_CODEC
@@ -14,6 +16,8 @@ from vld_jax.restoring.decoding.process import DecoderLost, DecoderProcess
 from vld_jax.restoring.decoding.worker import Trial
 from vld_jax.streams.sent_sets import SentSets
 from vld_jax.video.picture import YuvPicture
+
+_EAGER_FOR = 16  # Pictures. Damage that has come once will probably come again.
 
 
 class TrialDecoder:
@@ -26,6 +30,9 @@ class TrialDecoder:
         self._waiting = 0
         self._sets = SentSets((), codec)
         self._is_fresh = True
+        self._idle = _EAGER_FOR  # Pictures since it was last asked
+        self.adjust: Callable[[Sequence[bytes]], list[bytes]] = list  # As a unit would be to go out
+        self.is_always_ready = False
 
     def accept(self, unit: Sequence[bytes]) -> None:
         if any(map(self.codec.is_refresh, unit)):
@@ -33,12 +40,22 @@ class TrialDecoder:
         # The decoder may have missed parameter sets, by a crash or in a discarded backlog.
         pickle.dump(list(unit) if self._waiting else [*self._sets.nals(), *unit], self._backlog)
         self._sets.update(unit)
-        self._waiting += 1
+        self._waiting, self._idle = self._waiting + 1, self._idle + 1
+        if self.is_always_ready or self._idle < _EAGER_FOR:
+            self._catch_up()
+
+    def motion(self) -> np.ndarray | None:
+        self._catch_up()
+        self._idle = 0
+        with contextlib.suppress(DecoderLost):
+            return self._process.call("motion")
+        self._is_fresh = True
+        return None
 
     def trials(self, units: Iterable[Sequence[bytes]]) -> Iterator[Trial | None]:
         """None for a unit that gives no picture, or that crashes or hangs the decoder."""
         self._catch_up()
-        units = iter(units)
+        units, self._idle = map(self.adjust, units), 0
         previous: YuvPicture | None = None  # The same for all, so it is fetched once
         while batch := [self._complete(unit) for unit in itertools.islice(units, core_count())]:
             try:
@@ -50,6 +67,13 @@ class TrialDecoder:
             for trial in trials:
                 previous = previous or (trial and trial.previous)
                 yield trial and dataclasses.replace(trial, previous=previous)
+
+    def rehearse(self, units: Iterable[Sequence[bytes]]) -> None:
+        """Starts the process, and leaves it as new."""
+        for unit in units:
+            self._process.call("follow", unit)
+        self._process.call("motion")
+        self._process.call("finish")
 
     def close(self) -> None:
         self._process.close()
@@ -63,7 +87,7 @@ class TrialDecoder:
         for _ in range(self._waiting):
             unit, self._is_fresh = self._complete(pickle.load(self._backlog)), True
             with contextlib.suppress(DecoderLost):
-                self._process.call("follow", unit)
+                self._process.post("follow", unit)
                 self._is_fresh = False
         self._empty_backlog()
 

@@ -59,11 +59,23 @@ class Worker:
         self._guess_references, self._codec = guess_references, codec
         self._tags: dict[int, tuple[int, bool]] = {}
         self._previous: YuvPicture | None = None
+        self._latest: list[tuple[tuple[int, int], np.ndarray]] = []
         self._previous_planes: list[np.ndarray] = []
 
     def follow(self, unit: Nals) -> None:
-        for decoded in self._decoder.feed(unit)[-1:]:
+        for decoded in self._decoder.feed(unit)[-2:]:
             self._previous = decoded.picture()
+            self._latest = [*self._latest[-1:], (decoded.order, self._previous.y)]
+
+    def motion(self) -> np.ndarray | None:
+        """Between the last two pictures that were shown, for one count of picture order."""
+        from vld_jax.restoring.decoding.motion import block_motion  # Numba is slow to import.
+
+        if len(self._latest) == 2:
+            ((sequence, early), before), ((own_sequence, late), after) = self._latest
+            if sequence == own_sequence and late > early and before.shape == after.shape:
+                return block_motion(before, after) / (late - early)
+        return None
 
     def show(self, unit: Nals, tag: int, has_holes: bool) -> Shown:
         """The pictures now due, each with its unit's tag."""
@@ -75,6 +87,7 @@ class Worker:
         """The remaining pictures. What follows goes to a new decoder."""
         shown = self._present(self._decoder.flush())
         self._decoder, self._tags = Decoder(self._guess_references, self._codec), {}
+        self._previous, self._latest = None, []
         return shown
 
     def _present(self, due: list[Decoded]) -> Shown:

@@ -1,0 +1,32 @@
+"""The second half of `fast`'s training: lists of repairs that pass the slice check, in both codecs.
+
+    vld build --videos VIDEOS --config survivors
+    vld train --config configs/fast_survivors.py
+
+It goes on from the built-in model. Set `pretrained` to a run of configs/fast.py to use your own.
+"""
+
+from ml_collections import ConfigDict
+
+from vld_jax.training.settings import base_config
+
+
+def get_config() -> ConfigDict:
+    config = base_config("fast")
+    config.dataset = "survivors"
+    config.pretrained = "fast"
+    config.steps = 20_000
+    config.batch_size = 8
+    config.accumulation = 8  # Four pairs at a time fit a CPU's cache. Set 1 on an accelerator.
+    config.optimizer = "muon"
+    config.learning_rate = 1.2e-3
+    config.weight_decay = 0.05
+    config.warmup_steps = 100
+    config.decay_share = 0.8
+    config.clip_norm = 2.0
+    config.log_every = 250
+    config.checkpoint_every = 1000
+    config.validate_every = 4000
+    config.validation_lists = 1500
+    config.best_by = "list_accuracy"
+    return config

@@ -1,0 +1,28 @@
+"""The ways in which lists are encoded."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from vld_jax.bitstream.codec import Codec
+from vld_jax.codecs import codec_named
+from vld_jax.streams.encode import encode
+from vld_jax.video.picture import YuvPicture
+
+
+class Coding(NamedTuple):
+    codec: Codec
+    parameters: Mapping[str, object]
+    tree_side: int  # Of the squares that are coded one after another
+
+    def encode(
+        self, pictures: Sequence[YuvPicture], qp: int, preset: str = "medium"
+    ) -> list[list[bytes]]:
+        return list(encode(pictures, qp, self.parameters, preset, codec=self.codec))
+
+
+CODINGS = {
+    "hevc": Coding(codec_named("hevc"), {}, 64),
+    "h264": Coding(codec_named("h264"), {"cabac": 1}, 16),
+    "h264-cavlc": Coding(codec_named("h264"), {"cabac": 0}, 16),
+}
+DEFAULT_CODING = "hevc"

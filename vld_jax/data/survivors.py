@@ -1,0 +1,95 @@
+"""Lists of the repairs that pass the slice check, when the UDP checksum tells of one wrong bit.
+
+If the error itself leaves a valid stream, so does nearly any other harmless flip on top of it. A
+wrong survivor then differs from the true picture in two places, and is stored as two windows.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from vld_jax.bitstream.bits import flip_bit
+from vld_jax.bitstream.codec import Codec
+from vld_jax.data.codings import CODINGS
+from vld_jax.data.lists import decode_with_slice
+from vld_jax.data.pairs import Pair, encode_random_clip, is_informative, make_pairs, windows
+from vld_jax.video.picture import YuvPicture
+
+PACKET_BYTES = 1186  # Of a slice, in an RTP packet of 1200
+GROUP = 4  # Pairs in a training example
+UNRELATED = "pairs"
+SORTS = (*CODINGS, UNRELATED)
+
+_NEAR_BYTES = 128  # The search looks this far for a flip that undoes a harmful error.
+_SHARES = {"h264-cavlc": 0.55, "h264": 0.1, "hevc": 0.1, UNRELATED: 0.25}
+_ERRORS_A_CLIP, _LISTS_A_CLIP, _KEPT_RIVALS = 64, 8, 6
+
+
+@dataclasses.dataclass(frozen=True)
+class Group:
+    """The error's own window and then some rivals'. Or plain pairs, which keep gross damage known."""
+
+    sort: str
+    rivals: int  # In the whole list
+    pairs: list[Pair]
+
+
+def suspects(received: bytes, wrong: int) -> np.ndarray:
+    """The other bits of its packet that the checksum cannot tell from the wrong one."""
+    first = wrong // (8 * PACKET_BYTES) * PACKET_BYTES
+    bits = np.unpackbits(np.frombuffer(received[first : first + PACKET_BYTES], np.uint8))
+    column = np.arange(wrong % 16, len(bits), 16)
+    alike = 8 * first + column[bits[column] == bits[wrong - 8 * first]]
+    return alike[alike != wrong]
+
+
+def wrong_survivors(
+    units: Sequence[Sequence[bytes]], wrong: int, codec: Codec
+) -> tuple[list[bytes], bool]:
+    """After that bit of the last slice has flipped. And whether the slice passes as it came."""
+    sets, received = codec.parameter_sets(units[0]), flip_bit(units[-1][-1], wrong)
+
+    def passes(nal: bytes) -> bool:
+        verdict = codec.check_picture([nal], sets)
+        return not (verdict.rejected or verdict.abstention)
+
+    bits, is_harmless = suspects(received, wrong), passes(received)
+    near = bits if is_harmless else bits[abs(bits - wrong) <= 8 * _NEAR_BYTES]
+    return list(filter(passes, (flip_bit(received, bit) for bit in near.tolist()))), is_harmless
+
+
+def make_groups(video: Sequence[YuvPicture], rng: np.random.Generator) -> Iterator[Group]:
+    sort = str(rng.choice(list(_SHARES), p=list(_SHARES.values())))
+    if sort != UNRELATED:
+        return itertools.islice(_lists(video, sort, rng), _LISTS_A_CLIP)
+    pairs = [
+        pair
+        for pair in make_pairs(video, rng)
+        if rng.random() < (0.4 if pair.error == "subtle" else 1) * (is_informative(pair) or 0.35)
+    ]
+    return (
+        Group(sort, 0, pairs[at : at + GROUP]) for at in range(0, len(pairs) - GROUP + 1, GROUP)
+    )
+
+
+def _lists(video: Sequence[YuvPicture], sort: str, rng: np.random.Generator) -> Iterator[Group]:
+    coding = CODINGS[sort]
+    units, intact, previous = encode_random_clip(video, rng, coding)
+    nal = units[-1][-1]
+
+    def window(right: YuvPicture, damaged: YuvPicture | None) -> Pair | None:
+        pair = Pair("subtle", right, damaged or right, previous)
+        return next(windows(pair, rng, coding.tree_side), None)
+
+    for wrong in rng.permutation(8 * len(nal))[: min(_ERRORS_A_CLIP, len(nal) // 2)].tolist():
+        rivals, is_harmless = wrong_survivors(units, wrong, coding.codec)
+        received = is_harmless and decode_with_slice(units, flip_bit(nal, wrong), coding.codec)
+        own = window(intact, received) if received and rivals else None
+        chosen = (rivals[at] for at in rng.permutation(len(rivals))[:_KEPT_RIVALS])
+        pictures = (decode_with_slice(units, each, coding.codec) for each in chosen)
+        others = list(filter(None, (window(received or intact, each) for each in pictures)))
+        if others:  # Without a window of its own, the error adds nothing to any rival.
+            own = own or dataclasses.replace(others[0], damaged=others[0].intact)
+            yield Group(sort, len(rivals), [own, *others])

@@ -1,0 +1,60 @@
+"""Where a picture ends. The slices say so. Timestamps and markers count only where they cannot."""
+
+import contextlib
+from collections.abc import Sequence
+
+from vld_jax.bitstream.codec import Codec
+from vld_jax.errors import InputError
+from vld_jax.receiver.pictures.carriers import Run
+
+
+class Boundaries:
+    """It learns what this sender's timestamps and markers are worth."""
+
+    def __init__(self, codec: Codec) -> None:
+        self._codec, self._order = codec, codec.order_tracker()
+        self._stamps_slices = self._stamps_nothing = False
+        self._marks = self._marks_slices = False
+
+    def note_sets(self, run: Run) -> None:
+        if run.has_sure_header and run.whole:
+            with contextlib.suppress(InputError):
+                self._order.sets.update(filter(self._codec.is_parameter_set, run.nals()))
+
+    def is_marked_end(self, run: Run) -> bool:
+        return run.packets[-1].current.rtp.marker and not self._marks_slices
+
+    def expects_marker(self) -> bool:
+        return self._marks and not self._marks_slices
+
+    def is_new(self, run: Run, earlier: Sequence[Run], after_gap: bool) -> bool:
+        """Whether a run with picture data begins another picture than the `earlier` ones."""
+        latest, first = earlier[-1], self._first_slice(run)
+        starts = bool(first) and self._codec.starts_picture(first)
+        is_restamped = run.timestamp != latest.timestamp
+        is_marked = latest.packets[-1].current.rtp.marker
+        is_clear = not after_gap and not latest.doubtful and latest.whole
+        if run.has_sure_header and starts:
+            if is_clear:
+                self._stamps_nothing, self._marks = not is_restamped, is_marked
+            return True
+        if run.has_sure_header:
+            if is_clear and not is_restamped and not is_marked:
+                return False
+            own, others = self._place(run), filter(None, map(self._place, reversed(earlier)))
+            if own and (other := next(others, None)) and own != other:
+                return True
+            if is_clear:
+                self._stamps_slices |= is_restamped
+                self._marks_slices |= is_marked
+                return False
+        if self._stamps_slices or self._stamps_nothing:
+            return starts or (self._marks and self.is_marked_end(latest))
+        return is_restamped or (starts and self.is_marked_end(latest))
+
+    def _first_slice(self, run: Run) -> bytes:
+        return next(filter(self._codec.is_slice, run.first.pieces * run.first.opens), b"")
+
+    def _place(self, run: Run) -> object:
+        position = run.has_sure_header and self._order.peek([self._first_slice(run)])
+        return position and position.identity

@@ -1,0 +1,153 @@
+"""Cuts packets that carry a byte stream at its start codes.
+
+Each excerpt is given the form of an RTP fragment, with its share of the packet's candidates. The
+later stages therefore know one carrier only.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from vld_jax.bitstream.codec import Codec
+from vld_jax.bitstream.nal import MAX_NAL_BYTES
+from vld_jax.bitstream.payload_format import END, START
+from vld_jax.errors import InputError
+from vld_jax.receiver.capture.rtp import Rtp
+from vld_jax.receiver.packets.packet import Candidate, Packet
+
+PREFIX = b"\0\0\1"
+_NEARLY_ALL = 0.9
+
+
+class Span(NamedTuple):
+    packet: Packet
+    start: int | None  # In its payload. None for bytes that are only implied there.
+    data: bytes
+
+    def cut(self, low: int, high: int) -> "Span":
+        start = None if self.start is None else self.start + low
+        return Span(self.packet, start, self.data[low:high])
+
+
+def between(spans: list[Span], low: int, high: int) -> list[Span]:
+    """Of their bytes in a row."""
+    kept, at = [], 0
+    for span in spans:
+        size = len(span.data)
+        if low <= at and at + size <= high:
+            kept.append(span)
+        elif at < high and low < at + size:
+            kept.append(span.cut(max(low - at, 0), high - at))
+        at += size
+    return kept
+
+
+def typical_version(packet: Packet) -> Candidate:
+    """The one to cut. A checksum's first candidate is no likelier than its hundreds of others."""
+    return packet.current if packet.current.flip is None else packet.received
+
+
+class Cutter:
+    def __init__(self, codec: Codec) -> None:
+        self._codec = codec
+        self._spans: list[Span] = []
+        self._data = bytearray()
+        self._opens = False
+        self._lost = 0
+        self.timestamp = self._own_timestamp = 0  # For the next NAL unit, and for this one
+
+    def feed(self, span: Span) -> Iterator[Packet]:
+        searched = max(len(self._data) - 2, 0)
+        self._spans.append(span)
+        self._data += span.data
+        while (at := self._data.find(PREFIX, searched)) >= 0:
+            yield from self._excerpts(at, closes=True)
+            self._spans = between(self._spans, at + len(PREFIX), len(self._data))
+            del self._data[: at + len(PREFIX)]
+            self._opens, self._own_timestamp, searched = True, self.timestamp, 0
+        if len(self._data) > MAX_NAL_BYTES:
+            raise InputError(f"a NAL unit is over the limit of {MAX_NAL_BYTES:,} bytes")
+
+    def end(self, closes: bool = True, marker: bool = False, lost: int = 0) -> Iterator[Packet]:
+        """`lost` packets are missing after what was fed."""
+        yield from self._excerpts(len(self._data), closes, marker)
+        self._spans, self._data, self._opens = [], bytearray(), False
+        self._lost, self._own_timestamp = self._lost + lost, self.timestamp
+
+    def _excerpts(self, size: int, closes: bool, marker: bool = False) -> Iterator[Packet]:
+        codec, opens = self._codec, self._opens
+        size = len(self._data[:size].rstrip(b"\0")) if closes else size
+        header = bytes(self._data[: codec.header_size]) if opens else codec.rtp.unreadable.header
+        needs_data = codec.is_picture_data(header) or codec.precedes_picture(header) if size else 0
+        if size < (codec.header_size + needs_data if opens else 1):
+            return
+        by_damage = itertools.groupby(
+            between(self._spans, 0, size), lambda span: span.packet.failed_check and span.packet
+        )
+        at = 0
+        for _, group in by_damage:
+            spans = list(group)
+            end = at + sum(len(span.data) for span in spans)
+            flags = START * (opens and not at) | END * (closes and end == size)
+            skipped = max(codec.header_size - at, 0) * opens
+            rtp = Rtp(0, self._own_timestamp % 2**32, marker and end == size, b"")
+            excerpt = _Excerpt(codec, spans, header, flags, skipped, rtp).packet()
+            excerpt.lost_before, self._lost, at = self._lost, 0, end
+            yield excerpt
+
+
+@dataclasses.dataclass
+class _Excerpt:
+    codec: Codec
+    spans: list[Span]  # Of one damaged packet, or of any number of intact ones
+    header: bytes
+    flags: int
+    skipped: int  # Bytes of the NAL unit's header, which the fragment's own header stands for
+    rtp: Rtp
+
+    def packet(self) -> Packet:
+        whole = self.spans[-1].packet
+        as_cut = Candidate(self._rtp(b"".join(span.data for span in self.spans)))
+        packet = Packet(whole.frame, as_cut, codec=self.codec, time=whole.time)
+        if whole.failed_check:
+            packet.failed_check, packet.certain, packet.whole = (
+                whole.failed_check,
+                whole.certain,
+                whole,
+            )
+        if not whole.certain:
+            packet.received = Candidate(self._version(whole.received.payload))
+            self._add_candidates(packet, whole)
+        return packet
+
+    def _rtp(self, data: bytes) -> Rtp:
+        has_header = self.flags & START and len(data) >= self.skipped
+        head = self.codec.rtp.fragment_header(data if has_header else self.header, self.flags)
+        return dataclasses.replace(self.rtp, payload=head + data[self.skipped :])
+
+    def _version(self, payload: bytes) -> Rtp:
+        pieces = (
+            data if start is None else payload[start : start + len(data)]
+            for _, start, data in self.spans
+        )
+        return self._rtp(b"".join(pieces))
+
+    def _add_candidates(self, packet: Packet, whole: Packet) -> None:
+        places, at = {}, -self.skipped
+        for _, start, data in self.spans:
+            if start is not None:
+                places.update(zip(range(start, start + len(data)), itertools.count(at)))
+            at += len(data)
+        same, inside = packet.received, []
+        for each in whole.candidates:
+            if each.flip is None or places.get(each.flip // 8, 0) < 0:
+                if (rtp := self._version(each.payload)) != same.rtp:
+                    inside.append(Candidate(rtp, each.bits))
+            elif (place := places.get(each.flip // 8)) is not None:
+                flip = 8 * (self.codec.rtp.header_size + place) + each.flip % 8
+                inside.append(Candidate(same.rtp, each.bits, flip))
+        may_be_same = len(inside) < max(len(whole.candidates), 1)
+        packet.candidates = [same] * may_be_same + inside
+        if len(inside) < _NEARLY_ALL * max(len(whole.candidates), 1):
+            packet.unchanged = same

@@ -1,0 +1,35 @@
+"""`vld receive` from Python."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from vld_jax.outputs import PathLike, refuse_overwriting
+from vld_jax.receiver.capture.files import PIPE
+from vld_jax.receiver.live import LiveReception
+from vld_jax.receiver.output.files import output_format
+from vld_jax.receiver.reception import Reception
+from vld_jax.receiver.report import Report
+from vld_jax.receiver.settings import Settings
+from vld_jax.scoring.scorer import Scorer
+
+
+def receive(
+    capture: PathLike,
+    output: PathLike,
+    settings: Settings | None = None,
+    model: str | Scorer = "fast",
+    sdp: PathLike | None = None,
+    flow: int | None = None,
+    llrs: Mapping[int, np.ndarray] | None = None,
+    file_format: str | None = None,
+) -> Report:
+    """Repairs a capture's video, and writes Annex B, MP4, MPEG-TS or Y4M by `output`'s suffix.
+
+    "-" is standard input, which is read live, or standard output.
+    """
+    refuse_overwriting(output, [capture, *filter(None, [sdp])])
+    kind = output_format(Path(output), file_format)
+    start = LiveReception if Path(capture) == PIPE else Reception
+    return start(capture, settings, model, sdp, flow, llrs).write(Path(output), kind)
