@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from tests.receiver.wire import Oracle, frames_of, nals_of, received, write_capture
-from vld_jax.bitstream.codec import Remnant
+from vld_jax.bitstream.concealing import Remnant
 from vld_jax.containers.files import read_nals
 from vld_jax.hevc.check import check_picture
 from vld_jax.hevc.conceal.filling import fill_picture

@@ -97,4 +97,4 @@ class _AmongTiles(Scorer):
             bottom, right = (2 * side + margin * (step in self.neighbours) for side, step in
                              ((height, (1, 0)), (width, (0, 1))))  # fmt: skip
             planes.append(np.block(around)[max(top, 0) : bottom, max(left, 0) : right])
-        return YuvPicture(*planes)
+        return YuvPicture(planes[0], planes[1], planes[2], tile.matrix)

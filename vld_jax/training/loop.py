@@ -140,12 +140,12 @@ class _Run:
 
             load_backbone(model, self.settings.pretrained)
         elif self.settings.pretrained != "none":
-            start = load_network(self.settings.pretrained)
-            if start.settings != model.settings:
+            earlier = load_network(self.settings.pretrained)
+            if earlier.settings != model.settings:
                 raise InputError(
                     f"{self.settings.pretrained}: it is not the model that the config describes"
                 )
-            registry.set_parameters(model, registry.flat_parameters(start))
+            registry.set_parameters(model, registry.flat_parameters(earlier))
         return self.trainer.first_state(model)
 
     def _require_finite(self, step: int, value: float) -> None:

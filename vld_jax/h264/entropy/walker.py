@@ -42,4 +42,5 @@ class Walker(BaseWalker):
 @functools.cache
 def _fresh_contexts(table: int, qp: int) -> np.ndarray:
     """H.264 9.3.1.1."""
-    return initial_contexts(*INITIAL_VALUES[table].T, qp)
+    slopes, intercepts = INITIAL_VALUES[table].T
+    return initial_contexts(slopes, intercepts, qp)

@@ -50,8 +50,9 @@ class Concealer:
         sets = self.sets.copy()
         sets.update(unit)
         remnants = [
-            Remnant(*self.adjust([each.as_it_came, each.beginning]), each.has_sure_header)
+            Remnant(came, beginning, each.has_sure_header)
             for each in remnants
+            for came, beginning in [self.adjust([each.as_it_came, each.beginning])]
         ]
         known = sets, self.held, room
         return _fill_picture(self.adjust(unit), remnants, *known, motion, self._demote)

@@ -100,14 +100,15 @@ class TransportEvidence(Findings):
         for data in _whole_packets(payload):
             pid, starts, _, start, is_scrambled, _ = parse_ts(data)
             self._seen.add(pid)
-            if pid in self._tables.pids:
+            # A short capture may have the program's map only before the table that points to it.
+            if pid in self._tables.pids or (starts and data[start : start + 2] == b"\0\2"):
                 self._tables.feed(pid, starts, data[start:])
             elif starts and is_scrambled and vouched:
                 self._scrambled.add(pid)
             elif starts and (header := parse_pes_header(data[start:])):
                 self._scrambled.discard(pid)
                 nals = split_nals(data[start + header.size :])
-                if data[start + 3] in _VIDEO_STREAM_IDS and nals and (guess := _guess(nals[0])):
+                if data[start + 3] in _VIDEO_STREAM_IDS and nals and (guess := _guess(nals)):
                     self._guessed.setdefault(pid, guess)
                 if pid == self.pid and isinstance(codec := self.videos[pid], Codec):
                     self._keep_sets(codec, nals[:-1], vouched)
@@ -121,7 +122,7 @@ def _whole_packets(payload: bytes) -> Iterator[bytes]:
             yield payload[at : at + PACKET_BYTES]
 
 
-def _guess(first: bytes) -> Codec | str | None:
-    if first[0] in (0xB3, 0xB8):  # The start codes of a sequence and of a group
+def _guess(nals: list[bytes]) -> Codec | str | None:
+    if any(nal[0] in (0xB3, 0xB5, 0xB8) for nal in nals):  # Start codes that no NAL unit has
         return "MPEG-2 video"
-    return next((codec for codec in CODECS if first[1:] and codec.opens_stream(first)), None)
+    return next((codec for codec in CODECS if nals[0][1:] and codec.opens_stream(nals[0])), None)

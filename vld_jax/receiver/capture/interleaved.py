@@ -86,7 +86,8 @@ class Connections:
         if segment[13] & _SYN:
             self._directions.pop(key, None)
         elif data:
-            own = self._directions[key] = self._directions.pop(key, None) or _Direction(sequence)
+            own = self._directions.pop(key, _Direction(sequence))
+            self._directions[key] = own  # The idlest comes first.
             found += (Interleaved(*key, each) for each in own.add(sequence, data))
             if len(self._directions) > _MAX_CONNECTIONS:
                 del self._directions[next(iter(self._directions))]

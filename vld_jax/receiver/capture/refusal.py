@@ -13,6 +13,7 @@ _ADVICE = {
     "scrambled": "descramble it first",
     "interleaved": "have the sender use packetization-mode=1",
     " video": f"FFmpeg or GStreamer may play it; for repair, have the sender use {TITLES}",
+    "MPEG-TS": "no table names a video; a longer capture may have one",
     "": "if the video is among these, give --sdp or --flow",
 }
 _MEND_FRAMES = "`vld repair IN.pcap OUT.pcap` mends such frames whatever they carry"

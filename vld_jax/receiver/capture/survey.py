@@ -104,7 +104,7 @@ def continues(later: Flow, flow: Flow) -> bool:
 class Surveyor:
     def __init__(self, numbered: bool = False, announced: Iterable[Session] = ()) -> None:
         self._numbered = numbered
-        self._names = {each.payload_type: each.codec.rtp.names[0] for each in announced}
+        self._names = {each.payload_type or 0: each.codec.rtp.names[0] for each in announced}
         self._datagrams = DatagramReader(Connections())
         self._flows: dict[bytes, Flow] = {}
         self._sessions: dict[Session, bytes] = {}

@@ -134,7 +134,7 @@ class _Excerpt:
         return self._rtp(b"".join(pieces))
 
     def _add_candidates(self, packet: Packet, whole: Packet) -> None:
-        places, at = {}, -self.skipped
+        places, at = dict[int, int](), -self.skipped
         for _, start, data in self.spans:
             if start is not None:
                 places.update(zip(range(start, start + len(data)), itertools.count(at)))
