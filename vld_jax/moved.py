@@ -60,7 +60,7 @@ MOVED: dict[str, str] = {
     "receiver.conceal.filling": "hevc.conceal.filling",
     "receiver.conceal.writer": "hevc.conceal.arithmetic_encoder",
     "receiver.conceal.writer:escape": "retired:escape",
-    "receiver.generate": "receiver.packets.candidates",
+    "receiver.generate": "receiver.packets.candidates receiver.packets.crc_repairs",
     "receiver.intake": "receiver.packets.stage",
     "receiver.neighbours": "receiver.ordering.neighbours",
     "receiver.packets": "receiver.packets.packet",

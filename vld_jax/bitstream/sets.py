@@ -23,6 +23,11 @@ class BaseSets(Generic[Sps, Pps]):
         """
         raise NotImplementedError
 
+    @property
+    def is_arithmetic(self) -> bool:
+        """Whether the slices are in CABAC, where few errors leave a valid stream."""
+        return True
+
     def copy(self) -> Self:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), sequence=dict(self.sequence), picture=dict(self.picture))

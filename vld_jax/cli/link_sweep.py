@@ -1,7 +1,8 @@
-"""Sweep the bit error rate, and plot PSNR and the share of exact repairs.
+"""Sweep the bit error rate or the share of packets hit, and plot PSNR and the share of exact repairs.
 
 Compares four rules for a damaged packet: drop it, decode it as it came, take the first candidate
-that decodes, and ours. Writes link_sweep.png and link_sweep.csv.
+that decodes, and ours. With --patterns, the others are FFmpeg given only the good slices, and FFmpeg
+given everything as it came. Writes link_sweep.png and link_sweep.csv.
 
 Example:
   vld link-sweep clip.mp4 --link udp --ber 1e-6 1e-5 1e-4 --out sweep
@@ -12,6 +13,7 @@ from pathlib import Path
 
 from vld_jax.cli.arguments import add_model, positive_int
 from vld_jax.cli.transmit import add_link_arguments, source_from
+from vld_jax.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +27,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="bit error rates (default: six from 1e-6 to 3e-4)",
     )
+    add(
+        "--share",
+        type=float,
+        nargs="+",
+        action="extend",
+        metavar="P",
+        help="with --patterns: shares of packets hit (default: five from 0.01 to 0.3)",
+    )
     add("--runs", type=positive_int, default=3, metavar="N", help="seeds a rate (default: 3)")
     add("--soft", action="store_true", help="add a fifth rule: ours with per-bit reliabilities")
     add("--out", type=Path, default=Path("link-sweep"), metavar="DIR", help="default: link-sweep")
@@ -34,11 +44,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from vld_jax.outputs import to_json
     from vld_jax.receiver.link.channel import Channel
+    from vld_jax.receiver.link.patterns import read_patterns
     from vld_jax.receiver.link.plot import format_rows, write_results
     from vld_jax.receiver.link.sweep import Sweep
     from vld_jax.receiver.link.transmission import Link
 
-    link = Link(args.link, Channel(burst=args.burst), args.seed, args.packet_size, soft=args.soft)
-    rows = Sweep(source_from(args), link, args.ber or Sweep.bers, args.runs, args.model).rows()
+    if args.ber if args.patterns else args.share:
+        raise InputError("--share goes with --patterns, and --ber without")
+    channel = Channel(
+        burst=args.burst, patterns=read_patterns(args.patterns) if args.patterns else ()
+    )
+    link = Link(args.link, channel, args.seed, args.packet_size, soft=args.soft)
+    settings = args.ber or Sweep.bers, args.runs, args.model, args.share or Sweep.shares
+    rows = Sweep(source_from(args), link, *settings).rows()
     print(to_json(rows) if args.json else format_rows(rows))
     write_results(rows, args.out, f"{args.video.name}, {args.link} link", [args.video])

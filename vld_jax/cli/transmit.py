@@ -41,6 +41,7 @@ def add_link_arguments(parser: argparse.ArgumentParser) -> None:
         help="wifi: 802.11 frames with their CRC (default); udp: the UDP checksum alone",
     )
     add("--burst", type=float, default=1.0, metavar="BITS", help="mean length of an error burst")
+    add("--patterns", type=Path, metavar="FILE", help="replay measured errors, from JSON Lines")
     add("--seed", type=non_negative_int, default=0, metavar="N", help="random seed (default: 0)")
     add("--packet-size", type=positive_int, default=1200, metavar="BYTES", help="default: 1200")
     add("--frames", type=positive_int, metavar="N", help="use the first N pictures")
@@ -91,10 +92,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from vld_jax.outputs import to_json
     from vld_jax.receiver.link.channel import Channel
+    from vld_jax.receiver.link.patterns import read_patterns
     from vld_jax.receiver.link.transmission import Link, transmit
 
+    patterns = read_patterns(args.patterns) if args.patterns else ()
     network = args.loss, args.duplicate, args.reorder
-    channel = Channel(args.ber, args.burst, args.errors, args.share, *network)
+    channel = Channel(args.ber, args.burst, args.errors, args.share, *network, patterns)
     link = Link(args.link, channel, args.seed, args.packet_size, args.ipv6, args.hidden_errors)
     sent = transmit(source_from(args), args.capture, link, args.sdp, args.stream)
     print(to_json(sent.document()) if args.json else sent.text())

@@ -18,6 +18,10 @@ class ParameterSets(BaseSets[Sps, Pps]):
     def allows_partitions(self) -> bool:
         return any(sps.is_extended for sps in self.sequence.values())
 
+    @property
+    def is_arithmetic(self) -> bool:
+        return all(pps.cabac for pps in self.picture.values())
+
     def update(self, nals: Iterable[bytes]) -> None:
         for nal in nals:
             self.layered |= len(nal) > 2 and nal_type(nal) == SUBSET_SPS and nal[1] in PROFILES

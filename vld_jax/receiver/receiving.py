@@ -1,12 +1,13 @@
 """`vld receive` from Python."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from vld_jax.outputs import PathLike, refuse_overwriting
 from vld_jax.receiver.capture.files import PIPE
+from vld_jax.receiver.capture.merging import capture_paths
 from vld_jax.receiver.live import LiveReception
 from vld_jax.receiver.output.files import output_format
 from vld_jax.receiver.reception import Reception
@@ -16,7 +17,7 @@ from vld_jax.scoring.scorer import Scorer
 
 
 def receive(
-    capture: PathLike,
+    capture: PathLike | Sequence[PathLike],
     output: PathLike,
     settings: Settings | None = None,
     model: str | Scorer = "fast",
@@ -27,9 +28,10 @@ def receive(
 ) -> Report:
     """Repairs a capture's video, and writes Annex B, MP4, MPEG-TS or Y4M by `output`'s suffix.
 
-    "-" is standard input, which is read live, or standard output.
+    "-" is standard input, which is read live, or standard output. Several captures of one link
+    mend each other.
     """
-    refuse_overwriting(output, [capture, *filter(None, [sdp])])
+    refuse_overwriting(output, [*(paths := capture_paths(capture)), *filter(None, [sdp])])
     kind = output_format(Path(output), file_format)
-    start = LiveReception if Path(capture) == PIPE else Reception
+    start = LiveReception if paths == [PIPE] else Reception
     return start(capture, settings, model, sdp, flow, llrs).write(Path(output), kind)

@@ -12,8 +12,9 @@ from vld_jax.bitstream.codec import Codec
 from vld_jax.console import progress
 from vld_jax.errors import naming
 from vld_jax.outputs import PathLike
-from vld_jax.receiver.capture.files import CaptureReader, Frame
+from vld_jax.receiver.capture.files import Frame
 from vld_jax.receiver.capture.flows import Flow
+from vld_jax.receiver.capture.merging import capture_paths, open_captures
 from vld_jax.receiver.capture.sdp import Session, read_sdp
 from vld_jax.receiver.capture.survey import Survey, survey_capture
 from vld_jax.receiver.conceal.stage import Assembler
@@ -48,7 +49,7 @@ class Reception:
 
     def __init__(
         self,
-        capture: PathLike,
+        capture: PathLike | Sequence[PathLike],
         settings: Settings | None = None,
         model: str | Scorer = "fast",
         sdp: PathLike | None = None,
@@ -57,12 +58,13 @@ class Reception:
     ) -> None:
         self.settings, self._llrs = settings or Settings(), llrs
         self._load_scorer: Callable[[], Scorer] = deferred_scorer(model)
+        self._paths = capture_paths(capture)
         sessions = read_sdp(Path(sdp)) if sdp else []
-        self._survey = self._surveyed(Path(capture), sessions, flow)
+        self._survey = self._surveyed(self._paths[0], sessions, flow)
         self.flow = self._survey.choose(flow, sessions)
         self._follows_restarts = flow is None
         self._session = self._survey.session_of(self.flow, sessions)
-        with naming(capture):
+        with naming(self._paths[0]):
             self._pid = self.flow.choose_video(self.settings.pid, self._session)
         warnings = [*self._survey.problems, *self._survey.unread, *self._session.problems]
         self.report = Report(self.flow.describe(), warnings=warnings)
@@ -121,7 +123,9 @@ class Reception:
         self.report.packets.sort(key=lambda packet: packet.frame)
 
     def _surveyed(self, capture: Path, sessions: Sequence[Session], flow: int | None) -> Survey:
-        return survey_capture(capture, any(each.numbered for each in sessions), sessions)
+        return survey_capture(
+            capture, any(each.numbered for each in sessions), sessions, self._paths[1:]
+        )
 
     def _decoder(self, codec: Codec) -> TrialDecoder:
         return TrialDecoder(self.settings.timeout, codec)
@@ -130,7 +134,7 @@ class Reception:
         return math.inf
 
     def _parts(self) -> Iterator[tuple[Flow, Frames]]:
-        frames = iter(progress(CaptureReader(self._survey.path), "Receiving", self._survey.frames))
+        frames = iter(progress(open_captures(self._paths), "Receiving", self._survey.frames))
         restarts = self._survey.restarts_of(self.flow) if self._follows_restarts else []
         shared: list[Frame] = []
 
@@ -156,7 +160,7 @@ class Reception:
         return Intake(flow, flows, self.settings, self._uses_checksums, numbered, self._llrs)
 
     def _first_frames(self) -> Frames:
-        return CaptureReader(self._survey.path)
+        return open_captures(self._paths)
 
     def _checksums_count(self, parameter_sets: list[bytes]) -> bool:
         if self.settings.checksums != "auto":

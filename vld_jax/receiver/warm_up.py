@@ -6,6 +6,7 @@ import numpy as np
 
 from vld_jax.bitstream.codec import Codec
 from vld_jax.bitstream.concealing import Remnant, no_motion
+from vld_jax.restoring.candidates.bursts import BurstSearch, Sum
 from vld_jax.restoring.candidates.crc import CRC32
 from vld_jax.restoring.decoding.trials import TrialDecoder
 from vld_jax.restoring.lessons import Lessons
@@ -29,5 +30,9 @@ def warm_up(decoders: Mapping[Codec, TrialDecoder], scorer: Scorer) -> None:
         follow(codec.slice_reader(sets, ()), nal)
         codec.concealer().fill(key[:-1], [Remnant(nal, nal[: len(nal) // 2])], 0, no_motion)
         decoder.rehearse([key, plain])
-    list(CRC32.candidates(noise[:64]))
+    search = BurstSearch(noise[:64], Sum.of(noise[:64], [range(60)], 1))
+    for each in (search.one_burst, search.three_bits, search.two_bursts, search.three_bursts):
+        each()
+    search.four_bits()
+    CRC32.bit_syndromes(1500)
     scorer.score([picture], picture)

@@ -10,10 +10,11 @@ from vld_jax.codecs import TITLES
 from vld_jax.console import progress
 from vld_jax.errors import InputError
 from vld_jax.receiver.capture.evidence import first_ts_packet
-from vld_jax.receiver.capture.files import CaptureReader, Frame
+from vld_jax.receiver.capture.files import Frame
 from vld_jax.receiver.capture.flows import Flow, bare_key, flow_key, key_distance
 from vld_jax.receiver.capture.interleaved import Connections
 from vld_jax.receiver.capture.links import BLUETOOTH_LE, LinkFrame, unwrap
+from vld_jax.receiver.capture.merging import open_captures
 from vld_jax.receiver.capture.refusal import explain_absence, list_flows
 from vld_jax.receiver.capture.rtp import RTP_HEADER, Rtp, parse_rtp
 from vld_jax.receiver.capture.sdp import Session, parse_sdp, payload_names
@@ -187,8 +188,13 @@ def _opens_bare_flow(datagram: Datagram) -> bool:
     return first == 0 or (first not in (None, RTP_HEADER) and datagram.checksum is not Checksum.BAD)
 
 
-def survey_capture(path: Path, numbered: bool = False, announced: Iterable[Session] = ()) -> Survey:
-    reader, surveyor = CaptureReader(path), Surveyor(numbered, announced)
+def survey_capture(
+    path: Path,
+    numbered: bool = False,
+    announced: Iterable[Session] = (),
+    others: Sequence[Path] = (),
+) -> Survey:
+    reader, surveyor = open_captures([path, *others]), Surveyor(numbered, announced)
     for frame in progress(reader, "Finding flows"):
         surveyor.observe(frame)
     surveyor.finish()

@@ -6,6 +6,7 @@ import statistics
 import numpy as np
 
 from vld_jax.errors import InputError
+from vld_jax.receiver.link.patterns import Patterns
 
 MAX_BER = 0.1
 
@@ -21,6 +22,7 @@ class Channel:
     loss: float = 0.0
     duplicate: float = 0.0
     reorder: float = 0.0
+    patterns: Patterns = dataclasses.field(default=(), repr=False)  # To replay, in place of `ber`
 
     def __post_init__(self) -> None:
         for name in ("ber", "share", "loss", "duplicate", "reorder"):
@@ -33,17 +35,24 @@ class Channel:
             raise InputError("--errors: give N or FEWEST-MOST, at most 64")
         if self.errors and (self.ber or self.burst > 1):
             raise InputError("--errors cannot be combined with --ber or --burst")
+        if self.patterns and (self.errors or self.ber or self.burst > 1):
+            raise InputError("--patterns cannot be combined with --errors, --ber or --burst")
 
     def error_count(self, bits: int, rng: np.random.Generator) -> int:
-        """The number of independent errors, or of bursts."""
+        """The number of independent errors, or of bursts. Or a pattern's number, from 1."""
         if self.share < 1 and rng.random() >= self.share:
             return 0
+        if self.patterns:
+            return 1 + int(rng.integers(len(self.patterns)))
         if self.errors:
             return min(int(rng.integers(self.errors[0], self.errors[1] + 1)), bits)
         return int(rng.binomial(bits, self.ber / ((self.burst + 1) / 2)))
 
     def place_errors(self, count: int, bits: int, rng: np.random.Generator) -> np.ndarray:
         """Gilbert's model: a burst has a geometric length, and its later bits are random."""
+        if self.patterns:  # Anywhere that it fits. A longer one wraps round, and loses no error.
+            sent = np.array(self.patterns[count - 1]) - self.patterns[count - 1][0]
+            return np.unique((sent + rng.integers(max(bits - sent[-1], 1))) % bits ^ 7)
         starts = rng.choice(bits, count, replace=False)
         if self.burst == 1:
             return np.sort(starts)

@@ -15,7 +15,9 @@ def format_rows(rows: Rows) -> str:
     return format_table(
         [
             {
-                "BER": f"{row['ber']:g}",
+                **(
+                    {"hit": f"{row['share']:.0%}"} if "share" in row else {"BER": f"{row['ber']:g}"}
+                ),
                 "rule": row["rule"],
                 "PSNR (dB)": f"{row['psnr']:.2f}",
                 "damaged": row["damaged"],
@@ -33,7 +35,7 @@ def write_results(rows: Rows, folder: Path, title: str, inputs: Sequence[Path]) 
     quality.axhline(intact["psnr"], color="grey", linestyle=":", label=intact["rule"])
     for rule, marker in zip(dict.fromkeys(row["rule"] for row in rest), "vxsoD", strict=False):
         own = [row for row in rest if row["rule"] == rule]
-        bers = [row["ber"] for row in own]
+        bers = [100 * row["share"] if "share" in row else row["ber"] for row in own]
         shares = [100 * row["exact_share"] if row["damaged"] else math.nan for row in own]
         style = {"marker": marker, "fillstyle": "none"}
         quality.plot(bers, [row["psnr"] for row in own], label=rule, **style)
@@ -41,7 +43,7 @@ def write_results(rows: Rows, folder: Path, title: str, inputs: Sequence[Path]) 
     quality.set(ylabel="Luma PSNR (dB)")
     exact.set(ylabel="Exact repairs (%)", ylim=(-4, 104))
     for axes in (quality, exact):
-        axes.set(xscale="log", xlabel="Bit error rate")
+        axes.set(xscale="log", xlabel="Packets hit (%)" if "share" in intact else "Bit error rate")
         axes.grid(alpha=0.3)
     figure.suptitle(literal(title))
     figure.legend(loc="outside lower center", ncols=6, frameon=False)

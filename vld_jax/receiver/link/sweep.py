@@ -1,14 +1,21 @@
 """One video over links of rising bit error rate, received by each of several rules."""
 
+import contextlib
 import dataclasses
+import itertools
 import statistics
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
+import av
 import numpy as np
+from av.codec.context import Flags
 
+from vld_jax.bitstream.codec import Codec
 from vld_jax.console import progress
+from vld_jax.containers.annex_b import join_nals
 from vld_jax.errors import InputError
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, wrapped
 from vld_jax.receiver.link.source import Source
@@ -19,6 +26,8 @@ from vld_jax.receiver.report import REPAIRED, Report
 from vld_jax.receiver.settings import Settings
 from vld_jax.restoring.judge import deferred_scorer
 from vld_jax.scoring.scorer import Scorer
+from vld_jax.streams.units import Unit
+from vld_jax.video.frames import frame_to_yuv
 from vld_jax.video.picture import YuvPicture
 from vld_jax.video.psnr import psnr
 
@@ -30,6 +39,11 @@ RULES = {
     "first that decodes": Settings(select="first", checksums="verify"),
     "ours": Settings(checksums="verify"),
 }
+BY_FFMPEG = {
+    "FFmpeg, good slices": Settings(select="none", conceal="drop", checksums="verify"),
+    "FFmpeg, as it came": RULES["as it came"],
+}
+PATTERN_RULES = BY_FFMPEG | {"ours": RULES["ours"]}
 
 
 def count_exact(sent: Transmission, report: Report) -> int:
@@ -45,42 +59,60 @@ class Sweep:
     bers: Sequence[float] = DEFAULT_BERS
     runs: int = 3  # Seeds at each error rate
     model: str | Scorer = "fast"
+    shares: Sequence[float] = (0.01, 0.03, 0.1, 0.2, 0.3)  # In place of `bers`, for patterns
 
     def rows(self) -> list[dict[str, object]]:
         """The first row is for the intact stream."""
-        if not all(self.bers):
-            raise InputError("--ber 0: the rates must be above 0")
-        channels = [
-            dataclasses.replace(self.link.channel, ber=ber) for ber in sorted(set(self.bers))
-        ]
+        axis, values = ("share", self.shares) if self.link.channel.patterns else ("ber", self.bers)
+        if not all(values):
+            raise InputError(f"--{axis} 0: the rates must be above 0")
+        changes: list[dict[str, Any]] = [{axis: value} for value in sorted(set(values))]
+        channels = [dataclasses.replace(self.link.channel, **each) for each in changes]
         load_scorer = deferred_scorer(self.model)
         model = self.model if self.model == "fast" else load_scorer()
         rules = RULES | ({SOFT: RULES["ours"]} if self.link.soft else {})
+        rules = PATTERN_RULES if self.link.channel.patterns else rules
         with tempfile.TemporaryDirectory() as name:
             bench = _Bench(self.source, Path(name), model)
             clean = bench.send(dataclasses.replace(self.link, soft=False))
-            rows = [_row(0.0, INTACT, [bench.receive(clean, Settings(), False)])]
+            rows = [{axis: 0.0} | _row(INTACT, [bench.receive(clean, Settings(), INTACT)])]
             for channel in progress(channels, "Error rates", len(channels)):
                 results: dict[str, list[tuple[float, int, int]]] = {rule: [] for rule in rules}
                 for seed in range(self.link.seed, self.link.seed + self.runs):
                     link = dataclasses.replace(self.link, channel=channel, seed=seed)
                     sent = bench.send(dataclasses.replace(link, hidden_errors=True))
                     for rule, settings in rules.items():
-                        results[rule].append(bench.receive(sent, settings, rule == SOFT))
-                rows += [_row(channel.ber, rule, each) for rule, each in results.items()]
+                        results[rule].append(bench.receive(sent, settings, rule))
+                rows += [
+                    {axis: getattr(channel, axis)} | _row(rule, each)
+                    for rule, each in results.items()
+                ]
         return rows
 
 
-def _row(ber: float, rule: str, results: list[tuple[float, int, int]]) -> dict[str, object]:
+def _row(rule: str, results: list[tuple[float, int, int]]) -> dict[str, object]:
     qualities, damaged, exact = zip(*results, strict=True)
     return {
-        "ber": ber,
         "rule": rule,
         "psnr": statistics.fmean(qualities),
         "damaged": sum(damaged),
         "exact": sum(exact),
         "exact_share": sum(exact) / sum(damaged) if sum(damaged) else None,
     }
+
+
+def _as_ffmpeg_plays(units: Iterator[Unit], codec: Codec) -> Iterator[tuple[int, YuvPicture]]:
+    """With its own concealment, and every picture that it can give."""
+    decoder: Any = av.CodecContext.create(codec.name, "r")
+    decoder.thread_count, decoder.flags = 1, decoder.flags | Flags.output_corrupt
+    for unit in itertools.chain((each for each in units if each.nals), [None]):
+        packet = None
+        if unit:
+            packet = av.Packet(len(data := join_nals(unit.nals)))
+            packet.update(data)
+            packet.pts = unit.time
+        with contextlib.suppress(av.FFmpegError):
+            yield from ((frame.pts, frame_to_yuv(frame)) for frame in decoder.decode(packet))
 
 
 class _Bench:
@@ -103,9 +135,9 @@ class _Bench:
     def send(self, link: Link) -> Transmission:
         return transmit(self._source, self._capture, link)
 
-    def receive(self, sent: Transmission, settings: Settings, soft: bool) -> tuple[float, int, int]:
+    def receive(self, sent: Transmission, settings: Settings, rule: str) -> tuple[float, int, int]:
         """The mean luma PSNR, and the numbers of damaged and of exactly repaired packets."""
-        llrs = sent.llrs if soft else None
+        llrs = sent.llrs if rule == SOFT else None
         try:
             reception = Reception(self._capture, settings, self._model, self._sdp, 1, llrs)
         except InputError:  # So damaged that no flow can be made out
@@ -113,7 +145,12 @@ class _Bench:
 
         def numbered() -> Iterator[tuple[int, YuvPicture]]:
             units, codec = reception.units(), reception.flow.codec
-            for time, picture in decode_safely(units, reception.report, settings.timeout, codec):
+            shown = (
+                _as_ffmpeg_plays(units, codec)
+                if rule in BY_FFMPEG
+                else decode_safely(units, reception.report, settings.timeout, codec)
+            )
+            for time, picture in shown:
                 ticks = wrapped(reception.first_timestamp + time - sent.first_timestamp, 32)
                 yield round(ticks * self._rate / CLOCK_RATE), picture
 

@@ -166,7 +166,9 @@ class Reorderer:
             packet.assume_sequence(number % 2**16)
         for packet in homeless:
             self._discard(packet, is_copy=packet.certain or owner.certain)
-        best, *others = sorted(copies, key=lambda each: (each.hopeless, each.stages.filtered))
+        best, *others = sorted(
+            copies, key=lambda each: (not each.certain, each.hopeless, each.stages.filtered)
+        )
         for packet in others:
             _keep_shared_repairs(best, packet)
             self._discard(packet, is_copy=True)

@@ -18,13 +18,21 @@ class Candidate:
     rtp: Rtp
     bits: Pattern = ()  # What was changed, as positions in the captured frame
     flip: int | None = None  # A bit of `rtp.payload` still to flip, so that candidates share it
+    doubt: float = 0.0  # The bits of proof that the slice check must still give
+    bursts: int = 1
 
     @property
     def payload(self) -> bytes:
         return self.rtp.payload if self.flip is None else flip_bit(self.rtp.payload, self.flip)
 
     def applied(self) -> "Candidate":
-        return Candidate(dataclasses.replace(self.rtp, payload=self.payload), self.bits)
+        return Candidate(
+            dataclasses.replace(self.rtp, payload=self.payload),
+            self.bits,
+            None,
+            self.doubt,
+            self.bursts,
+        )
 
 
 @dataclasses.dataclass(slots=True)

@@ -11,16 +11,18 @@ from vld_jax.receiver.capture.files import Frame
 from vld_jax.receiver.capture.flows import Flow, key_distance
 from vld_jax.receiver.capture.interleaved import Connections
 from vld_jax.receiver.capture.links import LinkFrame, unwrap
-from vld_jax.receiver.capture.rtp import CLOCK_RATE, wrapped
+from vld_jax.receiver.capture.rtp import CLOCK_RATE, RTP_HEADER, wrapped
 from vld_jax.receiver.capture.survey import NEAR
 from vld_jax.receiver.capture.udp import UDP_HEADER, Checksum, Datagram, DatagramReader
 from vld_jax.receiver.packets.candidates import (
-    CrcRepairs,
     add_checksum_candidates,
     restore_fixed_fields,
     rtp_as_it_came,
 )
+from vld_jax.receiver.packets.crc_repairs import CrcRepairs
 from vld_jax.receiver.packets.packet import Candidate, Packet, Tick
+from vld_jax.receiver.packets.retries import DamagedFrames
+from vld_jax.receiver.packets.template import Template
 from vld_jax.receiver.settings import Settings
 from vld_jax.restoring.candidates.crc import CRC32
 
@@ -38,7 +40,9 @@ class Intake:
         self._flow, self._settings = flow, settings
         self._packet = functools.partial(Packet, numbered=numbered, codec=flow.codec)
         self._uses_checksums, self._llrs = uses_checksums, llrs or {}
+        self._damaged_frames = DamagedFrames()
         self._datagrams = DatagramReader(Connections() if flow.is_interleaved else None)
+        self._template = Template(UDP_HEADER + RTP_HEADER * (not flow.is_bare))
         self._timestamp = 0
         self.deadline: Callable[[float], float] = lambda captured: math.inf  # For a search
         self.meet(all_flows)
@@ -70,9 +74,7 @@ class Intake:
         has_fcs = has_fcs and any(link.body[-4:])  # Some drivers zero it in some frames.
         if has_fcs and CRC32.syndrome(link.body):
             if not flow.is_interleaved:  # TCP sends it again.
-                ours = list(filter(self._is_near, self._datagrams.read(link)))
-                if ours := ours or self._at_usual_offsets(link, 4):
-                    yield from self._repair_by_crc(frame.number, link, ours)
+                yield from self._repair_by_crc(frame, link)
             return
         datagrams, is_flagged = self._datagrams.read(link), link.is_flagged and not has_fcs
         checks = (self._uses_checksums and not has_fcs) or is_flagged
@@ -80,6 +82,13 @@ class Intake:
         damaged = [each for each in datagrams if checks and each.checksum in suspect]
         for datagram in datagrams:
             if datagram not in damaged and (packet := self._intact(frame.number, datagram)):
+                if (
+                    has_fcs
+                    and len(datagrams) == 1
+                    and flow.key_of(datagram) == flow.key
+                    and not flow.is_interleaved
+                ):
+                    self._template.learn(link, datagram)
                 yield packet
         ours = [each for each in damaged if self._is_near(each)]
         if checks and len(damaged) == len(datagrams) and len(datagrams) <= 1:
@@ -120,12 +129,23 @@ class Intake:
         received = Candidate(self._flow.rtp_of(restored) or rtp_as_it_came(restored), bits)
         return self._packet(number, received, failed_check=check, certain=False), restored
 
-    def _repair_by_crc(self, number: int, link: LinkFrame, found: list[Datagram]) -> list[Packet]:
+    def _repair_by_crc(self, frame: Frame, link: LinkFrame) -> list[Packet]:
+        number, is_idle = frame.number, self._settings.select == "none"
+        from_copies = [] if is_idle else self._damaged_frames.guesses(link.body)
+        known = self._template.differences(link.body)
+        found = list(filter(self._is_near, self._datagrams.read(link))) or self._at_usual_offsets(
+            link, 4
+        )
         damaged = [self._damaged(number, link, datagram, "fcs") for datagram in found]
-        if self._settings.select == "none":
+        # A burst in the addresses or ports may take it far from the flow, or it may be another's.
+        is_unsure = not found and bool(from_copies or 0 < len(known) <= 4 * NEAR)
+        if is_idle or not (found or is_unsure):
             return [packet for packet, _ in damaged]
-        llrs = self._llrs.get(number)
-        source = CrcRepairs(link, self._flow, self._settings, self._uses_checksums, llrs)
+        source = CrcRepairs(
+            link, self._flow, self._settings, self._uses_checksums, self._llrs.get(number)
+        )
+        source.known, source.from_copies = known, from_copies
+        source.deadline = self.deadline(frame.time) if found else -math.inf
         if not (repairs := source.likeliest()):
             for packet, restored in damaged:
                 packet.stages.generated = source.generated
@@ -139,15 +159,11 @@ class Intake:
             candidates = [repair[index] for repair in repairs if index < len(repair)]
             packet = self._packet(number, received, failed_check="fcs", certain=source.certain)
             packet.candidates, packet.stages.generated = candidates, source.generated
+            if not source.certain and any(each.checksum is Checksum.GOOD for _, each in damaged):
+                packet.candidates.append(received)
             packets.append(packet)
 
-        def reserve() -> list[Candidate]:
-            more = [repair[0] for repair in source.likeliest()]
-            packets[0].stages.generated = source.generated
-            return more
-
-        packets[0].reserve = reserve if len(packets) == 1 else None
-        return packets
+        return packets if found or source.certain else []
 
     def _is_near(self, datagram: Datagram) -> bool:
         """Whether it is nearer to this flow than to any other."""

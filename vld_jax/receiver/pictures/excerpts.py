@@ -143,7 +143,7 @@ class _Excerpt:
         for each in whole.candidates:
             if each.flip is None or places.get(each.flip // 8, 0) < 0:
                 if (rtp := self._version(each.payload)) != same.rtp:
-                    inside.append(Candidate(rtp, each.bits))
+                    inside.append(dataclasses.replace(each, rtp=rtp, flip=None))
             elif (place := places.get(each.flip // 8)) is not None:
                 flip = 8 * (self.codec.rtp.header_size + place) + each.flip % 8
                 inside.append(Candidate(same.rtp, each.bits, flip))

@@ -1,5 +1,6 @@
 """Settles each damaged packet of a picture: validate, and then select."""
 
+import contextlib
 import dataclasses
 import functools
 import itertools
@@ -8,6 +9,7 @@ import time
 from collections.abc import Callable
 
 from vld_jax.bitstream.codec import Sets
+from vld_jax.errors import InputError
 from vld_jax.receiver.packets.packet import Candidate, Packet
 from vld_jax.receiver.pictures.carriers import PicturePackets, Run
 from vld_jax.receiver.repair.choose import Choice, Chooser
@@ -15,6 +17,7 @@ from vld_jax.receiver.repair.picture import Outcomes, PictureValidator
 from vld_jax.receiver.settings import Settings
 from vld_jax.restoring.lessons import ALIGNMENT_PADDING, Lessons
 
+_PROOF_A_BURST = {True: 5, False: 1}  # Bits, under arithmetic coding and under CAVLC
 _TIME_TO_DECODE = 0.05  # Seconds. With less left, survivors are not decoded.
 
 
@@ -41,6 +44,9 @@ class Resolver:
 
     def resolve(self, picture: PicturePackets, sets: Sets) -> Resolution:
         runs = picture.runs
+        for run in runs:
+            if any(each.doubt > 0 for packet in run.doubtful for each in packet.candidates):
+                self._drop_unprovable(run, picture, sets)
         failed = {run for run in runs if run.is_beyond_repair}
         resolution = Resolution(failed)
         if not any(run.doubtful for run in runs):
@@ -53,6 +59,20 @@ class Resolver:
                     unit_with = functools.partial(_unit, runs, failed, packet)
                     _settle(run, packet, self.chooser.first(packet, unit_with), failed)
         return resolution
+
+    def _drop_unprovable(self, run: Run, picture: PicturePackets, sets: Sets) -> None:
+        """A false candidate passes only if each of its bursts, and the true ones, are harmless."""
+        sets, per_burst = sets.copy(), 0
+        for other in picture.runs:
+            with contextlib.suppress(InputError):
+                sets.update(other.nals() if not other.has_picture_data else ())
+        if self.settings.select == "best" and run.has_picture_data and sets.picture:
+            verdict = run.codec.check_picture([nal[:4096] for nal in run.nals()], sets, whole=False)
+            per_burst = 0 if verdict.abstention else _PROOF_A_BURST[sets.is_arithmetic]
+        for packet in run.doubtful:
+            packet.candidates = [
+                e for e in packet.candidates if e.doubt <= per_burst * (e.bursts + 2)
+            ]
 
     def _select_best(self, picture: PicturePackets, sets: Sets) -> Resolution:
         validator, outcomes = self._validate(picture, sets)

@@ -1,0 +1,137 @@
+"""Candidates for a frame that fails its CRC: from its copies, a few wrong bits, or bursts."""
+
+import dataclasses
+import itertools
+import math
+import time
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from vld_jax.receiver.capture.flows import Flow
+from vld_jax.receiver.capture.links import LinkFrame
+from vld_jax.receiver.capture.udp import Checksum, DatagramReader
+from vld_jax.receiver.packets.packet import Candidate
+from vld_jax.receiver.settings import Settings
+from vld_jax.restoring.candidates.bursts import MOST_BYTES, BurstSearch, Guess, Sum
+from vld_jax.restoring.candidates.crc import CRC32, MAX_ERRORS, Pattern, flip_bits
+from vld_jax.restoring.candidates.soft import soft_candidates
+
+MAX_BYTES_FOR_THREE_ERRORS = MOST_BYTES
+MAX_BYTES_FOR_CRC = 16384
+_CHECKSUM_BITS = 16
+_SURE = 16  # Bits by which the checks must exceed a guess's cost, to leave no doubt
+_MARGIN = 8  # The same, for the checks and the slice check together
+_MOST_DOUBT = 30  # More than any slice check can make up for
+_MOST_CANDIDATES = 256
+
+Repairs = list[list[Candidate]]  # Each a list of the frame's packets of this flow
+
+
+@dataclasses.dataclass
+class CrcRepairs:
+    """The repairs of one frame, which holds several packets if it is an A-MSDU."""
+
+    link: LinkFrame
+    flow: Flow
+    settings: Settings
+    use_checksum: bool
+    llrs: np.ndarray | None = None
+    generated: int = 0
+    certain: bool = False
+    _errors: int = 0  # Above 0 once it has searched
+    known: Pattern = ()  # The bits that differ from the flow's other frames
+    from_copies: Sequence[Guess] = ()
+    deadline: float = math.inf
+
+    def likeliest(self) -> Repairs:
+        """The search ends at the first repair that is certain. A second call gives nothing."""
+        found: dict[Pattern, list[Candidate]] = {}
+        for guesses in () if self._errors else self._rounds():
+            repairs = [(each, self._repair(each)) for each in guesses if each.pattern not in found]
+            self.generated += len(repairs)
+            found |= {guess.pattern: repair for guess, repair in repairs if repair}
+            sure = [
+                repair for _, repair in repairs if repair and repair[0].doubt <= _MARGIN - _SURE
+            ]
+            if len(sure) == 1:
+                self.certain, found = True, {(): sure[0]}
+            if self.certain:
+                break
+        self._errors = MAX_ERRORS
+        return sorted(found.values(), key=lambda repair: repair[0].doubt)[:_MOST_CANDIDATES]
+
+    def _rounds(self) -> Iterator[Iterable[Guess]]:
+        body, most = self.link.body, self.settings.max_errors
+        if self.llrs is not None:
+            # Among so few guesses a wrong one all but never passes a 32-bit check.
+            yield (
+                Guess(0, each)
+                for each in itertools.islice(soft_candidates(body, self.llrs, CRC32), 1)
+            )
+        yield (
+            each for each in self.from_copies if each.cost < CRC32.width + _CHECKSUM_BITS - _MARGIN
+        )
+        if len(body) > MAX_BYTES_FOR_CRC:
+            return
+        known = self.known * (most == MAX_ERRORS)
+        restored = flip_bits(body, known)
+        if known and not CRC32.syndrome(restored):
+            yield [Guess(0, known)]
+        yield (Guess(0, each) for each in CRC32.patterns(body, 1))
+        if most == 1:
+            return
+        if len(body) > MOST_BYTES or most == 2:
+            yield (Guess(_cost_of_bits(2, body), each, 2) for each in CRC32.patterns(body, 2))
+            return
+        checksum = self._checksum(restored)
+        search = BurstSearch(restored, checksum)
+        rounds = [search.one_burst, search.two_bits, search.three_bits, search.two_bursts]
+        rounds += [search.four_bits, search.three_bursts] * bool(checksum)
+        for guesses in rounds:
+            if guesses != search.one_burst and time.monotonic() > self.deadline:
+                return
+            yield (
+                each._replace(pattern=tuple(sorted({*each.pattern} ^ {*known})))
+                for each in guesses()
+            )
+            if known and guesses == search.three_bits:  # A header may have changed after all.
+                plain = BurstSearch(body, self._checksum(body))
+                yield [*plain.one_burst(), *plain.two_bits(), *plain.three_bits()]
+
+    def _checksum(self, body: bytes) -> Sum | None:
+        """If the headers agree on where it lies."""
+        found = DatagramReader().read(dataclasses.replace(self.link, body=body))
+        if not self.use_checksum or len(found) != 1 or found[0].checksum is Checksum.ABSENT:
+            return None
+        (datagram,) = found
+        start, end = datagram.offset, datagram.offset + len(datagram.segment)
+        addresses = range(start - len(datagram.addresses), start)
+        is_plain = body[addresses.start : start] == datagram.addresses
+        if (
+            not is_plain
+            or int.from_bytes(datagram.segment[4:6]) != end - start
+            or end > len(body) - 4
+        ):
+            return None
+        return Sum.of(body, [addresses, range(start, end)], datagram.residue)
+
+    def _repair(self, guess: Guess) -> list[Candidate]:
+        cost, pattern, bursts = guess
+        if cost - CRC32.width - _CHECKSUM_BITS > _MOST_DOUBT:
+            return []
+        link = dataclasses.replace(self.link, body=flip_bits(self.link.body, pattern))
+        ours = [e for e in DatagramReader().read(link) if self.flow.key_of(e) == self.flow.key]
+        checksums = {each.checksum for each in ours}
+        if self.use_checksum and Checksum.BAD in checksums and len(pattern) > 1:
+            return []
+        doubt = cost + _MARGIN - CRC32.width - _CHECKSUM_BITS * (checksums == {Checksum.GOOD})
+        if len(pattern) <= MAX_ERRORS:  # Independent errors are far likelier on some links.
+            is_sure = len(pattern) == 1 or (len(pattern), checksums) == (2, {Checksum.GOOD})
+            doubt = -math.inf if is_sure else min(doubt, 0)
+        bits, rtps = tuple(map(link.captured_bit, pattern)), list(map(self.flow.rtp_of, ours))
+        return [Candidate(rtp, bits, None, doubt, bursts) for rtp in rtps if rtp and all(rtps)]
+
+
+def _cost_of_bits(count: int, frame: bytes) -> float:
+    return math.log2(math.comb(8 * len(frame), count))
