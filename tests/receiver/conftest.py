@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import skimage.data
 
+from vld_jax.codecs import codec_named
 from vld_jax.containers.annex_b import join_nals
 from vld_jax.streams.encode import encode
 from vld_jax.video.picture import RgbPicture
@@ -36,6 +37,34 @@ def streams(pictures, tmp_path_factory):
         units = encode(pictures[:count], 24, x265, "fast")
         paths[name].write_bytes(join_nals(itertools.chain.from_iterable(units)))
     return paths
+
+
+_ANY_CODEC = {
+    "hevc": {"keyint": 8, "open-gop": 0, "repeat-headers": 1},
+    "hevc b": {"keyint": 12, "bframes": 3, "b-adapt": 0, "rc-lookahead": 4, "repeat-headers": 1},
+    "hevc slices": {
+        "keyint": 8,
+        "open-gop": 0,
+        "repeat-headers": 1,
+        "slices": 2,
+        "wpp": 1,
+        "pools": 1,
+    },
+    "h264": {"keyint": 8},
+    "h264 b": {"keyint": 12, "bframes": 3, "b-adapt": 0, "rc-lookahead": 4},
+    "h264 cavlc slices": {"keyint": 8, "cabac": 0, "slices": 3},
+    "h264 mbaff": {"keyint": 12, "interlaced": 1, "bframes": 1, "b-adapt": 0},
+}
+
+
+@pytest.fixture(scope="session", params=_ANY_CODEC)
+def any_stream(request, pictures, tmp_path_factory):
+    """24 pictures, with several key pictures."""
+    codec = codec_named(request.param.split()[0])
+    path = tmp_path_factory.mktemp("stream") / f"sent{codec.suffixes[0]}"
+    units = encode(pictures + pictures[::-1], 24, _ANY_CODEC[request.param], "fast", codec=codec)
+    path.write_bytes(join_nals(itertools.chain.from_iterable(units)))
+    return path
 
 
 @pytest.fixture

@@ -42,8 +42,9 @@ def test_a_packet_beyond_repair_is_concealed_and_never_called_a_repair(stream, t
     assert [each.picture for each in report.concealments] == [5]
     assert_well_formed(nals)
     shown = list(read_pictures(tmp_path / "out.265"))
-    assert len(shown) == 12 and shown[5] == shown[4]
-    assert shown[:5] == list(read_pictures(stream))[:5]
+    truth = list(read_pictures(stream))
+    assert len(shown) == 12 and shown[:5] == truth[:5]
+    assert yuv_psnr(shown[5], truth[5]) > yuv_psnr(truth[4], truth[5]) + 6  # It follows the pan.
     dropped, _ = received(tmp_path, frames, conceal="drop")
     assert dropped == nals_of(stream)[:8] + nals_of(stream)[9:]
     kept, _ = received(tmp_path, frames, conceal="keep")
@@ -56,7 +57,8 @@ def test_a_lost_reference_picture_gets_a_stand_in(stream, tmp_path):
     nals, report = received(tmp_path, [f for n, f in enumerate(frames) if n not in lost])
     assert_well_formed(nals)
     shown = list(read_pictures(tmp_path / "out.265"))
-    assert len(shown) == 12 and shown[3] == shown[4] == shown[5]
+    truth = list(read_pictures(stream))
+    assert len(shown) == 12 and yuv_psnr(shown[5], truth[5]) > yuv_psnr(truth[3], truth[5]) + 6
     assert report.counts["lost"] == len(lost)
 
 
@@ -94,11 +96,10 @@ def test_a_key_picture_keeps_its_beginning(streams, tmp_path):
     del frames[indices_of(frames, 4)[-3]]
     nals, report = received(tmp_path, frames)
     assert_well_formed(nals)
-    assert "grey" in report.concealments[0].action
-    shown = list(read_pictures(tmp_path / "out.265"))[4]
-    assert np.array_equal(shown.y[:48], truth[4].y[:48]) and (shown.y[-4:] == 128).all()
-    receive(tmp_path / "in.pcap", tmp_path / "out.y4m")
-    assert np.array_equal(list(read_pictures(tmp_path / "out.y4m"))[4].y[-4:], truth[3].y[-4:])
+    assert "copied" in report.concealments[0].action
+    shown = list(read_pictures(tmp_path / "out.265"))
+    assert np.array_equal(shown[4].y[:48], truth[4].y[:48]) and shown[8:] == truth[8:]
+    assert min(yuv_psnr(*pair) for pair in zip(shown[4:8], truth[4:8], strict=True)) > 25
 
 
 @pytest.mark.parametrize("style", ["plain", "b_slices", "keyframes"])

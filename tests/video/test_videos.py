@@ -1,3 +1,7 @@
+import itertools
+import shutil
+import subprocess
+
 import av
 import numpy as np
 import pytest
@@ -5,6 +9,9 @@ from av.stream import Disposition
 
 from tests.media import clip, write_video
 from vld_jax import InputError, read_pictures
+from vld_jax.codecs import CODECS
+from vld_jax.containers.annex_b import join_nals
+from vld_jax.streams.encode import encode
 from vld_jax.video.picture import YuvPicture
 from vld_jax.video.y4m import write_y4m
 
@@ -130,3 +137,41 @@ def test_a_cut_off_video_gives_its_whole_pictures_first(name, tmp_path):
     with pytest.raises(InputError, match="cut off"):
         read.extend(read_pictures(path))
     assert len(read) >= 5 and read == pictures[: len(read)]
+
+
+@pytest.mark.parametrize("name", ["missing_reference.265", "one_bad_packet.mp4"])
+def test_damage_costs_one_picture_and_gives_a_warning(name, shared, capsys):
+    assert len(list(read_pictures(shared / "faults" / name))) == 29
+    assert f"warning: {shared / 'faults' / name}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("a_b_c_d", [(-1, 0, 0, 1), (1, 0, 0, -1), (0, 1, 1, 0), (0, -1, -1, 0)])
+def test_mirroring_is_as_ffmpeg_shows_it(a_b_c_d, tmp_path):
+    if not shutil.which("ffmpeg"):
+        pytest.skip("FFmpeg is not installed")
+    path = write_video(tmp_path / "a.mp4", clip(), "libx264", qp="0")
+    data = bytearray(path.read_bytes())
+    matrix = data.index(b"tkhd") + 44
+    data[matrix : matrix + 20] = (65536 * np.insert(a_b_c_d, 2, 0)).astype(">i4").tobytes()
+    path.write_bytes(data)
+    subprocess.run(["ffmpeg", "-v", "error", "-i", path, tmp_path / "a.y4m"], check=True)
+    assert list(read_pictures(path)) == list(read_pictures(tmp_path / "a.y4m")) != clip()
+
+
+@pytest.mark.parametrize("codec", CODECS, ids=lambda codec: codec.name)
+@pytest.mark.parametrize("refresh", [0, 1])
+def test_a_stream_that_was_joined_in_the_middle(refresh, codec, tmp_path):
+    options = {"keyint": 4, "intra-refresh": refresh, "repeat-headers": 1, "open-gop": 0, "ref": 1}
+    units = list(encode(clip(0, 12, 128, 256), 30, options, codec=codec))
+    sets = filter(codec.is_parameter_set, units[0] * refresh)
+    path = tmp_path / f"a{codec.suffixes[0]}"
+    path.write_bytes(b"tail" + join_nals([*sets, *itertools.chain(*units[2:])]))
+    assert len(list(read_pictures(path))) >= (4 if refresh else 8)
+
+
+def test_a_picture_is_shown_by_its_own_matrix_and_scored_by_bt601(tmp_path):
+    red = YuvPicture(*(np.full((n, n), v, np.uint8) for n, v in ((16, 63), (8, 102), (8, 240))))
+    path = write_video(tmp_path / "a.mp4", [red], "libx264", qp="0", colorspace="bt709")
+    (picture,) = read_pictures(path)
+    assert np.abs(picture.shown()[0, 0] - np.array([255, 0, 0])).max() <= 1
+    assert np.array_equal(picture.rgb(), red.rgb())

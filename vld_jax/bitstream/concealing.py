@@ -58,11 +58,14 @@ class Concealer(Protocol):
     def adjust(self, unit: Sequence[bytes]) -> list[bytes]:
         """Once a key picture had to be replaced, the pictures after it may need other numbers."""
 
+    def expect(self, upcoming: Sequence[bytes]) -> None:
+        """The beginnings of a slice of each picture after the next, as far as they are known."""
+
     def follow(self, unit: Sequence[bytes], stand_ins: int, motion: Motion = no_motion) -> StandIns:
         """What to send first, for references that never came. `stand_ins` is the room."""
 
-    def copy_at(self, count: int, is_last: bool = False) -> list[bytes]:
+    def copy_at(self, count: int, following: Sequence[bytes] | None) -> list[bytes]:
         """A picture that may come next and that no other needs, at this place in the order.
 
-        `is_last` if only such copies are to follow before the next key picture.
+        `following` is the picture after it. None if only such copies are to come before a key one.
         """

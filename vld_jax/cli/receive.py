@@ -22,6 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("capture", type=Path, metavar="IN.pcap", help="a pcap or pcapng file, plain or gzipped")
     add("output", type=Path, nargs="?", metavar="OUT", help="a .mp4, .ts, .y4m, .264 or .265 file")
     add(
+        "more",
+        type=Path,
+        nargs="*",
+        default=[],
+        metavar="...",
+        help="for several captures of one link: IN.pcap IN2.pcap OUT",
+    )
+    add(
         "--format",
         choices=("annexb", "ts", "mp4", "y4m"),
         help="default: by OUT's name; annexb for a pipe",
@@ -79,8 +87,9 @@ def run(args: argparse.Namespace) -> None:
         settings = Settings(
             **{name: getattr(args, name) for name in dataclasses.asdict(Settings())}
         )
+        *captures, args.output = args.capture, args.output, *args.more
         report = receive(
-            args.capture, args.output, settings, args.model, args.sdp, args.flow, None, args.format
+            captures, args.output, settings, args.model, args.sdp, args.flow, None, args.format
         )
         warnings = report.warnings
         document, text = (to_json(report.document()), "") if args.json else ("", report.text())

@@ -78,6 +78,8 @@ class OrderTracker:
         count, frame = self._count(header), frame + (not is_second)
         if picture.is_reference:
             self._anchor = count
+        if header.sps.order_type == 0:  # A frame comes when its earlier field does.
+            count += min(0, *picture.order_deltas[:1], 0)
         if any(operation[0] == FORGET_ALL for operation in header.operations or ()):
             sequence, count, self._anchor, self._number = sequence + 1, 0, 0, 0
         missed = 0 if is_second else self.references.mark(header, frame)

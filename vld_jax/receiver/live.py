@@ -29,6 +29,8 @@ _REPORTED = 1000  # The latest packets and pictures
 class LiveReception(Reception):
     """Takes the first video to appear. Ctrl-C ends it as the end of the pipe would."""
 
+    _OUTLOOK = 0
+
     def _surveyed(self, capture: Path, sessions: Sequence[Session], flow: int | None) -> Survey:
         self._latency = self.settings.latency / 1000
         self._capture = LiveCapture(Surveyor(any(each.numbered for each in sessions), sessions))

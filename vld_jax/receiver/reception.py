@@ -25,6 +25,7 @@ from vld_jax.receiver.output.timeline import Timeline
 from vld_jax.receiver.packets.packet import Tick
 from vld_jax.receiver.packets.stage import Intake
 from vld_jax.receiver.pictures.carriers import PicturePackets
+from vld_jax.receiver.pictures.outlook import with_outlook
 from vld_jax.receiver.pictures.stage import group_pictures
 from vld_jax.receiver.pictures.transport import Demultiplexer
 from vld_jax.receiver.repair.choose import Chooser
@@ -46,6 +47,8 @@ class Reception:
 
     `llrs` gives, by frame number, a reliability for each bit that the frame's FCS covers.
     """
+
+    _OUTLOOK = 6  # Pictures
 
     def __init__(
         self,
@@ -84,7 +87,7 @@ class Reception:
     def _line(self, repairer: Repairer, assembler: Assembler) -> Iterator[Unit]:
         """The stages. Each takes what the one before gives, and holds a bounded window of it."""
         pictures = itertools.chain.from_iterable(itertools.starmap(self._pictures, self._parts()))
-        repaired = repairer.repair(pictures)
+        repaired = repairer.repair(with_outlook(pictures, self._OUTLOOK))
         concealed = assembler.conceal(repaired)
         units = deliver(concealed, self._timeline, self.report)
         return repairer.follow(units)

@@ -6,6 +6,7 @@ from vld_jax.bitstream.walking.ending import can_take_end_flag, last_cursor, wit
 from vld_jax.bitstream.walking.reader import Cursor
 from vld_jax.bitstream.walking.state import word_index
 from vld_jax.h264.entropy.state import STATE
+from vld_jax.h264.nal import is_slice
 from vld_jax.h264.parameter_sets import ParameterSets
 from vld_jax.h264.reader import SliceReader
 from vld_jax.h264.slice_header import parse_slice_header
@@ -15,6 +16,8 @@ _SKIPS_LEFT = word_index(STATE, "skips_left")
 
 def end_early(beginning: bytes, sets: ParameterSets) -> bytes | None:
     """A slice of the whole macroblocks in `beginning`, or None if there are none."""
+    if not is_slice(beginning):
+        return None
     try:
         header = parse_slice_header(beginning, sets)
     except (Malformed, Unsupported):

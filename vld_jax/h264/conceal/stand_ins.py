@@ -4,6 +4,7 @@ import collections
 import contextlib
 import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 
 from vld_jax.bitstream.bits import Malformed, Unsupported
@@ -42,6 +43,8 @@ class Concealer:
     def __init__(self) -> None:
         self._order = OrderTracker()
         self._counts: collections.deque[int] = collections.deque(maxlen=_FURTHEST)
+        self._upcoming: Sequence[bytes] = ()
+        self._span = 0  # From one P picture to the next, lately
         self._reference_count = 0  # That of the last reference picture
         self._steps: collections.Counter[int] = collections.Counter()  # Between those counts
 
@@ -52,6 +55,9 @@ class Concealer:
     def adjust(self, unit: Sequence[bytes]) -> list[bytes]:
         """A plain picture can do all that an IDR one does, so later ones stay as they are."""
         return list(unit)
+
+    def expect(self, upcoming: Sequence[bytes]) -> None:
+        self._upcoming = upcoming
 
     def fill(
         self, unit: Sequence[bytes], remnants: Sequence[Remnant], room: int, motion: Motion
@@ -75,10 +81,10 @@ class Concealer:
         own, _ = self._send(unit)
         return [(count - own, each) for count, each in pictures]
 
-    def copy_at(self, count: int, is_last: bool = False) -> list[bytes]:
+    def copy_at(self, count: int, following: Sequence[bytes] | None) -> list[bytes]:
         if not (last := self._order.last) or last.is_first_field:
             return []
-        return list(blank_slices(self._plain(last.header, count, is_last)).values())
+        return list(blank_slices(self._plain(last.header, count, following is None)).values())
 
     def _send(self, unit: Sequence[bytes]) -> tuple[int, list[bytes]]:
         before, position = self._order.last, self._order.advance(unit)
@@ -88,6 +94,8 @@ class Concealer:
             self._counts.clear()
         elif self._counts and not position.is_second_field and len(self._steps) < _FURTHEST:
             self._steps[min(abs(position.count - each) for each in self._counts)] += 1
+        if self._counts and position.count > max(self._counts):
+            self._span = position.count - max(self._counts)
         self._counts.append(position.count)
         if position.header.picture.is_reference:
             self._reference_count = position.count
@@ -114,24 +122,35 @@ class Concealer:
                 number - 1,
                 dataclasses.replace(position, count=header.picture.order_lsb),
             )
-        for _ in range(missed if missed <= room else 0):
-            count = self._free_count(position.count)
+        for index in range(missed if missed <= room else 0):
+            if (count := self._free_count(position, missed - index)) is None:
+                break
             vectors = vectors_over(motion, count - self._reference_count)
             model = self._plain(header, count, True)
             pictures.append(self._send(list(blank_slices(model, (), vectors).values())))
         return pictures
 
-    def _free_count(self, taken: int) -> int:
-        """Where a lost reference picture was probably shown.
-
-        A B picture before one that we know waits for it. One beyond needs a later picture.
-        """
-        last = max(self._counts)
-        if taken < last and taken > min(self._counts):
-            later = min(each for each in self._counts if each > taken)
-            if later - taken > self._step:
-                return taken + self._step
-        return last + self._step * (1 + (last + self._step == taken))
+    def _free_count(self, position: Position, missed: int) -> int | None:
+        """Where a lost reference picture was probably shown. No header says so."""
+        own, last, period = position.count, max(self._counts), 2**position.sps.order_bits
+        taken, span = {own, *self._counts}, self._span
+        for nal in self._upcoming if position.sps.order_type == 0 else ():
+            if (later := self._order.peek([nal])) and later.sequence != position.sequence:
+                span = min(span, max(taken) + 1 - last)
+                break
+            if later:
+                ahead = later.header.picture.order_lsb - position.header.picture.order_lsb
+                taken.add(own + (ahead + period // 2) % period - period // 2)
+        step = math.gcd(self._step, *(each - own for each in taken))
+        if position.header.slice_type != B_SLICE:
+            likely, free = last + max(self._span, step), range(last + step, own, step)
+            likely = min(likely, own - missed * step)
+        elif own > last:  # It needs a later picture.
+            likely, free = last + span, range(own + step, own + _FURTHEST, step)
+        else:
+            likely, free = own + 1, range(min(self._counts) + step, last, step)
+        counts = [each for each in free if each not in taken]
+        return min(counts, key=lambda each: abs(each - likely), default=None)
 
     def _plain(self, model: SliceHeader, count: int, is_reference: bool) -> SliceHeader:
         """A frame that may come next."""

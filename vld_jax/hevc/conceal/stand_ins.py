@@ -30,7 +30,7 @@ class Concealer:
         self._last: Position | None = None
         self._counts: collections.deque[int] = collections.deque(maxlen=2 * _FURTHEST_BACK)
         self._shift: int | None = None  # Since a key picture was replaced by a plain one
-        self._has_leading = False
+        self._has_leading = self._has_trailing = False
 
     @property
     def sets(self) -> ParameterSets:
@@ -41,12 +41,17 @@ class Concealer:
             return list(unit)
         return [renumbered(nal, self.sets, self._shift) for nal in unit]
 
+    def expect(self, upcoming: Sequence[bytes]) -> None:
+        """Each picture names its references, so nothing has to be guessed."""
+
     def fill(
         self, unit: Sequence[bytes], remnants: Sequence[Remnant], room: int, motion: Motion
     ) -> Filled | None:
         sure = [*unit, *(each.as_it_came for each in remnants if each.has_sure_header)]
         if room and self._follows_lost_idr(sure):
             self._shift = self._next_count
+        elif room and self._has_trailing and any(map(nals.is_skipped_leading, sure)):
+            self._shift = self._shift or 0  # Their key picture may be lost, and they would go too.
         sets = self.sets.copy()
         sets.update(unit)
         remnants = [
@@ -65,15 +70,26 @@ class Concealer:
         if not (before and before.sequence == position.sequence):
             self.held, self._shift = set(), None
             self._counts.clear()
+            self._has_trailing = False
         held, kind = self.held, position.header.nal_type
         needed = {position.count + step for step, _ in position.header.short_term}
         self.held, self._last = needed | {position.count}, position
         self._has_leading |= kind in _DECODABLE_LEADING_TYPES
+        self._has_trailing |= kind < _DECODABLE_LEADING_TYPES[0]
         pictures: StandIns = []
-        if stand_ins and kind < 16 and kind not in nals.SKIPPED_LEADING_TYPES:
+        if (
+            stand_ins
+            and kind < 16
+            and (self._has_trailing or kind not in nals.SKIPPED_LEADING_TYPES)
+        ):
             if not before and 0 in needed:
                 pictures, held = [(-position.count, self._grey_idr(position))], {0}
-            for count in sorted(needed - held - {*self._counts}) if held else ():
+            # Those that are shown after it were coded from the furthest inwards.
+            missing = sorted(
+                needed - held - {*self._counts},
+                key=lambda n: (n > position.count, -abs(n - position.count)),
+            )
+            for count in missing if held else ():
                 source = min(held, key=lambda other: abs(other - count))
                 held = held & needed | {source}
                 pictures.append((count - position.count, self._copy(count, held, True, motion)))
@@ -81,9 +97,11 @@ class Concealer:
         self._counts += [position.count + distance for distance, _ in [*pictures, (0, [])]]
         return [each for each in pictures if each[1]]
 
-    def copy_at(self, count: int, is_last: bool = False) -> list[bytes]:
-        kept = {max(self.held)} if is_last and self.held else self.held
-        return self._copy(count, kept, is_last, no_motion) if kept else []
+    def copy_at(self, count: int, following: Sequence[bytes] | None) -> list[bytes]:
+        kept = self.held if following is not None else set(sorted(self.held)[-1:])
+        if position := self._order.peek(following or ()):  # A decoder has no room for more.
+            kept = kept & {position.count + step for step, _ in position.header.short_term} or kept
+        return self._copy(count, kept, following is None, no_motion) if kept else []
 
     @property
     def _next_count(self) -> int:

@@ -33,11 +33,12 @@ class CodecEvidence(Findings):
     def __init__(self, codec: Codec) -> None:
         super().__init__()
         self.codec = codec
-        self.packets = self.usual = self.pictures = 0
-        self.has_sequence_set = False
+        self.packets = self.usual = self.pictures = self.fragments = 0
+        self.has_sequence_set, self._vouched = False, 0
 
     def observe(self, rtp: Rtp, vouched: bool, numbered: bool) -> None:
         codec, self.packets = self.codec, self.packets + 1
+        self._vouched += vouched
         if not (contents := codec.rtp.parse(rtp.payload, numbered)):
             return
         nals, is_usual = contents.pieces if contents.opens else (), contents.usual
@@ -47,13 +48,15 @@ class CodecEvidence(Findings):
                 (inner := codec.rtp.parse(nal, False)) and inner.usual for nal in nals[:1]
             )
         self.usual += is_usual
+        self.fragments += is_usual and not (contents.opens and contents.closes)
         if is_usual and nals:
             whole = nals if contents.closes else nals[:-1]
             self._keep_sets(codec, whole, vouched)
             self.has_sequence_set = self.has_sequence_set or any(map(self._is_sequence_set, nals))
             if any(map(codec.starts_picture, nals)):
                 self.pictures += 1
-                self.spacing.observe(rtp.timestamp)
+                if vouched or 2 * self._vouched < self.packets:
+                    self.spacing.observe(rtp.timestamp)
 
     def _is_sequence_set(self, nal: bytes) -> bool:
         if self.codec.is_sequence_set(nal) and self.codec.opens_stream(nal):

@@ -14,7 +14,7 @@ from vld_jax.receiver.capture.evidence import (
     TransportEvidence,
     first_ts_packet,
 )
-from vld_jax.receiver.capture.other_payloads import is_h266, name_payload
+from vld_jax.receiver.capture.other_payloads import UNKNOWN, is_h266, name_payload
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, RTP_HEADER, Rtp, parse_rtp, wrapped
 from vld_jax.receiver.capture.sdp import Session
 from vld_jax.receiver.capture.spacing import DEFAULT_STEP, Spacing  # noqa: F401
@@ -110,6 +110,20 @@ class Flow:
             return False
         is_likely = self.payload_type >= _FIRST_DYNAMIC_TYPE and not is_h266(self._sample)
         return best.has_sequence_set or (is_likely and self.counts["advances"] > self.packets / 3)
+
+    @property
+    def may_be_video(self) -> bool:
+        """For want of better: it is too short or too damaged to prove it."""
+        best = self._evidence[0]
+        looks_right = (
+            best.usual >= 0.5 * best.packets and best.pictures + best.fragments > best.usual / 3
+        )
+        return (
+            looks_right
+            and self.payload_type >= _FIRST_DYNAMIC_TYPE
+            and self.holds == UNKNOWN
+            and self.counts["advances"] > self.packets / 3
+        )
 
     @property
     def is_hevc(self) -> bool:

@@ -41,7 +41,7 @@ def name_payload(sample: Sequence[Rtp]) -> str:
         return "VP9 video"
     if any(b"\x9d\x01\x2a" in head for head in heads):
         return "VP8 video"
-    if not has_fragments:
+    if not has_fragments or len(pairs) < 8:
         return f"probably {SOUND}" if len(pairs) > 8 and not sample[-1].marker else UNKNOWN
     if always(lambda a, b, ends: bool(a & 4) == bool(b & 8) >= ends):
         return "VP9 video"

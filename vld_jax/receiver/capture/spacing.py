@@ -59,6 +59,9 @@ class Spacing:
         """The mean, which rounding and jitter do not bias. A skipped picture counts as one."""
         if not (gaps := self._all_gaps()):
             return DEFAULT_STEP
+        step = self.step
+        if sum(count for gap, count in gaps.items() if gap % step == 0) > 0.8 * gaps.total():
+            return step
         ordered = sorted(gaps)
         counted = itertools.accumulate(gaps[gap] for gap in ordered)
         base = next(g for g, n in zip(ordered, counted, strict=True) if n > 0.3 * gaps.total())

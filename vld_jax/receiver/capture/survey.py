@@ -46,6 +46,7 @@ class Survey:
                 raise InputError(f"{self.path}: no flow {number}; it has {len(self.flows)}")
             return self.flows[number - 1]
         videos = [flow for flow in self.flows if flow.is_video]
+        videos = videos or [flow for flow in self.flows if flow.may_be_video]
         later = {part for flow in videos for part in self.restarts_of(flow)}
         videos = [flow for flow in videos if flow not in later]
         ports, types = {s.port for s in sessions}, {s.payload_type for s in sessions}

@@ -1,5 +1,6 @@
 """Makes each picture whole, from what was received or repaired and with stand-ins for the rest."""
 
+import collections
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from vld_jax.receiver.repair.stage import Repaired
 from vld_jax.receiver.report import Report
 from vld_jax.streams.sent_sets import SentSets
 
+_ENOUGH = 8  # NAL units, to know which headers a sender uses
 _STAND_IN = "is lost; a copy of an earlier picture stands in"
 
 
@@ -24,6 +26,7 @@ class Concealed(NamedTuple):
     has_holes: bool
     action: str | None  # What was done about anything missing
     position: Position | None = None
+    step: int = 0  # Order counts from one picture to the next
 
 
 class Assembler:
@@ -42,7 +45,8 @@ class Assembler:
         self._concealer.sets.padding = MOST_PADDING  # What arrived intact is not in doubt.
         self._period, self._motion = period, motion
         self._room = 0  # How many pictures may be missing since the last that went out
-        self._has_gaps = False
+        self._has_gaps = self._was_troubled = self._was_guessed = False
+        self._headers: collections.Counter[bytes] = collections.Counter()  # Of intact slices
         self.adjust = self._concealer.adjust
 
     def conceal(self, pictures: Iterable[Repaired]) -> Iterator[Concealed]:
@@ -55,8 +59,12 @@ class Assembler:
                 self._codec.is_refresh(r.first.header + b"\x80") for r in picture.runs
             ):
                 yield from self._last_of_sequence(picture.timestamp)
+            self._concealer.expect(picture.upcoming)
             whole = Concealed(repaired, *self._assemble(*repaired))
-            room = max(self._room, self._has_gaps)
+            self._gaps.allow(len(repaired.resolution.failed) * (self._mode != "drop"))
+            self._was_troubled = bool(repaired.resolution.failed)
+            room = max(self._room + self._was_guessed, self._has_gaps)
+            self._was_guessed = whole.action is not None
             for _, stand_in in self._concealer.follow(whole.nals, room, self._motion):
                 yield from self._in_order(Concealed(None, stand_in, False, _STAND_IN))
             yield from self._in_order(whole)
@@ -80,12 +88,16 @@ class Assembler:
             yield self._stand_in(nals)
 
     def _stand_in(self, nals: list[bytes]) -> Concealed:
-        return Concealed(None, nals, False, _STAND_IN, self._gaps.follow(nals, None))
+        return Concealed(
+            None, nals, False, _STAND_IN, self._gaps.follow(nals, None), self._gaps.step
+        )
 
     def _in_order(self, picture: Concealed) -> Iterator[Concealed]:
-        yield from map(self._stand_in, self._gaps.before(picture.nals))
+        yield from map(self._stand_in, self._gaps.before(picture.nals, not picture.source))
         timestamp = picture.source.picture.timestamp if picture.source else None
-        yield picture._replace(position=self._gaps.follow(picture.nals, timestamp))
+        yield picture._replace(
+            position=self._gaps.follow(picture.nals, timestamp), step=self._gaps.step
+        )
 
     def finish(self) -> None:
         if not self._concealer.sets.sequence or not self._concealer.sets.picture:
@@ -99,13 +111,17 @@ class Assembler:
         nals = [nal for run in kept for nal in (as_it_came(run) if run in failed else run.nals())]
         nals = self._with_parameter_sets(nals, any(map(starts_stream, picture.runs)))
         broken = [run for run in picture.runs if run in failed and run.has_picture_data]
-        if not (broken or picture.may_lack_slices or self._room):
+        self._headers.update(run.first.header for run in picture.runs if run.has_sure_header)
+        if not (failed or picture.may_lack_slices or self._room or self._was_troubled):
             return self.adjust(nals), False, None
         if mode == "keep" and broken:
             return self.adjust(nals), True, "damaged; kept as it came"
         remnants = [
             Remnant(nal, resolution.beginning(run) if mode == "copy" else b"", run.has_sure_header)
             for run in broken
+            if self._headers[run.first.header]
+            or self._headers.total() < _ENOUGH
+            or starts_stream(run)
             for nal in as_it_came(run) or [run.first.header]
         ]
         filled = None

@@ -106,7 +106,10 @@ class Reorderer:
         highest = self._highest
         lowest = highest - self._window if self._next is None else self._next
         reach = max(_MAX_TRUSTED_JUMP, self._window if packet.certain else 0)
-        numbers = map(self._unwrap, packet.sequences())
+        numbers = list(map(self._unwrap, packet.sequences()))
+        if packet.failed_check == "fcs" and not packet.certain:  # A burst may have hit its number.
+            is_off = all(abs(number - highest - 1) > 2 for number in numbers)
+            numbers += [highest + 1] * is_off
         near = [number for number in numbers if lowest <= number <= highest + reach]
         return sorted(near, key=lambda number: abs(number - highest - 1))
 

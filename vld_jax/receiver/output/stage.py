@@ -13,7 +13,8 @@ from vld_jax.streams.units import Unit
 
 def deliver(pictures: Iterable[Concealed], timeline: Timeline, report: Report) -> Iterator[Unit]:
     excerpts, time = _Excerpts(report), 0
-    for source, nals, has_holes, action, position in pictures:
+    for source, nals, has_holes, action, position, step in pictures:
+        timeline.step = step
         is_new = not (position and position.is_second_field)
         number = report.counts["pictures"] - (not is_new)
         if source:
@@ -23,7 +24,11 @@ def deliver(pictures: Iterable[Concealed], timeline: Timeline, report: Report) -
                 excerpts.add(run, run in resolution.failed, number)
             is_new &= any(map(picture.codec.is_slice, nals))
             order = position.order if position and is_new else None
-            time = timeline.time(picture.timestamp, picture.runs[0].packets[0].time, order)
+            packets = [packet for run in picture.runs for packet in run.packets]
+            if order and all(each.hopeless and not each.is_excerpt for each in packets):
+                time = timeline.time_of_damaged(picture.timestamp, packets[0].time, order)
+            else:
+                time = timeline.time(picture.timestamp, packets[0].time, order)
         elif position:
             time = timeline.time_of_stand_in(position.order)
         if action:

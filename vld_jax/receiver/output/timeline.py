@@ -29,8 +29,7 @@ class Timeline:
         self._first: _Mark | None = None
         self._last: _Mark | None = None
         self._latest: tuple[Order, int] | None = None  # The picture shown last so far, and its time
-        self._previous: Order | None = None
-        self._counts_a_picture = 0
+        self.step = 0  # Order counts from one picture to the next, once known
 
     def time(self, timestamp: int, captured: float, order: Order | None) -> int:
         """Without `order`, it is no picture that a decoder would show."""
@@ -47,6 +46,10 @@ class Timeline:
         self._first = self._first or self._last
         return self._note(order, time)
 
+    def time_of_damaged(self, timestamp: int, captured: float, order: Order) -> int:
+        """Its timestamp may be wrong, and counts only if there is none before it."""
+        return self.time_of_stand_in(order) if self._last else self.time(timestamp, captured, order)
+
     def time_of_stand_in(self, order: Order) -> int:
         return self._note(order, self._expected(order))
 
@@ -54,15 +57,10 @@ class Timeline:
         if not self._latest:
             return 0
         (sequence, count), time = self._latest
-        if order[0] != sequence or not self._previous:
-            return round(time + self.period)
-        distances = self._counts_a_picture, abs(order[1] - count), abs(order[1] - self._previous[1])
-        self._counts_a_picture = min(filter(None, distances), default=0)
-        steps = (order[1] - count) / (self._counts_a_picture or 1)
+        steps = (order[1] - count) / self.step if self.step and order[0] == sequence else 1
         return round(time + self.period * (steps if 0 < abs(steps) <= _REORDERING else 1))
 
     def _note(self, order: Order, time: int) -> int:
-        self._previous = order
         if not self._latest or order > self._latest[0] or time > self._latest[1] + _JITTER:
             self._latest = order, time
         return time

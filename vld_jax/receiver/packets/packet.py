@@ -77,7 +77,8 @@ class Packet:
     time: float = 0.0  # When it was captured
     is_foreign: bool = False  # Of another payload type. It only uses up a sequence number.
     # For an excerpt, which stands for the part of a packet that lies in one NAL unit
-    whole: "Packet | None" = None
+    is_excerpt: bool = False
+    whole: "Packet | None" = None  # If that is damaged
     unchanged: Candidate | None = (
         None  # To be taken if it passes: the error may well lie elsewhere.
     )

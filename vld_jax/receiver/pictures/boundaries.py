@@ -11,10 +11,10 @@ from vld_jax.receiver.pictures.carriers import Run
 class Boundaries:
     """It learns what this sender's timestamps and markers are worth."""
 
-    def __init__(self, codec: Codec) -> None:
+    def __init__(self, codec: Codec, has_markers: bool) -> None:
         self._codec, self._order = codec, codec.order_tracker()
         self._stamps_slices = self._stamps_nothing = False
-        self._marks = self._marks_slices = False
+        self._marks, self._marks_slices = has_markers, False
 
     def note_sets(self, run: Run) -> None:
         if run.has_sure_header and run.whole:
@@ -41,16 +41,23 @@ class Boundaries:
         if run.has_sure_header:
             if is_clear and not is_restamped and not is_marked:
                 return False
-            own, others = self._place(run), filter(None, map(self._place, reversed(earlier)))
-            if own and (other := next(others, None)) and own != other:
+            own, other = self._place(run), next(filter(None, map(self._place, earlier[::-1])), None)
+            if own and other and own != other:
                 return True
             if is_clear:
                 self._stamps_slices |= is_restamped
                 self._marks_slices |= is_marked
+            if not after_gap and (
+                is_clear or (own and other) or not any(e.has_sure_header for e in earlier)
+            ):
                 return False
+        is_ended = self._marks and self.is_marked_end(latest)
         if self._stamps_slices or self._stamps_nothing:
-            return starts or (self._marks and self.is_marked_end(latest))
-        return is_restamped or (starts and self.is_marked_end(latest))
+            return starts or is_ended
+        if self.expects_marker() and run.first.opens and not after_gap:
+            # Any of the three may be damaged.
+            return is_restamped + starts + is_ended > 1
+        return is_restamped or (starts and is_ended)
 
     def _first_slice(self, run: Run) -> bytes:
         return next(filter(self._codec.is_slice, run.first.pieces * run.first.opens), b"")

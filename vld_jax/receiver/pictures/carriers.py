@@ -69,6 +69,7 @@ def starts_stream(run: Run) -> bool:
 class PicturePackets:
     runs: list[Run]
     may_lack_slices: bool  # Packets were lost in it or next to it.
+    upcoming: list[bytes] = dataclasses.field(default_factory=list)  # See `with_outlook`.
 
     @property
     def timestamp(self) -> int:

@@ -109,7 +109,7 @@ class _Excerpt:
     def packet(self) -> Packet:
         whole = self.spans[-1].packet
         as_cut = Candidate(self._rtp(b"".join(span.data for span in self.spans)))
-        packet = Packet(whole.frame, as_cut, codec=self.codec, time=whole.time)
+        packet = Packet(whole.frame, as_cut, codec=self.codec, time=whole.time, is_excerpt=True)
         if whole.failed_check:
             packet.failed_check, packet.certain, packet.whole = (
                 whole.failed_check,

@@ -50,7 +50,7 @@ def _cut(runs: Iterable[Run | Tick]) -> Iterator[Run | Tick]:
     """A start code in a damaged packet may be the damage, unless the sender has that habit."""
     is_habit = False
     for run in runs:
-        if isinstance(run, Run) and not run.packets[0].whole and has_start_codes(run):
+        if isinstance(run, Run) and not run.packets[0].is_excerpt and has_start_codes(run):
             is_habit |= not run.doubtful or not run.has_picture_data
             if is_habit:
                 yield from packets_to_runs(cut_at_start_codes(run))
@@ -79,7 +79,9 @@ def runs_to_pictures(runs: Iterable[Run | Tick]) -> Iterator[PicturePackets]:
     gatherer: _Gatherer | None = None
     for run in runs:
         if isinstance(run, Run):
-            gatherer = gatherer or _Gatherer(Boundaries(run.codec))
+            gatherer = gatherer or _Gatherer(
+                Boundaries(run.codec, has_markers=not run.packets[0].is_excerpt)
+            )
             yield from gatherer.add(run)
         elif gatherer and gatherer.is_due(run):
             yield gatherer.take(is_open=True)
@@ -103,7 +105,7 @@ class _Gatherer:
             if is_full and not self._slices:
                 self.runs, self.leading = self.runs + self.leading, []
             if is_full or (self._slices and self._boundaries.is_new(run, self._slices, gap)):
-                yield self.take(is_open=gap)
+                yield self.take(is_open=gap or not run.packets[0].certain)
             self.runs, self.leading = [*self.runs, *self.leading, run], []
             self._slices.append(run)
         elif self.leading or not self._slices or _leads(run, self._slices[-1]):
