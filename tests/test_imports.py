@@ -16,10 +16,10 @@ ROOT = Path(__file__).parents[1]
 ORDERS = {
     "vld_jax": "moved errors console cores locations buckets inputs outputs compiling figures "
     "video bitstream hevc h264 codecs containers streams media data devices models checkpoints scoring "
-    "evaluation training experiments restoring selection archive receiver softcast retired cli "
+    "evaluation training experiments restoring selection receiver archive softcast retired cli "
     "train __main__",
     "vld_jax.receiver": "settings capture packets report ordering pictures repair conceal output "
-    "reception warm_up live receiving link",
+    "frames reception warm_up live receiving link",
     "vld_jax.models": "checks shapes precision noise dropout layers maniqa cnn fast registry "
     "weight_files",
 }

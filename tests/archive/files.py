@@ -26,6 +26,7 @@ CONTAINERS = {
 }
 ENCODERS = {
     "hevc": ("libx265", "x265-params", "log-level=none:pools=none:frame-threads=1:info=0:qp=20"),
+    "h264": ("libx264", "x264-params", "threads=1:qp=20"),
 }
 
 

@@ -27,7 +27,7 @@ def test_other_peoples_files(shared):
     broadcast = found.pop("broadcast_damaged.ts")
     assert sum("flagged" in fault.reason for fault in broadcast.faults) == 19
     assert "av01" in found["av1.mp4"].reason and "jpeg" in found["camera_10bit.hif"].reason
-    unread = {"av1.mp4", "sources.tsv", *(name for name in found if "h264" in name)}
+    unread = {"av1.mp4", "sources.tsv"}
     assert {name: each.status for name, each in found.items()} == {
         name: "unchecked" if name in unread else "ok" for name in found
     }

@@ -68,7 +68,9 @@ def test_heavy_damage_is_never_called_repaired(stream, tmp_path):
 
 def heavily_damaged(frame, seed):
     rng = np.random.default_rng(seed)
-    starts = rng.choice(np.arange(8 * 26, 8 * len(frame) - 100, 40), 5, replace=False)
+    starts = rng.choice(
+        np.arange(8 * 26 + 40 * (seed % 2), 8 * len(frame) - 100, 80), 5, replace=False
+    )
     return flip_bits(frame, [bit for at in starts for bit in burst(at, f"{rng.integers(2**24):b}")])
 
 

@@ -23,6 +23,8 @@ from vld_jax.cores import ordered_map
 from vld_jax.errors import InputError
 from vld_jax.locations import PathLike
 from vld_jax.outputs import atomic_output, make_folder, refuse_overwriting
+from vld_jax.receiver.capture.files import is_capture
+from vld_jax.receiver.frames.mending import mend_capture, write_mended
 from vld_jax.restoring.blind_search import changed
 from vld_jax.restoring.candidates.long_crc import single_wrong_bit
 from vld_jax.restoring.judge import DEFAULT_MODEL, ONLY, deferred_scorer
@@ -43,6 +45,7 @@ class Mend:
     decided_by: str
     place: str | None = None
     time: float | None = None
+    chance: float | None = None  # That a radio frame's repair is false
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,6 +73,8 @@ def repair(
     refuse_overwriting(output, [path])
     if Path(output).is_dir():
         raise InputError(f"{output}: this is a folder; give a file name")
+    if path.is_file() and is_capture(path):
+        return _repair_capture(path, output, always_write)
     drawn = make_folder(preview) / path.name if preview else None
     with open_view(path) as view:
         job = _Job(view, path.suffix, seconds, deferred_scorer(model), drawn)
@@ -81,6 +86,24 @@ def repair(
     return Repaired(
         str(path), checked.status, checked.reason, mends, faults, str(output) if writes else None
     )
+
+
+def _repair_capture(path: Path, output: PathLike, always_write: bool) -> Repaired:
+    found = mend_capture(path)
+    mends = [
+        Mend(offset, mask, True, each.decided_by, f"frame {each.frame}", None, each.chance)
+        for each in found.mends
+        for offset, mask in each.masks.items()
+    ]
+    damaged = len(found.mends) + len(found.faults)
+    status, reason = DAMAGED, f"{damaged:,} faults in {found.checked:,} frames"
+    if not damaged:
+        status, reason = "ok", f"its {found.checked:,} frames pass their CRC"
+    if not damaged and not found.checked:
+        status, reason = "unchecked", "it has no 802.11 or Bluetooth LE frame with its CRC"
+    if writes := bool(always_write or mends):
+        write_mended(path, output, {each.offset: each.mask for each in mends})
+    return Repaired(str(path), status, reason, mends, found.faults, str(output) if writes else None)
 
 
 def files_and_outputs(folder: Path, output: Path) -> list[tuple[Path, Path]]:

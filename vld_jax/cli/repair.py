@@ -1,10 +1,14 @@
-"""Undo bit rot in a photo or film, or in a folder of them.
+"""Undo bit rot in a photo or film, or in a folder of them; or mend a capture's frames.
 
 Writes the same file with its wrong bits turned back, and never touches the original. For a folder,
 it writes only the files that it mends. The exit status is 1 if damage is left.
 
+In a capture, 802.11 and Bluetooth LE frames are mended from their CRC and their copies, whatever
+they carry, where the chance of a false repair is under 1 in 100.
+
 Example:
   vld repair IMG_5195.HEIC mended.heic --preview previews
+  vld repair monitor.pcap mended.pcap
 """
 
 import argparse
@@ -24,6 +28,9 @@ if TYPE_CHECKING:
 _DECIDED_BY = {
     "only": "the only repair found",
     "checksum": "the only repair that fits the container's checksum",
+    "crc": "from the CRC",
+    "copy": "from an intact copy",
+    "copies": "from damaged copies",
     "hash": "chosen by the picture's hash",
     "scorer": "a choice, by the model",
     "evidence": "a choice, by the reader's evidence",
@@ -76,11 +83,13 @@ def _describe(repaired: "Repaired") -> None:
     if repaired.status != "damaged":
         result(f"{printable(repaired.file)} is {repaired.status}: {repaired.reason}")
     else:
-        counts = f"{len(repaired.repairs):,} mended, {len(repaired.unrepaired):,} left"
+        things = {each.offset if each.chance is None else each.place for each in repaired.repairs}
+        counts = f"{len(things):,} mended, {len(repaired.unrepaired):,} left"
         result(f"{printable(repaired.file)}: {counts}")
     for mend in repaired.repairs:
         where = Fault(mend.offset, "", mend.place, mend.time).where()
         why = _DECIDED_BY.get(mend.decided_by, "a choice among versions that look the same")
+        why += "" if mend.chance is None else f" (chance of being false: {mend.chance:.1g})"
         result(f"  {where}: turned back {mend.mask:08b}, {why}")
     print_faults(repaired.unrepaired)
     if repaired.output:

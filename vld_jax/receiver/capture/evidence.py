@@ -35,6 +35,7 @@ class CodecEvidence(Findings):
         self.codec = codec
         self.packets = self.usual = self.pictures = self.fragments = 0
         self.has_sequence_set, self._vouched = False, 0
+        self._opened = b""  # The last unit's header, which is made up if start codes follow it
 
     def observe(self, rtp: Rtp, vouched: bool, numbered: bool) -> None:
         codec, self.packets = self.codec, self.packets + 1
@@ -47,6 +48,9 @@ class CodecEvidence(Findings):
             is_usual |= any(map(codec.opens_stream, filter(lambda nal: nal[2:], nals))) or any(
                 (inner := codec.rtp.parse(nal, False)) and inner.usual for nal in nals[:1]
             )
+        if contents.opens:
+            self._opened = contents.header * is_usual
+        is_usual |= contents.header == self._opened
         self.usual += is_usual
         self.fragments += is_usual and not (contents.opens and contents.closes)
         if is_usual and nals:

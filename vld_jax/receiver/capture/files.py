@@ -4,16 +4,15 @@ The usual libraries stop at the first bad length, or trust it. These readers fin
 """
 
 import dataclasses
-import gzip
 import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from vld_jax.errors import InputError
 from vld_jax.media import require_file
-from vld_jax.receiver.capture.window import Window
+from vld_jax.receiver.capture.window import Window, unzipping
 from vld_jax.video.containers import frame_rate
 from vld_jax.video.images import photo_brand
 
@@ -57,6 +56,12 @@ class _Interface(NamedTuple):
     tick: float = 1e-6
 
 
+def is_capture(path: Path) -> bool:
+    with path.open("rb") as file:
+        magic = unzipping(file).peek(4)
+    return magic == _SECTION or magic in _PCAP_KINDS or magic[::-1] in _PCAP_KINDS
+
+
 class CaptureReader:
     """Iterate once. Afterwards `problems` says what was wrong with the file."""
 
@@ -81,8 +86,7 @@ class CaptureReader:
         with open(
             0 if self._path == PIPE else self._path, "rb", closefd=self._path != PIPE
         ) as plain:
-            file: Any = gzip.GzipFile(fileobj=plain) if plain.peek(2)[:2] == b"\x1f\x8b" else plain
-            window = Window(file)
+            window = unzipping(plain)
             magic = window.peek(4)
             if magic == _SECTION:
                 yield from self._pcapng(window)

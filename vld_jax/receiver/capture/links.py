@@ -25,6 +25,7 @@ class LinkFrame:
     prefix: int = 0  # Bytes that the driver put before it
     padding: range = range(0)  # Where the driver put bytes inside it
     is_flagged: bool = False  # The driver says that its FCS failed.
+    flags_at: int = 0  # Where it says so
 
     def captured_bit(self, bit: int) -> int:
         """The position of one of `body`'s bits in the captured frame."""
@@ -70,7 +71,7 @@ def _radiotap(data: bytes) -> LinkFrame:
         padding = range(header, header + -header % 4)
         body = body[:header] + body[padding.stop :]
     has_fcs, is_flagged = bool(flags & RADIOTAP_FCS), bool(flags & RADIOTAP_BAD_FCS)
-    return LinkFrame(_WIFI, body, has_fcs, length, padding, is_flagged)
+    return LinkFrame(_WIFI, body, has_fcs, length, padding, is_flagged, position)
 
 
 def _after_type(body: bytes, type_at: int, start: int) -> list[int]:

@@ -1,8 +1,9 @@
 """Reading a file, plain or gzipped, through a buffer of bounded size."""
 
+import gzip
 import re
 import zlib
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 _CHUNK = 2**16
 
@@ -40,3 +41,7 @@ class Window:
         except (EOFError, zlib.error, OSError):
             self.broken = True
             return b""
+
+
+def unzipping(file: Any) -> Window:
+    return Window(gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file)  # type: ignore[arg-type]

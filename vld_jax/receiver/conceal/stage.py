@@ -61,7 +61,10 @@ class Assembler:
                 yield from self._last_of_sequence(picture.timestamp)
             self._concealer.expect(picture.upcoming)
             whole = Concealed(repaired, *self._assemble(*repaired))
-            self._gaps.allow(len(repaired.resolution.failed) * (self._mode != "drop"))
+            self._gaps.allow(
+                sum(bool(run.doubtful) for run in repaired.resolution.failed)
+                * (self._mode != "drop")
+            )
             self._was_troubled = bool(repaired.resolution.failed)
             room = max(self._room + self._was_guessed, self._has_gaps)
             self._was_guessed = whole.action is not None

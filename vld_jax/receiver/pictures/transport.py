@@ -137,6 +137,7 @@ class Demultiplexer:
                 count += (
                     is_scrambled + (starts != bool(pes)) + (len(body) == 4 and PREFIX not in body)
                 )
-                stuffing = data[12:start] if start > 5 and not data[5] & 0x0F else b""
-                count += stuffing.count(0xFF) < len(stuffing)
+                # Stuffing fills a long adaptation field, and is found nowhere else.
+                is_stuffed = data[start - 1] == 0xFF if start > 4 else data[5:8] == b"\0\xff\xff"
+                count += is_stuffed != (start > 12) and not 4 < start <= 12
         return count
