@@ -2,8 +2,8 @@
 
     python -m vld_jax.train --config configs/cnn_rcpl.py
 
-It takes a few minutes on two cores. docs/results.md has its accuracy. So short a run needs most
-of its tiles on damage; for the paper's sampling, set damage_focus=0 and inter_share=0.5.
+It ships as the model `cnn`, and takes about half an hour of one core. docs/results.md has its
+accuracy. Most of its tiles lie on damage; for the paper's sampling, set damage_focus=0.
 """
 
 from ml_collections import ConfigDict

@@ -1,6 +1,6 @@
-"""The `fast` model that ships in the package. docs/fast.md is its model card.
+"""The first half of `fast`'s training. docs/fast.md is its model card.
 
-vld build --videos ../shared/clips --config pairs
+vld build --videos VIDEOS --config pairs
 python -m vld_jax.train --config configs/fast.py
 """
 

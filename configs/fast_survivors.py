@@ -15,7 +15,7 @@ def get_config() -> ConfigDict:
     config = base_config("fast")
     config.dataset = "survivors"
     config.pretrained = "fast"
-    config.steps = 20_000
+    config.steps = 10_000
     config.batch_size = 8
     config.accumulation = 8  # Four pairs at a time fit a CPU's cache. Set 1 on an accelerator.
     config.optimizer = "muon"
@@ -26,7 +26,7 @@ def get_config() -> ConfigDict:
     config.clip_norm = 2.0
     config.log_every = 250
     config.checkpoint_every = 1000
-    config.validate_every = 4000
+    config.validate_every = 2500
     config.validation_lists = 1500
     config.best_by = "list_accuracy"
     return config

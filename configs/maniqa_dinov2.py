@@ -1,3 +1,11 @@
+"""The paper's MANIQA and loss on DINOv2's first four blocks, small enough for one core.
+
+    vld train --config configs/maniqa_dinov2.py
+
+It takes under an hour. docs/results.md has its accuracy. At a rate of 1e-4 the gradients grow a
+thousandfold within 500 steps, and it stops learning.
+"""
+
 from ml_collections import ConfigDict
 
 from vld_jax.training.settings import base_config
@@ -9,10 +17,10 @@ def get_config() -> ConfigDict:
     config.model.update(swin_mlp=384, dropout=0.0, stochastic_depth=0.0)
     config.pretrained = "facebook/dinov2-small"
     config.damage_focus = 0.85
-    config.steps = 3500
+    config.steps = 2500
     config.batch_size = 8
     config.crops_per_list = 8
-    config.learning_rate = 1e-4
+    config.learning_rate = 2e-5
     config.warmup_steps = 100
     config.decay_share = 0.5
     config.clip_norm = 1.0

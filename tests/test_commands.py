@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from vld_jax import read_pictures
 from vld_jax.cli.main import COMMANDS
 
 
@@ -52,4 +53,7 @@ def test_the_demo_builds_trains_and_evaluates_without_the_network(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "embedded sample" in done.stderr
     assert '"model": "demo CNN"' in done.stdout and '"model": "fast"' in done.stdout
-    assert (tmp_path / "demo" / "list.png").read_bytes().startswith(b"\x89PNG")
+    assert "the original, byte for byte" in (page := (tmp_path / "demo/index.html").read_text())
+    for name in ("photo.png", "capture.png", "list.png"):
+        assert name in page and (tmp_path / "demo" / name).read_bytes().startswith(b"\x89PNG")
+    assert next(read_pictures(tmp_path / "demo/mended.heic")).shape == (256, 320)  # By libheif

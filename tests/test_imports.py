@@ -15,9 +15,9 @@ ROOT = Path(__file__).parents[1]
 # By package: each part may import those before it.
 ORDERS = {
     "vld_jax": "moved errors console cores locations buckets inputs outputs compiling figures "
-    "video bitstream hevc h264 codecs containers streams media data devices models checkpoints scoring "
-    "evaluation training experiments restoring selection receiver archive softcast retired cli "
-    "train __main__",
+    "video bitstream hevc h264 codecs containers streams media data devices models checkpoints "
+    "scoring evaluation training experiments restoring selection receiver archive demo softcast "
+    "retired cli train __main__",
     "vld_jax.receiver": "settings capture packets report ordering pictures repair conceal output "
     "frames reception warm_up live receiving link",
     "vld_jax.models": "checks shapes precision noise dropout layers maniqa cnn fast registry "

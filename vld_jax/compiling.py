@@ -6,8 +6,10 @@ Numba's own looks only at the function's file, although callees and constants ar
 import functools
 import hashlib
 import inspect
+import os
 import re
 import sys
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,6 +22,12 @@ from vld_jax.console import notice
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _TYPES = {int: numba.int64, bool: numba.boolean, float: numba.float64, None: numba.void}
+_UNANNOUNCED = {
+    "hevc": "the HEVC slice reader, which takes about half a minute",
+    "h264": "the H.264 slice reader, which takes about half a minute",
+    "restoring": "the search for errors, which takes a few seconds",
+    "models.fast": "the fast model's features, which takes about ten seconds",
+}
 _IMPORT = re.compile(r"(?m)^(?:from|import) (\S+)(.*\([^)]*|.*)")
 
 
@@ -27,9 +35,11 @@ def jit(signature: Any = None, **options: Any) -> Callable[[Callable[..., Any]],
     """`numba.njit`, cached and without the interpreter's lock."""
 
     def decorate(function: Callable[..., Any]) -> Any:
-        compiled: Any = numba.njit(cache=True, nogil=True, **options)(function)
+        compiled: Any = numba.njit(nogil=True, **options)(function)
         if compiled is function:  # NUMBA_DISABLE_JIT
             return function
+        _enable_caching(compiled)
+        compiled._compiler.compile = _announced(compiled._compiler.compile, function.__module__)
         compiled._cache._cache_file._source_stamp = _stamp(function.__module__)
         if signature:
             with register_dispatcher(compiled):  # So that it may call itself
@@ -38,6 +48,27 @@ def jit(signature: Any = None, **options: Any) -> Callable[[Callable[..., Any]],
         return compiled
 
     return decorate
+
+
+def _enable_caching(compiled: Any) -> None:
+    """Numba tries the package's folder and then the user's cache. A container may have neither."""
+    try:
+        compiled.enable_caching()
+    except RuntimeError:
+        folder = Path(tempfile.gettempdir(), f"vld-compiled-{os.getuid()}")
+        folder.mkdir(0o700, exist_ok=True)
+        is_ours = folder.lstat().st_uid == os.getuid()  # What is cached there gets run.
+        numba.config.CACHE_DIR = str(folder) if is_ours else tempfile.mkdtemp()  # type: ignore[attr-defined]
+        compiled.enable_caching()
+
+
+def _announced(compile_anew: Callable[..., Any], module: str) -> Callable[..., Any]:
+    def announce_and_compile(*arguments: Any) -> Any:
+        for part in [each for each in _UNANNOUNCED if module.startswith(f"vld_jax.{each}")]:
+            notice(f"compiling {_UNANNOUNCED.pop(part, part)}; this happens once")
+        return compile_anew(*arguments)
+
+    return announce_and_compile
 
 
 def typed(function: Function, *, inline: bool = False) -> Function:
@@ -70,10 +101,8 @@ def inlined(function: Function) -> Function:
     return typed(function, inline=True)
 
 
-def entry_point(compiled: Any, arguments: tuple[Any, ...], title: str) -> Callable[..., Any]:
+def entry_point(compiled: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     """For direct calls: Numba takes longer to infer a record's type than to walk a slice."""
-    if sys.stderr.isatty() and not compiled._cache._cache_file._load_index():
-        notice(f"compiling {title}; this happens once")
     return compiled.compile(arguments)
 
 

@@ -84,6 +84,8 @@ MOVED: dict[str, str] = {
     "receiver.stream": "retired",
     "receiver.trust": "receiver.repair.false_checksums",
     "receiver.units": "streams.units",
+    "experiments.demo": "demo.story demo.lists",
+    "scoring.classical.parameters": "retired",
     "scoring.selection": "selection",
 }
 

@@ -62,5 +62,5 @@ def test_lists_in_h264(coding, tmp_path, vld):
     document = vld(
         "evaluate", "--videos", videos, "--codec", coding, "--model", "piqe", "--json"
     ).json()
-    assert sum(row["damaged_rejected"] for row in document["slice_check"]) > 5
+    assert sum(row["rejected"] for row in document["slice_check"]) > 5
     assert not any(row["intact_rejected"] for row in document["slice_check"])

@@ -18,7 +18,18 @@ from vld_jax.streams.encode import encode
 from vld_jax.video.containers import read_container
 from vld_jax.video.frames import picture_to_frame
 
-PRESETS = "ultrafast superfast veryfast faster fast medium slow slower veryslow placebo".split()
+PRESETS = [
+    "ultrafast",
+    "superfast",
+    "veryfast",
+    "faster",
+    "fast",
+    "medium",
+    "slow",
+    "slower",
+    "veryslow",
+    "placebo",
+]
 ENTROPY = pytest.mark.parametrize("cabac", [0, 1])
 
 
@@ -85,7 +96,7 @@ def test_x264s_presets_pass(preset, cabac, tmp_path):
 @ENTROPY
 @pytest.mark.parametrize(
     "tools",
-    ["interlaced=1:slices=2", "qp=0", "qp=1:cqm=jvt", "weightp=2:bframes=3:constrained-intra=1"],
+    ["interlaced=1:slices=2", "qp=0", "qp=14:cqm=jvt", "weightp=2:bframes=3:constrained-intra=1"],
 )
 @pytest.mark.parametrize("pixel_format", ["yuv420p", "yuv422p10le", "yuv444p", "gray"])
 def test_other_sample_formats_and_tools_pass(pixel_format, tools, cabac, tmp_path):
@@ -109,7 +120,12 @@ def test_flips_are_rejected_and_no_earlier_than_they_lie(cabac, share):
     ("nal", "cause"), [(b"\x62\x88\x80", "partition"), (b"\x74\x80\x01\x02\x88", "layer")]
 )
 def test_what_it_does_not_read_is_unchecked_with_the_reason(nal, cause, tmp_path):
-    (tmp_path / "a.264").write_bytes(join_nals([*stream(0)[0][0], nal]))
+    sps, *rest = stream(0)[0][0]
+    extended, subset = b"\x67\x58\0\x1e\xda\x0c\x11\x90", b"\x6f\x76" + sps[2:]
+    sets = [extended] if cause == "partition" else [sps, subset]
+    (tmp_path / "a.264").write_bytes(
+        join_nals([*sets, *(rest[:1] if cause == "partition" else rest), nal])
+    )
     (result,) = check(tmp_path / "a.264")
     assert result.status == "unchecked" and cause in result.reason
 

@@ -1,4 +1,4 @@
-"""`vld receive - -`. The pipe stays open, so a picture that comes out has not waited for its end."""
+"""`vld receive - -`. The pipe stays open, so no picture can wait for its end."""
 
 import json
 import signal

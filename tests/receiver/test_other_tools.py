@@ -9,7 +9,7 @@ import pytest
 
 from tests.receiver.wire import ethernet, ip4, nals_of, radiotap, received, wifi, with_fcs
 from vld_jax.bitstream.bits import flip_bit
-from vld_jax.hevc.nal import is_slice
+from vld_jax.containers.files import codec_of
 
 
 def needs(program):
@@ -65,11 +65,14 @@ def from_ffmpeg(stream):
 
 
 def from_gstreamer(stream):
-    pipeline = "h265parse ! rtph265pay mtu=500 aggregate-mode=zero-latency ! rtpstreampay ! fdsink"
+    name = f"h{stream.suffix[1:]}"
+    pipeline = (
+        f"{name}parse ! rtp{name}pay mtu=500 aggregate-mode=zero-latency ! rtpstreampay ! fdsink"
+    )
     command = ["gst-launch-1.0", "-q", "filesrc", f"location={stream}", "!", *pipeline.split()]
     result = subprocess.run(command, capture_output=True, timeout=60)
     if b"no element" in result.stderr:
-        pytest.skip("GStreamer's HEVC plugins are not installed")
+        pytest.skip("GStreamer's plugins are not installed")
     data, packets = result.stdout, []
     while data:
         size = int.from_bytes(data[:2])
@@ -78,15 +81,15 @@ def from_gstreamer(stream):
     return packets
 
 
-@pytest.mark.parametrize("style", ["keyframes", "b_slices"])
+@pytest.mark.parametrize("any_stream", ["hevc b", "hevc slices", "h264", "h264 b"], indirect=True)
 @pytest.mark.parametrize(
     "sender", [from_ffmpeg, pytest.param(from_gstreamer, marks=needs("gst-launch-1.0"))]
 )
-def test_other_senders(sender, style, streams, tmp_path):
-    packets = sender(streams[style])
+def test_other_senders(sender, any_stream, tmp_path):
+    packets, is_slice = sender(any_stream), codec_of(any_stream).is_slice
     clean, report = received(tmp_path, [ethernet(ip4(each)) for each in packets])
-    assert list(filter(is_slice, clean)) == list(filter(is_slice, nals_of(streams[style])))
-    assert set(clean) >= set(nals_of(streams[style])) and not report.concealments
+    assert list(filter(is_slice, clean)) == list(filter(is_slice, nals_of(any_stream)))
+    assert set(clean) >= set(nals_of(any_stream)) and not report.concealments
 
     frames = [radiotap(with_fcs(wifi(ip4(each)))) for each in packets]
     frames = [

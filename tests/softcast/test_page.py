@@ -16,6 +16,7 @@ from vld_jax.softcast.study.folder import write_study
 from vld_jax.softcast.study.playlists import Design
 
 webdriver = pytest.importorskip("selenium.webdriver", reason="selenium is not installed")
+pytestmark = pytest.mark.browser
 
 SCENES = '=1,"é" <img src=x>#%', "sky"
 FLAGS = [

@@ -1,7 +1,6 @@
 import os
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -11,7 +10,7 @@ AWKWARD = "a b'c\"; $(echo d)"
 
 
 def test_shellcheck():
-    program = shutil.which("shellcheck", path=f"{Path(sys.executable).parent}:{os.defpath}")
+    program = shutil.which("shellcheck")
     if not program:
         pytest.skip("shellcheck is not installed")
     subprocess.run([program, "-x", *ROOT.glob("launch/*.sh"), ".ci/run"], cwd=ROOT, check=True)

@@ -1,14 +1,15 @@
-"""Build a sample, train a small model, and compare it with the fast model. Needs no download.
+"""Mend a photo, repair a capture, and train a small model. Needs no download.
 
 Example:
   vld demo --out demo
 """
 
 import argparse
+import functools
 
 from vld_jax.cli.arguments import add_json, positive_int
 from vld_jax.cli.evaluate import print_evaluation
-from vld_jax.console import EXIT_TERMINATED
+from vld_jax.console import EXIT_TERMINATED, notice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,10 +19,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from vld_jax.experiments.demo import run_demo
+    from vld_jax.demo.story import run_demo
 
-    evaluation = run_demo(args.out, args.steps)
+    evaluation = run_demo(
+        args.out, args.steps, notice if args.json else functools.partial(print, flush=True)
+    )
     if evaluation is None:
         return EXIT_TERMINATED
-    print_evaluation(evaluation, args.json)
+    if args.json:
+        print_evaluation(evaluation, as_json=True)
     return 0

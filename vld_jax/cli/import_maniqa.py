@@ -1,9 +1,11 @@
 """Convert an official MANIQA checkpoint into a model that every command loads.
 
-It reads .pt, .pth and safetensors files, needs no PyTorch, and runs no code from the file.
+It reads .pt, .pth and safetensors files, needs no PyTorch, and runs no code from the file. These
+names are downloaded, for non-commercial use, if there is no such file: ckpt_koniq10k.pt,
+ckpt_kadid10k.pt and MANIQA_PIPAL-ae6d356b.pth.
 
 Example:
-  vld import-maniqa ckpt_koniq10k.pt koniq.safetensors --scale 0.8
+  vld import-maniqa ckpt_koniq10k.pt koniq.safetensors
   vld score picture.png --model koniq.safetensors
 """
 

@@ -1,8 +1,8 @@
-"""Sweep the bit error rate or the share of packets hit, and plot PSNR and the share of exact repairs.
+"""Sweep the rate of errors, and plot PSNR and the share of exact repairs.
 
 Compares four rules for a damaged packet: drop it, decode it as it came, take the first candidate
-that decodes, and ours. With --patterns, the others are FFmpeg given only the good slices, and FFmpeg
-given everything as it came. Writes link_sweep.png and link_sweep.csv.
+that decodes, and ours. With --patterns, the others are FFmpeg given only the good slices, and
+FFmpeg given everything as it came. Writes link_sweep.png and link_sweep.csv.
 
 Example:
   vld link-sweep clip.mp4 --link udp --ber 1e-6 1e-5 1e-4 --out sweep

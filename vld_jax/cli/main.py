@@ -8,46 +8,46 @@ import argparse
 import importlib
 import io
 import sys
+import textwrap
 from collections.abc import Sequence
 
 from vld_jax.cli.arguments import Parser
 from vld_jax.console import exit_status
 
-COMMANDS = (
-    "demo",
-    "build",
-    "train",
-    "score",
-    "select",
-    "evaluate",
-    "reproduce",
-    "scale",
-    "export",
-    "import-maniqa",
-    "check",
-    "repair",
-    "transmit",
-    "receive",
-    "link-sweep",
-    "softcast",
-    "stimuli",
-    "votes",
-)
+_GROUPS = {
+    "train and compare the papers' models": "build train evaluate reproduce scale export "
+    "import-maniqa score select",
+    "check and mend files": "check repair",
+    "repair captures": "receive transmit link-sweep",
+    "SoftCast": "softcast stimuli votes",
+    "see it work": "demo",
+}
+COMMANDS = tuple(name for names in _GROUPS.values() for name in names.split())
 
 
 def build_parser() -> Parser:
     parser = Parser(
-        prog="vld",
-        description="Video list decoding: repair damaged HEVC, and choose the right picture.",
-        epilog="Example:\n  vld demo",
+        prog="vld", description="Video list decoding: undo the few wrong bits in H.264 and HEVC."
     )
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in COMMANDS:
-        module = importlib.import_module(f"vld_jax.cli.{name.replace('-', '_')}")
-        text = module.__doc__ or ""
-        command = commands.add_parser(name, help=text.splitlines()[0], description=text)
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
+    commands = parser.add_subparsers(metavar="COMMAND", required=True, help="one of those below")
+    lines = []
+    for title, names in _GROUPS.items():
+        lines.append(f"\n{title}:")
+        for name in names.split():
+            module = importlib.import_module(f"vld_jax.cli.{name.replace('-', '_')}")
+            text = module.__doc__ or ""
+            command = commands.add_parser(name, description=text)
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+            lines.append(
+                textwrap.fill(
+                    text.splitlines()[0],
+                    80,
+                    initial_indent=f"  {name:15}",
+                    subsequent_indent=" " * 17,
+                )
+            )
+    parser.epilog = "\n".join([*lines, "\nExample:\n  vld demo"]).lstrip()
     return parser
 
 

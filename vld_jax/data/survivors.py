@@ -29,7 +29,7 @@ _ERRORS_A_CLIP, _LISTS_A_CLIP, _KEPT_RIVALS = 64, 8, 6
 
 @dataclasses.dataclass(frozen=True)
 class Group:
-    """The error's own window and then some rivals'. Or plain pairs, which keep gross damage known."""
+    """The error's own window and then some rivals'. Or plain pairs, for gross damage."""
 
     sort: str
     rivals: int  # In the whole list

@@ -21,7 +21,6 @@ _BYTES = numba.types.Array(numba.uint8, 1, "C", readonly=True)
 class Program:
     """A codec's compiled functions. Each compiles, or loads from the cache, when first used."""
 
-    title: str
     state_type: np.dtype
     walk_slice: Any  # (s, nal): loads and walks it, unless it returns where a forbidden sequence is
     trace: Any  # `tracing.trace_with`, for the codec's blocks
@@ -37,12 +36,12 @@ class Program:
     @functools.cached_property
     def call_walk_slice(self) -> Callable[..., int]:
         types = numba.from_dtype(self.state_type), _BYTES
-        return entry_point(self.walk_slice, types, f"the {self.title} slice check")
+        return entry_point(self.walk_slice, types)
 
     @functools.cached_property
     def call_trace(self) -> Callable[..., int]:
         types = numba.from_dtype(self.state_type), tracing.ARRAYS_TYPE
-        return entry_point(self.trace, types, f"the {self.title} search")
+        return entry_point(self.trace, types)
 
 
 class BaseWalker:

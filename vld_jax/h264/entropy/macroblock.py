@@ -110,7 +110,7 @@ def _pattern(s: State, is_intra: bool) -> int:
 
 @inlined
 def _qp_delta(s: State) -> int:
-    """Its code number. Some encoders go the long way round, so twice the standard's range passes."""
+    """Its code number. Some encoders go the long way round, so twice the range passes."""
     count = 2 * (52 + 6 * (s.luma_bits - 8))
     if not s.cabac:
         return codes.read_number(s, codes.QP_DELTA, count)

@@ -24,7 +24,7 @@ _FIELDS = operator.attrgetter(
 
 
 class Walker(BaseWalker):
-    program = Program("H.264", state.STATE, segment.walk_slice, segment.trace)
+    program = Program(state.STATE, segment.walk_slice, segment.trace)
     reasons: ClassVar = REASONS | state.REASONS
 
     def load_header(self, header: SliceHeader) -> None:

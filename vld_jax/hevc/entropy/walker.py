@@ -24,7 +24,7 @@ _FIELDS = operator.attrgetter(
 
 
 class Walker(BaseWalker):
-    program = Program("HEVC", state.STATE, segment.walk_slice, segment.trace)
+    program = Program(state.STATE, segment.walk_slice, segment.trace)
 
     def load_header(self, header: SliceHeader) -> None:
         s, sps, pps = self.state, header.sps, header.pps

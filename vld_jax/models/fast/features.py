@@ -6,9 +6,9 @@ motion is allowed for. Each is companded, so that one level is visible beside a 
 
 from collections.abc import Iterable
 
-import numba
 import numpy as np
 
+from vld_jax.compiling import jit
 from vld_jax.models.fast.motion import BLOCK, MARGIN, estimate_motion, no_motion
 from vld_jax.video.picture import YuvPicture
 
@@ -71,7 +71,7 @@ def _whole_blocks(picture: YuvPicture) -> list[np.ndarray]:
     return planes
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _bordered(plane: np.ndarray) -> np.ndarray:
     height, width = plane.shape
     out = np.empty((height + 2 * MARGIN, width + 2 * MARGIN), np.uint8)
@@ -83,17 +83,17 @@ def _bordered(plane: np.ndarray) -> np.ndarray:
     return out
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@jit(inline="always")
 def _at(plane: np.ndarray, i: int, j: int) -> int:
     return int(np.int64(plane[np.uint64(i), np.uint64(j)]))  # Unsigned indices need no test.
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@jit(inline="always")
 def _put(cells: np.ndarray, row: int, column: int, channel: int, difference: int) -> None:
     cells[row, column, channel] = _SQUEEZED[np.uint64(difference + _LIMIT)]
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _describe_picture(y: np.ndarray, u: np.ndarray, v: np.ndarray, cells: np.ndarray) -> None:
     for row in range(cells.shape[0]):
         for column in range(cells.shape[1]):
@@ -125,7 +125,7 @@ def _describe_picture(y: np.ndarray, u: np.ndarray, v: np.ndarray, cells: np.nda
             cells[row, column, LOST] = 127 * (luma + blue + red == 0)
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _describe_motion(motion: np.ndarray, residual: np.ndarray, cells: np.ndarray) -> None:
     for row in range(cells.shape[0]):
         for column in range(cells.shape[1]):
@@ -145,7 +145,7 @@ def _describe_motion(motion: np.ndarray, residual: np.ndarray, cells: np.ndarray
             cells[row, column, _HAS_PREVIOUS] = 64
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _describe_change(y: np.ndarray, past: np.ndarray, moves: np.ndarray, cells: np.ndarray) -> None:
     for row in range(cells.shape[0]):
         for column in range(cells.shape[1]):
@@ -169,7 +169,7 @@ def _describe_change(y: np.ndarray, past: np.ndarray, moves: np.ndarray, cells: 
             _put(cells, row, column, _PAST_EDGES + 1, top_edge // 2)
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _describe_chroma_change(
     plane: np.ndarray, past: np.ndarray, moves: np.ndarray, channel: int, cells: np.ndarray
 ) -> None:

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
+
+from vld_jax.compiling import jit
 
 BLOCK = 8
 REACH = 32
@@ -33,7 +34,7 @@ def estimate_motion(luma: np.ndarray, bordered_previous: np.ndarray) -> Motion:
     return motion
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@jit(inline="always")
 def _mismatch(luma: np.ndarray, past: np.ndarray, top: int, left: int, dy: int, dx: int) -> int:
     # Unsigned indices spare Numba its tests for negative ones.
     y, x = np.uint64(top), np.uint64(left)
@@ -45,7 +46,7 @@ def _mismatch(luma: np.ndarray, past: np.ndarray, top: int, left: int, dy: int, 
     return int(total)
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _search(
     luma: np.ndarray, past: np.ndarray, whole: np.ndarray, row: int, column: int
 ) -> tuple[int, int, int]:
@@ -73,7 +74,7 @@ def _search(
     return dy, dx, best
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@jit(fastmath=True)
 def _fit_fraction(terms: np.ndarray) -> tuple[float, float]:
     """One Lucas–Kanade step. The rows of `terms` are the difference and the two slopes."""
     yy = xx = np.float32(_DAMPING)
@@ -88,7 +89,7 @@ def _fit_fraction(terms: np.ndarray) -> tuple[float, float]:
     return min(max(down, -1.0), 1.0), min(max(right, -1.0), 1.0)
 
 
-@numba.njit(cache=True, nogil=True)
+@jit()
 def _estimate(
     luma: np.ndarray, past: np.ndarray, whole: np.ndarray, refined: np.ndarray, residual: np.ndarray
 ) -> None:

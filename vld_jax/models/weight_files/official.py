@@ -11,6 +11,7 @@ from vld_jax.errors import InputError, naming
 from vld_jax.inputs import readable_path
 from vld_jax.models import registry
 from vld_jax.models.maniqa.settings import ManiqaSettings
+from vld_jax.models.weight_files.hub import COLLECTION, from_collection
 from vld_jax.models.weight_files.layouts import OFFICIAL_MANIQA
 from vld_jax.models.weight_files.saved import save_model
 from vld_jax.models.weight_files.tensors import first_bytes, is_safetensors, read_safetensors
@@ -19,11 +20,22 @@ from vld_jax.outputs import PathLike, refuse_overwriting
 
 # Published weights never saw the DCTT pattern.
 OFFICIAL_SETTINGS = ManiqaSettings(lost="plain")
+PUBLISHED_SCALES = {
+    "MANIQA_PIPAL-ae6d356b.pth": 0.13,
+    "ckpt_koniq10k.pt": 0.8,
+    "ckpt_kadid10k.pt": 0.8,
+}
 
 
 def import_maniqa(checkpoint: PathLike, output: PathLike, scale: float | None = None) -> None:
-    """Converts a .pt, .pth or safetensors checkpoint into a saved model."""
-    path = readable_path(checkpoint)
+    """Converts a .pt, .pth or safetensors checkpoint into a saved model.
+
+    A name in `PUBLISHED_SCALES` that is no file here is downloaded.
+    """
+    path, name = readable_path(checkpoint), str(checkpoint).removeprefix(f"{COLLECTION}/")
+    if name in PUBLISHED_SCALES and not path.exists():
+        path = from_collection(name, "download it yourself, and give the file")
+        scale = PUBLISHED_SCALES[name] if scale is None else scale
     refuse_overwriting(output, [path])
     tensors, numbers = _read_checkpoint(path)
     stored = numbers.get("swintransformer1.scale")

@@ -22,7 +22,7 @@ class Checkpoint(NamedTuple):
 
 
 def read_torch_file(path: Path) -> Checkpoint:
-    """A state dict, bare or under a usual key, or a whole pickled model."""
+    """A state dict, bare or under a usual key, a tuple of tensors, or a whole model."""
     read = _read_zip if is_zip(first_bytes(path)) else _read_old_format
     with naming(path), path.open("rb") as file:
         try:
@@ -67,6 +67,8 @@ def _read_old_format(file: IO[bytes]) -> tuple[Any, dict[str, bytes]]:
 
 
 def _entries(root: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(root, tuple | list):
+        return ((str(index), value) for index, value in enumerate(root))
     if isinstance(root, dict):
         for key in WRAPPER_KEYS:
             if isinstance(root.get(key), dict | Inert):

@@ -1,4 +1,4 @@
-"""`vld repair IN.pcap OUT.pcap`: the same capture, with the wrong bits of its frames turned back."""
+"""`vld repair IN.pcap OUT.pcap`: the same capture, with its frames' wrong bits turned back."""
 
 import collections
 import dataclasses

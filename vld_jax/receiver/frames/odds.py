@@ -12,7 +12,7 @@ from vld_jax.restoring.candidates.copies import chance_of_likeness, mixtures
 from vld_jax.restoring.candidates.crc import CRC32, Crc, Pattern
 from vld_jax.restoring.candidates.shapes import pattern_cost
 
-# The share of damaged frames taken to have a few bursts only. Any syndrome is as likely in the rest.
+# The share of damaged frames taken to have few bursts. Any syndrome is as likely in the rest.
 _LIGHT = 0.1
 _LIKE_ENOUGH = 0.3
 _SHORT = 8

@@ -33,7 +33,7 @@ class _Bluetooth:
 
 
 class Radios:
-    """Learns in a first pass which interfaces keep the FCS, and where each connection's CRC starts."""
+    """A first pass tells which interfaces keep the FCS, and where each connection's CRC starts."""
 
     def __init__(self, frames: Iterable[Frame]) -> None:
         self._with_fcs: set[int] = set()
@@ -42,9 +42,9 @@ class Radios:
             if packet := _bluetooth(frame):
                 if len(starts) < _MAX_CONNECTIONS and len(starts[packet.address]) < _SAMPLE:
                     starts[packet.address].append(_initial_value(packet.link.body))
-            elif (link := _wifi(frame)) and not CRC32.syndrome(link.body):
-                self._with_fcs.add(frame.interface)
-            elif link and link.has_fcs and link.is_flagged:
+            elif not (link := _wifi(frame)):
+                continue
+            elif (link.has_fcs and link.is_flagged) or not CRC32.syndrome(link.body):
                 self._with_fcs.add(frame.interface)
         self._crcs = {_ADVERTISING: CRC24_BLE}
         for address, values in starts.items():

@@ -24,7 +24,7 @@ from vld_jax.streams.units import Unit
 
 
 def write_mp4(path: Path, units: Iterable[Unit], step: float, codec: Codec = DEFAULT_CODEC) -> None:
-    """Apple's players need the parameter sets in the header alone, which holds unless they change."""
+    """Apple's players need the parameter sets in the header alone. That needs them constant."""
     sets, is_constant, count = SentSets((), codec), True, 0
     with tempfile.TemporaryFile(dir=path.parent) as spool, path.open("wb") as file:
         for unit in playable_units(units, codec):

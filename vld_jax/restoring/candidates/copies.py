@@ -1,4 +1,4 @@
-"""Two damaged copies of a frame: where they differ, one is usually right, and the CRC says which."""
+"""Two damaged copies of a frame: where they differ, one is usually right. The CRC says which."""
 
 import itertools
 import math

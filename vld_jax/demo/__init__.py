@@ -1,0 +1,1 @@
+"""`vld demo`: three short stories, on the embedded sample."""
