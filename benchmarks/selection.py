@@ -52,7 +52,7 @@ def measure(item: CandidateList, rounds: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("video", nargs="?", default="../shared/clips/test/oh_street_1080p.mp4")
+    parser.add_argument("video")
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
     start, pictures = next(run_openings(Source(args.video, Path(args.video)), 0, 1))

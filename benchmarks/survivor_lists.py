@@ -1,0 +1,79 @@
+"""How often a model picks the true repair, where several pass the UDP checksum and the slice check.
+
+python benchmarks/survivor_lists.py CLIPS [--model M ...] [--coding h264-cavlc] [--lists 2]
+
+Each clip's first two pictures are cropped to at most 352x288 and encoded at QP 32.
+"""
+
+import argparse
+import itertools
+from pathlib import Path
+
+import numpy as np
+
+from vld_jax import load_scorer, read_pictures
+from vld_jax.data.codings import CODINGS
+from vld_jax.data.lists import decode_with_slice
+from vld_jax.data.survivors import wrong_survivors
+from vld_jax.outputs import format_table
+from vld_jax.video.psnr import yuv_psnr
+
+HEIGHT, WIDTH, MOST_ERRORS = 288, 352, 200
+
+
+def lists_of(clip, coding, count, rng):
+    """Each with its original, its previous picture and its survivors, the true one first."""
+    originals = list(itertools.islice(read_pictures(clip), 2))
+    top, left = (
+        max(side - most, 0) // 4 * 2
+        for side, most in zip(originals[0].shape, (HEIGHT, WIDTH), strict=True)
+    )
+    originals = [each.crop(top, left, HEIGHT, WIDTH) for each in originals]
+    units, previous = coding.encode(originals, 32), None
+    for index, original in enumerate(originals):
+        so_far, nal = units[: index + 1], units[index][-1]
+        errors = rng.permutation(8 * len(nal))[:MOST_ERRORS].tolist()
+        found = filter(None, (wrong_survivors(so_far, bit, coding.codec)[0] for bit in errors))
+        for rivals in itertools.islice(found, count):
+            pictures = (decode_with_slice(so_far, each, coding.codec) for each in (nal, *rivals))
+            yield original, previous, list(filter(None, pictures))
+        previous = decode_with_slice(so_far, nal, coding.codec)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("clips", type=Path)
+    parser.add_argument("--model", nargs="+", default=["fast"])
+    parser.add_argument("--coding", nargs="+", choices=CODINGS, default=[*CODINGS])
+    parser.add_argument("--lists", type=int, default=2, help="of each kind from each clip")
+    args, rows = parser.parse_args(), []
+    scorers = {name: load_scorer(name) for name in args.model}
+    for name in args.coding:
+        rng, sizes, results = np.random.default_rng(0), [], {m: [] for m in (*scorers, "random")}
+        for clip in sorted(args.clips.iterdir()):
+            for original, previous, pictures in lists_of(clip, CODINGS[name], args.lists, rng):
+                psnrs = np.array([yuv_psnr(each, original) for each in pictures])
+                marks = np.c_[[each == pictures[0] for each in pictures], abs(psnrs - psnrs[0])]
+                sizes.append(len(pictures))
+                results["random"].append(marks.mean(0))
+                for model, scorer in scorers.items():  # A tie must not favour the true one.
+                    results[model].append(
+                        marks[::-1][scorer.score(pictures[::-1], previous).argmax()]
+                    )
+        for model, marks in results.items():
+            right, loss = np.mean(marks, 0)
+            lists = {"lists": len(sizes), "median survivors": np.median(sizes)}
+            rows.append(
+                {
+                    "coding": name,
+                    **lists,
+                    "model": model,
+                    "right": f"{right:.1%}",
+                    "loss (dB)": f"{loss:.3f}",
+                }
+            )
+    print(format_table(rows))
+
+
+if __name__ == "__main__":
+    main()
