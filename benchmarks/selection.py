@@ -1,6 +1,6 @@
 """The cost of choosing among 11 candidates at 1920×1024, as ratios within one run.
 
-    python benchmarks/selection.py [VIDEO]
+    python benchmarks/selection.py VIDEO
 
 Targets: `fast` scores a list at least 5× as fast as the CNN, and a whole `select` takes at most 4×
 the time of decoding each candidate once. Each time is the best of several rounds.
