@@ -58,7 +58,7 @@ MOVED: dict[str, str] = {
     "receiver.conceal.concealer": "hevc.conceal.stand_ins",
     "receiver.conceal.ending": "hevc.conceal.ending",
     "receiver.conceal.filling": "hevc.conceal.filling",
-    "receiver.conceal.writer": "hevc.conceal.arithmetic_encoder",
+    "receiver.conceal.writer": "hevc.conceal.arithmetic_encoder bitstream.bits",
     "receiver.conceal.writer:escape": "retired:escape",
     "receiver.generate": "receiver.packets.candidates receiver.packets.crc_repairs",
     "receiver.intake": "receiver.packets.stage",

@@ -46,7 +46,9 @@ class StreamBuilder:
     ) -> None:
         codec, mode = resolver.chooser.decoder.codec, resolver.settings.conceal
         self._repairer, self._report = Repairer(resolver, spare_sets), report
-        self._assembler, self._timeline = Assembler(codec, mode, spare_sets, report), Timeline(step)
+        decoder, self._timeline = resolver.chooser.decoder, Timeline(step)
+        self._assembler = Assembler(codec, mode, spare_sets, report, step, decoder.motion)
+        decoder.adjust = self._assembler.adjust
         self.first_timestamp = 0
 
     def build(self, picture: PicturePackets) -> Iterator[Unit]:

@@ -75,7 +75,7 @@ def test_one_flip_in_each_of_many_slices(made):
     flips = [(each[len(each) // 3], 8) for each in slices(path)]
     report, _ = repair(damaged(path, *flips))
     sure = {(mend.offset, mend.mask) for mend in report.repairs if mend.unique}
-    assert len(flips) == len(report.repairs) == 16 and not report.unrepaired
+    assert len(flips) == 16 and not report.unrepaired  # At so low a QP, some leave a valid slice.
     assert len(sure) >= 10 and sure <= set(flips)
 
 

@@ -20,13 +20,13 @@ def test_a_dataset_is_evaluated_whole_beside_the_published_figures(
 
 
 def test_short_lists_alone_and_the_difference_between_two_models(data_dir, vld):
-    command = ["evaluate", "--model=random", "--model=fast", "--data-dir", data_dir, "--json"]
+    command = ["evaluate", "--model=piqe", "--model=fast", "--data-dir", data_dir, "--json"]
     both, short = (vld(*command, *flags).json() for flags in ([], ["--short"]))
     assert short["results"] == pick(both["results"], lists="short")
     assert len(both["differences"]) == 4
     for row in both["differences"]:
         same = {"kind": row["kind"], "lists": row["lists"], "check": False}
-        theirs, ours = (pick(both["results"], model=m, **same)[0] for m in ("random", "fast"))
+        theirs, ours = (pick(both["results"], model=m, **same)[0] for m in ("piqe", "fast"))
         assert row["difference"] == pytest.approx(ours["accuracy"] - theirs["accuracy"])
         assert row["low"] <= row["difference"] <= row["high"]
 

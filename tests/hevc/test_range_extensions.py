@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.media import clip, write_video
-from vld_jax.bitstream.codec import Remnant
+from vld_jax.bitstream.concealing import Remnant
 from vld_jax.bitstream.nal import escape, unescape
 from vld_jax.containers.files import read_nals
 from vld_jax.hevc.check import check_picture

@@ -20,7 +20,7 @@ def test_shellcheck():
 def test_a_dry_run_prints_a_command_that_keeps_its_arguments_whole(script, tmp_path):
     stand_ins = {
         "python3": 'printf "%s\\n" "$@"',
-        "srun": 'exec "$@"',
+        "srun": 'while [[ $1 == --* ]]; do shift; done; exec "$@"',
         "sbatch": 'sh -c "${@: -1}"',
         "gcloud": 'last=${*: -1}; bash -c "${last#--command=}"',
     }

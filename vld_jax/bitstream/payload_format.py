@@ -9,7 +9,7 @@ from vld_jax.bitstream.nal import NalTest
 START, END = 0x80, 0x40  # A fragment's flags
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
+@dataclasses.dataclass(unsafe_hash=True, slots=True)  # Frozen ones are slow to make.
 class Contents(abc.ABC):
     """What one packet carries: whole NAL units, or one piece of a NAL unit."""
 

@@ -38,7 +38,7 @@ _BLOCK_START = {
 }
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
+@dataclasses.dataclass(unsafe_hash=True, slots=True)  # Frozen ones are slow to make.
 class Frame:
     number: int  # From 1, as Wireshark counts
     link_type: int

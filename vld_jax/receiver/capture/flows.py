@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import ipaddress
 import math
+import struct
 
 from vld_jax.bitstream.codec import Codec
 from vld_jax.codecs import CODECS, DEFAULT_CODEC
@@ -98,6 +99,11 @@ class Flow:
 
     @property
     def packets(self) -> int:
+        return self.counts["packets"] + self.counts["skimmed"]
+
+    @property
+    def observed(self) -> int:
+        """The packets that the other counts are of."""
         return self.counts["packets"]
 
     @property
@@ -109,7 +115,7 @@ class Flow:
         if self.is_retransmission or not best.is_convincing(is_named):
             return False
         is_likely = self.payload_type >= _FIRST_DYNAMIC_TYPE and not is_h266(self._sample)
-        return best.has_sequence_set or (is_likely and self.counts["advances"] > self.packets / 3)
+        return best.has_sequence_set or (is_likely and self.counts["advances"] > self.observed / 3)
 
     @property
     def may_be_video(self) -> bool:
@@ -122,7 +128,7 @@ class Flow:
             looks_right
             and self.payload_type >= _FIRST_DYNAMIC_TYPE
             and self.holds == UNKNOWN
-            and self.counts["advances"] > self.packets / 3
+            and self.counts["advances"] > self.observed / 3
         )
 
     @property
@@ -160,7 +166,7 @@ class Flow:
     def fcs_is_real(self) -> bool:
         """Some drivers announce an FCS and then write zeros, or some other constant."""
         counts = self.counts
-        is_made_up = counts["good"] >= 0.9 * self.packets or counts["same fcs"] > self.packets / 2
+        is_made_up = counts["good"] >= 0.9 * self.observed or counts["same fcs"] > self.observed / 2
         return bool(counts["good fcs"]) or not is_made_up
 
     @property
@@ -196,6 +202,15 @@ class Flow:
         inner = self.codec.rtp.parse(rtp.payload[2:], False)
         behind = wrapped(self._sequence - int.from_bytes(rtp.payload[:2]), 16)
         return -_SAMPLE <= behind <= _FURTHEST_RESENT and bool(inner and inner.usual)
+
+    def skim(self, segment: bytes, frame: int) -> bool:
+        """Once all is known of it, its packets need only be counted. False for another's."""
+        if segment[:4] + segment[16:20] != self.key[-9:-1] or segment[9] & 0x7F != self.key[-1]:
+            return False
+        self.counts["skimmed"] += 1
+        self._sequence, self._timestamp = struct.unpack_from("!HI", segment, 10)
+        self.frames = range(self.frames.start, frame + 1)
+        return True
 
     def observe(self, datagram: Datagram, rtp: Rtp, fcs_good: bool | None, numbered: bool) -> None:
         checksum, counts = datagram.checksum, self.counts

@@ -15,7 +15,7 @@ SNAP = b"\xaa\xaa\x03\0\0\0"
 RADIOTAP_FCS, RADIOTAP_PADDING, RADIOTAP_BAD_FCS = 0x10, 0x20, 0x40
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
+@dataclasses.dataclass(unsafe_hash=True, slots=True)  # Frozen ones are slow to make.
 class LinkFrame:
     """A frame as it was on the medium, without what the capturing driver added."""
 

@@ -28,6 +28,7 @@ def name_payload(sample: Sequence[Rtp]) -> str:
         return sum(fits) >= 0.95 * len(fits)
 
     has_fragments = any(a.timestamp == b.timestamp for a, b in pairs)
+    is_like_sound = not has_fragments and len(pairs) > 8 and not sample[-1].marker
     if len({head[0] for head in heads}) > max(0.6 * len(heads), 5):
         return SRTP
     for codec in CODECS:
@@ -41,8 +42,8 @@ def name_payload(sample: Sequence[Rtp]) -> str:
         return "VP9 video"
     if any(b"\x9d\x01\x2a" in head for head in heads):
         return "VP8 video"
-    if not has_fragments or len(pairs) < 8:
-        return f"probably {SOUND}" if len(pairs) > 8 and not sample[-1].marker else UNKNOWN
+    if not has_fragments or len(pairs) < 8 or sample[0].timestamp == sample[-1].timestamp:
+        return f"probably {SOUND}" if is_like_sound else UNKNOWN
     if always(lambda a, b, ends: bool(a & 4) == bool(b & 8) >= ends):
         return "VP9 video"
     if always(lambda a, b, ends: not b & 0x48 and (b & 0x17 == 0x10) == ends):

@@ -9,7 +9,7 @@ _RTCP_TYPES = range(64, 96)
 _FIXED_FIELDS = struct.Struct("!BBHII")
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
+@dataclasses.dataclass(unsafe_hash=True, slots=True)  # Frozen ones are slow to make.
 class Rtp:
     sequence: int
     timestamp: int

@@ -23,6 +23,7 @@ from vld_jax.restoring.candidates.crc import CRC32
 
 NEAR = 10  # A damaged packet belongs to a flow if their keys differ in at most this many bits.
 MAX_FLOWS = 1024
+_ENOUGH = 4096  # Packets, to know a flow
 _OVERLAP = 8  # Frames, between a sender's last packets and its first after a restart
 
 
@@ -113,9 +114,15 @@ class Surveyor:
         self._unread: collections.Counter[str] = collections.Counter()
         self._count = self._wifi_frames = 0
         self._last_fcs = b""
+        self._usual: tuple[Flow, int, int] | None = None  # With its interface and UDP's place
 
     def observe(self, frame: Frame) -> None:
         self._count += 1
+        if self._usual and self._usual[1] == frame.interface and not frame.shortened:
+            flow, _, at = self._usual
+            is_between = frame.data.endswith(flow.addresses, 0, at) and len(frame.data) > at + 20
+            if is_between and flow.skim(frame.data[at : at + 20], frame.number):
+                return
         if not (link := unwrap(frame)):
             known = "are Bluetooth LE, with" if frame.link_type in BLUETOOTH_LE else "have"
             self._unread[f"{known} link type {frame.link_type}, in which we read no video"] += 1
@@ -163,6 +170,8 @@ class Surveyor:
             each.numbered and each.payload_type == rtp.payload_type for each in self._sessions
         )
         flow.observe(datagram, rtp, verdict, numbered)
+        if flow.observed >= _ENOUGH and len(flow.offsets) == 1 and flow.is_video:
+            self._usual = flow, frame.interface, link.captured_bit(8 * datagram.offset) // 8
 
     def _identify(self, datagram: Datagram) -> tuple[bytes, Rtp] | None:
         key, rtp = flow_key(datagram), parse_rtp(payload := datagram.payload)

@@ -20,7 +20,7 @@ class Checksum(enum.Enum):
     ABSENT = enum.auto()  # Zero, or left for the network card to finish
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
+@dataclasses.dataclass(unsafe_hash=True, slots=True)  # Frozen ones are slow to make.
 class Datagram:
     addresses: bytes  # The source, then the destination
     segment: bytes  # UDP's header and payload

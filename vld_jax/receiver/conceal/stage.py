@@ -67,7 +67,7 @@ class Assembler:
             )
             self._was_troubled = bool(repaired.resolution.failed)
             room = max(self._room + self._was_guessed, self._has_gaps)
-            self._was_guessed = whole.action is not None
+            self._was_guessed = whole.action is not None and self._mode != "drop"
             for _, stand_in in self._concealer.follow(whole.nals, room, self._motion):
                 yield from self._in_order(Concealed(None, stand_in, False, _STAND_IN))
             yield from self._in_order(whole)

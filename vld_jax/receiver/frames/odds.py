@@ -9,7 +9,7 @@ import numpy as np
 from vld_jax.receiver.packets.retries import as_sent_with
 from vld_jax.restoring.candidates.bursts import MOST_BYTES, BurstSearch, Guess
 from vld_jax.restoring.candidates.copies import chance_of_likeness, mixtures
-from vld_jax.restoring.candidates.crc import CRC32, Crc, Pattern
+from vld_jax.restoring.candidates.crc import CRC32, Crc, Pattern, flip_bits
 from vld_jax.restoring.candidates.shapes import pattern_cost
 
 # The share of damaged frames taken to have few bursts. Any syndrome is as likely in the rest.
@@ -71,7 +71,9 @@ def from_copies(frame: bytes, crc: Crc, others: Sequence[bytes]) -> Repair | Non
                 repairs.append(Repair(likeness * len(near), pattern, "copy"))
                 continue
             for cost, pattern, _ in mixtures(frame, version, crc)[:1]:
-                repairs.append(Repair(2 ** (cost - crc.width) * len(near), pattern, "copies"))
+                likeness = chance_of_likeness(frame, flip_bits(frame, pattern), crc)
+                chance = max(2 ** (cost - crc.width), likeness) * len(near)
+                repairs.append(Repair(chance, pattern, "copies"))
     if not repairs:
         return None
     # A copy with another retry flag and a copy with that bit wrong give two valid frames.

@@ -50,6 +50,15 @@ class Reorderer:
                 yield packet
             elif packet.is_foreign:
                 self._note_foreign(packet)
+            elif self._is_next(packet):
+                self._report.counts["packets"] += 1
+                self._highest, self._next, self._last_frame = (
+                    self._highest + 1,
+                    self._highest + 2,
+                    packet.frame,
+                )
+                self._released[self._highest % 2**16] = _digest(packet)
+                yield packet
             else:
                 self._report.counts["packets"] += 1
                 yield from self._admit(packet)
@@ -61,6 +70,17 @@ class Reorderer:
                 self._stray = None
         yield from self._release(0)
         self._discard_stray()
+
+    def _is_next(self, packet: Packet) -> bool:
+        """The usual case, which needs no waiting."""
+        is_calm = not (
+            packet.failed_check or self._numbers or self._stray or self._lost or self._foreign
+        )
+        return (
+            is_calm
+            and self._next == self._highest + 1
+            and packet.received.rtp.sequence == (self._highest + 1) % 2**16
+        )
 
     def _note_foreign(self, packet: Packet) -> None:
         self._foreign[self._unwrap(packet.received.rtp.sequence)] = None

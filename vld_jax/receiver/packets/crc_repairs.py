@@ -48,7 +48,10 @@ class CrcRepairs:
         """The search ends at the first repair that is certain. A second call gives nothing."""
         found: dict[Pattern, list[Candidate]] = {}
         for guesses in () if self._errors else self._rounds():
-            repairs = [(each, self._repair(each)) for each in guesses if each.pattern not in found]
+            new = {
+                each.pattern: each for each in sorted(guesses)[::-1] if each.pattern not in found
+            }
+            repairs = [(each, self._repair(each)) for each in reversed(new.values())]
             self.generated += len(repairs)
             found |= {guess.pattern: repair for guess, repair in repairs if repair}
             sure = [

@@ -13,7 +13,7 @@ from vld_jax.receiver.capture.rtp import Rtp
 from vld_jax.restoring.candidates.crc import Pattern
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
+@dataclasses.dataclass(unsafe_hash=True, slots=True)  # Frozen ones are slow to make.
 class Candidate:
     rtp: Rtp
     bits: Pattern = ()  # What was changed, as positions in the captured frame
@@ -82,6 +82,7 @@ class Packet:
     unchanged: Candidate | None = (
         None  # To be taken if it passes: the error may well lie elsewhere.
     )
+    _parsed: tuple[Candidate, Contents | None] | None = dataclasses.field(default=None, init=False)
 
     @property
     def current(self) -> Candidate:
@@ -93,7 +94,10 @@ class Packet:
         return not self.certain and not self.candidates
 
     def contents(self, version: Candidate | None = None) -> Contents | None:
-        return self.codec.rtp.parse((version or self.current).payload, self.numbered)
+        version = version or self.current
+        if not (parsed := self._parsed) or parsed[0] is not version:
+            parsed = self._parsed = version, self.codec.rtp.parse(version.payload, self.numbered)
+        return parsed[1]
 
     def sequences(self) -> set[int]:
         """The sequence numbers that it may have had."""

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 from vld_jax.restoring.candidates.bursts import Guess
 from vld_jax.restoring.candidates.copies import chance_of_likeness, mixtures
-from vld_jax.restoring.candidates.crc import CRC32
+from vld_jax.restoring.candidates.crc import CRC32, flip_bits
 
 _REMEMBERED = 64  # Frames
 _RETRY = 0x08
+_SAME_FRAME = 1e-5
 _LIKE_ENOUGH = 0.3  # The CRC has the last word, so this only saves time.
 
 
@@ -48,4 +49,9 @@ class DamagedFrames:
         if len(copies) > 1:  # Where the two latest agree, they outvote this one.
             a, b = map(int.from_bytes, copies[-2:])
             copies.append((number & a | number & b | a & b).to_bytes(len(frame)))
-        return sorted({guess for other in copies for guess in mixtures(frame, other, CRC32)})
+        # Taking nearly all of a frame that is only similar also passes, and gives that frame.
+        return sorted(
+            guess
+            for guess in {guess for other in copies for guess in mixtures(frame, other, CRC32)}
+            if chance_of_likeness(frame, flip_bits(frame, guess.pattern), CRC32) < _SAME_FRAME
+        )

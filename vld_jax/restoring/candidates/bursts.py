@@ -6,6 +6,7 @@ names the rest, and its place, in a sorted table of "tails": one more burst, or 
 Places here are distances from the frame's end, in the order of sending.
 """
 
+import collections
 import functools
 import itertools
 from collections.abc import Iterable, Iterator
@@ -191,6 +192,8 @@ class BurstSearch:
 
     def four_bits(self) -> list[Guess]:
         """The checksum tells in which columns two of them lie, which leaves few pairs to try."""
+        if not self._residue:  # Then any columns would do.
+            return []
         kinds, by_place = np.unique(self._changes, return_inverse=True)
         places = [np.flatnonzero(by_place == kind) for kind in range(len(kinds))]
         sums = (kinds[:, None] + kinds) % MODULUS
@@ -205,8 +208,10 @@ class BurstSearch:
         budget, powers, tails = _MOST_PAIRS, field().powers, _double_tails(1, 8 * MOST_BYTES)
         while left and budget > 0:
             # Any two columns of a set will do, so take those that serve the most sets.
-            pairs = [pair for each in left for pair in sorted({*itertools.combinations(each, 2)})]
-            best = max(pairs, key=lambda p: pairs.count(p) / len(places[p[0]]) / len(places[p[1]]))
+            pairs = collections.Counter(
+                p for each in left for p in {*itertools.combinations(each, 2)}
+            )
+            best = max(pairs, key=lambda p: pairs[p] / len(places[p[0]]) / len(places[p[1]]))
             left = [each for each in left if best not in itertools.combinations(each, 2)]
             a, b = (each.ravel() for each in np.meshgrid(places[best[0]], places[best[1]]))
             rests, residues = (

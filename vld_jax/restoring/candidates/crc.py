@@ -33,7 +33,7 @@ class Crc:
         return (self.width + 7) // 8
 
     def compute(self, data: bytes) -> int:
-        if self == CRC32:
+        if self is CRC32 or self == CRC32:
             return zlib.crc32(data)
         register = self.initial
         for byte in data:
