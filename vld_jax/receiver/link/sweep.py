@@ -18,6 +18,7 @@ from vld_jax.console import progress
 from vld_jax.containers.annex_b import join_nals
 from vld_jax.errors import InputError
 from vld_jax.receiver.capture.rtp import CLOCK_RATE, wrapped
+from vld_jax.receiver.link.channel import Channel
 from vld_jax.receiver.link.source import Source
 from vld_jax.receiver.link.transmission import Link, Transmission, transmit
 from vld_jax.receiver.output.pictures import decode_safely
@@ -74,7 +75,7 @@ class Sweep:
         rules = PATTERN_RULES if self.link.channel.patterns else rules
         with tempfile.TemporaryDirectory() as name:
             bench = _Bench(self.source, Path(name), model)
-            clean = bench.send(dataclasses.replace(self.link, soft=False))
+            clean = bench.send(dataclasses.replace(self.link, channel=Channel(), soft=False))
             rows = [{axis: 0.0} | _row(INTACT, [bench.receive(clean, Settings(), INTACT)])]
             for channel in progress(channels, "Error rates", len(channels)):
                 results: dict[str, list[tuple[float, int, int]]] = {rule: [] for rule in rules}
@@ -102,9 +103,9 @@ def _row(rule: str, results: list[tuple[float, int, int]]) -> dict[str, object]:
 
 
 def _as_ffmpeg_plays(units: Iterator[Unit], codec: Codec) -> Iterator[tuple[int, YuvPicture]]:
-    """With its own concealment, and every picture that it can give."""
+    """With its own concealment. It leaves out what lacks a reference, which beats showing grey."""
     decoder: Any = av.CodecContext.create(codec.name, "r")
-    decoder.thread_count, decoder.flags = 1, decoder.flags | Flags.output_corrupt
+    decoder.thread_count, decoder.flags = 1, decoder.flags & ~Flags.output_corrupt
     for unit in itertools.chain((each for each in units if each.nals), [None]):
         packet = None
         if unit:
