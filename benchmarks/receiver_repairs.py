@@ -1,6 +1,6 @@
 """The share of damaged packets that are repaired exactly, at QP 32 with 1,200-byte packets.
 
-A repair is exact if it flips the bits that the link flipped, and no others. Errors fall anywhere
+A repair is exact if it gives the UDP datagram as it was sent, to the bit. Errors fall anywhere
 that the check covers, parameter sets included.
 
     python benchmarks/receiver_repairs.py CLIPS --patterns FILE [--coding hevc] [--case NAME ...]
@@ -16,8 +16,11 @@ from vld_jax import Channel, Link, Settings, Source, load_scorer, receive, trans
 from vld_jax.cli.arguments import add_model, positive_int
 from vld_jax.data.codings import CODINGS
 from vld_jax.outputs import format_table
+from vld_jax.receiver.capture.files import CaptureReader
 from vld_jax.receiver.link.patterns import read_patterns
 from vld_jax.receiver.report import REPAIRED
+
+UDP_AT = {"wifi": 63, "udp": 34}  # Bytes into a captured frame
 
 
 def cases(patterns):
@@ -42,9 +45,11 @@ def measure(streams, kind, channel, select, scorer, seeds):
         report = receive(capture, stream.with_stem("out"), Settings(select=select), scorer, sdp, 1)
         seconds += time.perf_counter() - start
         truth = {each.frame: each.bits for each in sent.damaged}
+        sizes = {frame.number: len(frame.data) for frame in CaptureReader(capture)}
         totals["packets"] += len({each.sequence for each in sent.damaged})
         for packet in (each for each in report.packets if each.outcome == REPAIRED):
-            is_right = packet.bits == truth[packet.frame]
+            datagram = range(8 * UDP_AT[kind], 8 * (sizes[packet.frame] - 4 * (kind == "wifi")))
+            is_right = not any(bit in datagram for bit in {*packet.bits} ^ {*truth[packet.frame]})
             totals["exact" if is_right else "wrong" if packet.unique else "wrong choice"] += 1
     return {
         "packets": totals["packets"],

@@ -44,5 +44,10 @@ def encode(
             raise InputError(f"the picture size changes at picture {index}")
         frame = picture_to_frame(picture)
         frame.pts = index
-        yield from (split_nals(bytes(packet)) for packet in encoder.encode(frame))
-    yield from (split_nals(bytes(packet)) for packet in encoder.encode(None))
+        yield from map(_nals, encoder.encode(frame))
+    yield from map(_nals, encoder.encode(None))
+
+
+def _nals(packet: av.Packet) -> list[bytes]:
+    """x264 cannot be told to leave out the message that lists its settings."""
+    return [nal for nal in split_nals(bytes(packet)) if b"x264 - core" not in nal[:64]]

@@ -30,11 +30,26 @@ class Validator(Checker):
             verdict = self.verdict(run.nals(plain))
             if not (verdict.rejected or verdict.abstention):
                 return Outcome({packet: [version] for packet, version in plain.items()})
+        if self._likeliest_pass(run):
+            return Outcome({packet: packet.candidates[:1] for packet in run.doubtful})
         outcome = self._validate(run)
         for packet, survivors in (outcome.survivors or {}).items():
             if outcome.checked and packet.unchanged and packet.unchanged in survivors:
                 survivors[:] = [packet.unchanged]
         return outcome
+
+    def _likeliest_pass(self, run: Run) -> bool:
+        """A CRC's first candidates are nearly always right, and then a long search is spared."""
+        if run.is_beyond_repair or not (
+            run.packets[1:] and run.has_picture_data and self.sets.is_arithmetic
+        ):
+            return False
+        if any(each.failed_check != "fcs" or each.whole for each in run.doubtful):
+            return False
+        verdict = self.verdict(run.nals())
+        for packet in run.doubtful:
+            packet.stages.tried = (packet.stages.tried or 0) + 1
+        return not (verdict.rejected or verdict.abstention)
 
     def _validate(self, run: Run) -> Outcome:
         if len(run.packets) == 1 and run.whole:
