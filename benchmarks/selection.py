@@ -2,8 +2,7 @@
 
     python benchmarks/selection.py VIDEO
 
-Targets: `fast` scores a list at least 5× as fast as the CNN, and a whole `select` takes at most 4×
-the time of decoding each candidate once. Each time is the best of several rounds.
+Each time is the best of several rounds.
 """
 
 import argparse

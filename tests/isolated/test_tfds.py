@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import tensorflow_datasets as tfds
 
+from tests import readme
 from tests.data.stored import everything
 from vld_jax.data.database import Database, build_database
 from vld_jax.data.records import record_to_list
@@ -27,10 +28,13 @@ def expected(videos, tmp_path_factory):
 
 
 def test_the_command_takes_the_manual_folder_and_data_source_reads_it(videos, expected, tmp_path):
-    shutil.copytree(videos, tmp_path / "downloads" / "manual")
-    tfds_build(tmp_path)
-    assert everything(tmp_path) == expected
-    source = tfds.data_source("hevc_errors/qp37", split="test", data_dir=tmp_path)
+    data_dir = tmp_path / "tensorflow_datasets"
+    shutil.copytree(videos, data_dir / "downloads" / "manual")
+    (tmp_path / "datasets").symlink_to(readme.ROOT / "datasets")
+    done = readme.run("tfds build", tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert everything(data_dir) == expected
+    source = tfds.data_source("hevc_errors/qp37", split="test", data_dir=data_dir)
     assert list(map(record_to_list, source)) == expected["test"]
 
 

@@ -87,7 +87,8 @@ def run(args: argparse.Namespace) -> None:
         settings = Settings(
             **{name: getattr(args, name) for name in dataclasses.asdict(Settings())}
         )
-        *captures, args.output = [args.capture, args.output, *args.more]
+        paths = [args.capture, args.output, *args.more]
+        captures, args.output = paths[:-1], paths[-1]
         report = receive(
             captures, args.output, settings, args.model, args.sdp, args.flow, None, args.format
         )
