@@ -13,7 +13,7 @@ demo: install
 
 test: lint
 	$(BIN)/python -m tests.precompile
-	$(BIN)/python -m pytest -n auto --dist loadfile -m 'not browser'
+	$(BIN)/python -m pytest -n auto --dist worksteal -m 'not browser'
 
 # Against a browser, TensorFlow, the TPU compiler and a storage emulator
 test-outside: $(VENV)/.dev $(EXTRAS)/.done

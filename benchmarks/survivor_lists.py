@@ -6,6 +6,7 @@ Each clip's first two pictures are cropped to at most 352x288 and encoded at QP 
 """
 
 import argparse
+import collections
 import itertools
 from pathlib import Path
 
@@ -16,13 +17,17 @@ from vld_jax.data.codings import CODINGS
 from vld_jax.data.lists import decode_with_slice
 from vld_jax.data.survivors import wrong_survivors
 from vld_jax.outputs import format_table
+from vld_jax.restoring.shortlist import shortlist
 from vld_jax.video.psnr import yuv_psnr
 
 HEIGHT, WIDTH, MOST_ERRORS = 288, 352, 200
 
 
 def lists_of(clip, coding, count, rng):
-    """Each with its original, its previous picture and its survivors, the true one first."""
+    """Each with its original, its previous picture, its survivors and the shortlist of them.
+
+    The true one is last, so that a tie does not favour it.
+    """
     originals = list(itertools.islice(read_pictures(clip), 2))
     top, left = (
         max(side - most, 0) // 4 * 2
@@ -30,13 +35,16 @@ def lists_of(clip, coding, count, rng):
     )
     originals = [each.crop(top, left, HEIGHT, WIDTH) for each in originals]
     units, previous = coding.encode(originals, 32), None
+    sets = coding.codec.parameter_sets(units[0])
     for index, original in enumerate(originals):
         so_far, nal = units[: index + 1], units[index][-1]
         errors = rng.permutation(8 * len(nal))[:MOST_ERRORS].tolist()
         found = filter(None, (wrong_survivors(so_far, bit, coding.codec)[0] for bit in errors))
         for rivals in itertools.islice(found, count):
-            pictures = (decode_with_slice(so_far, each, coding.codec) for each in (nal, *rivals))
-            yield original, previous, list(filter(None, pictures))
+            decoded = {e: decode_with_slice(so_far, e, coding.codec) for e in (*rivals, nal)}
+            decoded = {each: picture for each, picture in decoded.items() if picture}
+            short = shortlist([[each] for each in decoded], sets, coding.codec)
+            yield original, previous, list(decoded.values()), short
         previous = decode_with_slice(so_far, nal, coding.codec)
 
 
@@ -49,17 +57,18 @@ def main():
     args, rows = parser.parse_args(), []
     scorers = {name: load_scorer(name) for name in args.model}
     for name in args.coding:
-        rng, sizes, results = np.random.default_rng(0), [], {m: [] for m in (*scorers, "random")}
+        rng, sizes, results = np.random.default_rng(0), [], collections.defaultdict(list)
         for clip in sorted(args.clips.iterdir()):
-            for original, previous, pictures in lists_of(clip, CODINGS[name], args.lists, rng):
+            lists = lists_of(clip, CODINGS[name], args.lists, rng)
+            for original, previous, pictures, short in lists:
                 psnrs = np.array([yuv_psnr(each, original) for each in pictures])
-                marks = np.c_[[each == pictures[0] for each in pictures], abs(psnrs - psnrs[0])]
+                marks = np.c_[[each == pictures[-1] for each in pictures], abs(psnrs - psnrs[-1])]
                 sizes.append(len(pictures))
                 results["random"].append(marks.mean(0))
-                for model, scorer in scorers.items():  # A tie must not favour the true one.
-                    results[model].append(
-                        marks[::-1][scorer.score(pictures[::-1], previous).argmax()]
-                    )
+                for model, scorer in scorers.items():
+                    scores = scorer.score(pictures, previous)
+                    results[model].append(marks[scores.argmax()])
+                    results[f"shortlist, {model}"].append(marks[short][scores[short].argmax()])
         for model, marks in results.items():
             right, loss = np.mean(marks, 0)
             lists = {"lists": len(sizes), "median survivors": np.median(sizes)}

@@ -10,6 +10,7 @@ import numpy as np
 
 from vld_jax.restoring.decoding.trials import TrialDecoder
 from vld_jax.restoring.decoding.worker import Trial
+from vld_jax.restoring.shortlist import shortlist
 from vld_jax.scoring.loading import load_scorer
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.picture import Picture
@@ -62,8 +63,13 @@ class Judge:
             distinct.setdefault(_digest(filter(codec.affects_picture, unit_with(each))), each)
         if len(distinct) == 1 and checked:
             return (likely[0], "context" if len(likely) == 1 else "order"), None
-        choice = self._by_decoding(list(distinct.values()), unit_with)
-        return choice or ((likely[0], "order") if checked else None), len(distinct)
+        candidates = list(distinct.values())
+        if checked:
+            units = list(map(unit_with, candidates))
+            sets = self.decoder.sets_with(units[0])
+            candidates = [candidates[at] for at in shortlist(units, sets, codec)]
+        choice = self._by_decoding(candidates, unit_with)
+        return choice or ((likely[0], "order") if checked else None), len(candidates)
 
     def _by_decoding(
         self, candidates: list[Option], unit_with: UnitWith[Option]
