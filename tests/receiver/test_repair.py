@@ -21,10 +21,12 @@ from vld_jax.hevc.nal import access_units
 from vld_jax.hevc.parameter_sets import ParameterSets
 from vld_jax.media import read_pictures
 from vld_jax.receiver.capture.files import CaptureReader
+from vld_jax.receiver.capture.rtp import Rtp
 from vld_jax.receiver.link.channel import Channel
 from vld_jax.receiver.link.sweep import count_exact
 from vld_jax.receiver.link.transmission import Link, transmit
 from vld_jax.receiver.ordering.sequence import Reorderer
+from vld_jax.receiver.packets.packet import Candidate, Packet
 from vld_jax.receiver.packets.stage import Intake
 from vld_jax.receiver.receiving import receive
 from vld_jax.receiver.reception import Reception
@@ -245,3 +247,15 @@ def test_doubtful_sequence_numbers_keep_their_order(seed, stream, tmp_path):
     packets = Intake(flow, [flow], Settings(), True).packets(CaptureReader(tmp_path / "a.pcap"))
     frames = [each.frame for each in Reorderer(1024, Report()).ordered(packets)]
     assert frames == list(range(1, len(frames) + 1))
+
+
+@pytest.mark.parametrize("false_number", [1003 - 512, 1003 - 16])
+def test_a_damaged_number_does_not_open_the_flow(false_number):
+    def version(sequence):
+        return Candidate(Rtp(sequence, 0, False, sequence.to_bytes(2)))
+
+    packets = [Packet(frame, version(1000 + frame)) for frame in range(8)]
+    versions = [version(1003), version(false_number)]
+    packets[3] = Packet(3, versions[1], failed_check="fcs", candidates=versions, certain=False)
+    ordered = list(Reorderer(1024, Report()).ordered(packets))
+    assert ordered == packets and not any(each.lost_before for each in ordered)

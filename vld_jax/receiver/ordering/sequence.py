@@ -171,7 +171,8 @@ class Reorderer:
         for packet in claimants:
             self._numbers[packet].remove(number)
         if self._next is None:  # A latecomer that may have another number does not open the flow.
-            limit = next(iter(self._numbers)).frame + _NEARBY_FRAMES
+            is_followed = any(number + ahead in self._waiting for ahead in (1, 2))
+            limit = next(iter(self._numbers)).frame + _NEARBY_FRAMES * is_followed
             claimants = [e for e in claimants if e.frame <= limit or not self._numbers[e]]
         keen = [each for each in claimants if not self._belongs_elsewhere(each, number)]
         keen = keen or [each for each in claimants if self._as_received(each) == number]
