@@ -23,6 +23,7 @@ from vld_jax.media import read_pictures
 from vld_jax.receiver.capture.files import CaptureReader
 from vld_jax.receiver.capture.rtp import Rtp
 from vld_jax.receiver.link.channel import Channel
+from vld_jax.receiver.link.source import Source
 from vld_jax.receiver.link.sweep import count_exact
 from vld_jax.receiver.link.transmission import Link, transmit
 from vld_jax.receiver.ordering.sequence import Reorderer
@@ -247,6 +248,16 @@ def test_doubtful_sequence_numbers_keep_their_order(seed, stream, tmp_path):
     packets = Intake(flow, [flow], Settings(), True).packets(CaptureReader(tmp_path / "a.pcap"))
     frames = [each.frame for each in Reorderer(1024, Report()).ordered(packets)]
     assert frames == list(range(1, len(frames) + 1))
+
+
+@pytest.mark.parametrize(("name", "seed"), [("derf_harbour_4cif", 1), ("exo_pegboard_1080p", 3)])
+def test_a_search_that_loses_its_way_is_tried_again(name, seed, shared, tmp_path):
+    """In one, an error leaves the reader in step for a packet. The other has faint evidence."""
+    source = Source(shared / f"clips/train/{name}.mp4", 3, qp=22, codec_name="h264")
+    link = Link("udp", Channel(errors=(1, 1), share=0.25), seed, hidden_errors=True)
+    sent = transmit(source, tmp_path / "a.pcap", link, tmp_path / "a.sdp")
+    report = receive(tmp_path / "a.pcap", tmp_path / "a.264", sdp=tmp_path / "a.sdp")
+    assert count_exact(sent, report) == len(sent.damaged)
 
 
 @pytest.mark.parametrize("false_number", [1003 - 512, 1003 - 16])

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -21,6 +21,8 @@ from vld_jax.restoring.trail import follow
 Option = TypeVar("Option")
 
 _MAX_SOLUTIONS = 64
+_MOST_RETRIES = 3
+_DEEPER = 300.0  # Bits. An error may leave the reader in step, and gaining, for a whole packet.
 _SAFELY_BEFORE = 4.0  # Bits of evidence below its peak, which may lie a little after the error
 
 
@@ -81,14 +83,25 @@ class Checker:
         def passes(choices: Sequence[int]) -> bool:
             return not self.verdict([versions.window(tuple(choices), 0, 2**31)]).rejected
 
-        search = Search(versions, reader, self.budget, self.deadline)
-        found = next(filter(passes, itertools.islice(search.solutions(), _MAX_SOLUTIONS)), None)
-        if not found:
-            return None, True
-        return [
-            [found[at], *(each for each in rivals if passes([*found[:at], each, *found[at + 1 :]]))]
-            for at, rivals in enumerate(search.rivals(found))
-        ], True
+        for search in self._searches(versions, reader):
+            solutions = itertools.islice(search.solutions(), _MAX_SOLUTIONS)
+            if found := next(filter(passes, solutions), None):
+                return [
+                    [found[at], *(e for e in rivals if passes([*found[:at], e, *found[at + 1 :]]))]
+                    for at, rivals in enumerate(search.rivals(found))
+                ], True
+        return None, True
+
+    def _searches(self, versions: SliceVersions, reader: SliceReader) -> Iterator[Search]:
+        """If one fails, the next learns from the bytes that it settled, and digs deeper."""
+        yield (search := Search(versions, reader, self.budget, self.deadline))
+        habits, learnt = reader.habits, -1
+        for _ in range(_MOST_RETRIES):
+            if search.settled <= learnt or time.monotonic() > self.deadline:
+                return
+            reader.habits, learnt = habits.copy(), search.settled
+            reader.learn(versions.window(search.best_choices, 0, 2**31), learnt)
+            yield (search := Search(versions, reader, self.budget, self.deadline, _DEEPER))
 
     def likeliest_beginning(self, versions: SliceVersions) -> bytes:
         """Of a slice that cannot be made whole."""

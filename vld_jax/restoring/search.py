@@ -40,9 +40,14 @@ class _Path:
 
 class Search:
     def __init__(
-        self, versions: SliceVersions, reader: SliceReader, budget: int, deadline: float = math.inf
+        self,
+        versions: SliceVersions,
+        reader: SliceReader,
+        budget: int,
+        deadline: float = math.inf,
+        give_up: float = GIVE_UP,
     ) -> None:
-        self._deadline = deadline
+        self._deadline, self._give_up = deadline, give_up
         self._versions, self._doubts, self._reader = versions, versions.doubts, reader
         self._budget = budget + len(versions.base) // 64  # Some readings only carry on.
         self._states: dict[tuple[float, ...], Choices] = {}
@@ -50,12 +55,18 @@ class Search:
         self.best_choices: Choices = ()
         self.best_offset, self._best_score = 0, -math.inf
 
+    @property
+    def settled(self) -> int:
+        """How many bytes of the best reading are probably right: those before its last doubt."""
+        reached = self._doubts[: len(self.best_choices) + 1]
+        return max((each.start for each in reached if each.start <= self.best_offset), default=0)
+
     def solutions(self) -> Iterator[Choices]:
         """The versions that read to a proper end, most promising first."""
         frontier = Frontier[_Path](self._budget)
         frontier.add(0, 0.0, _Path((), None))
         while time.monotonic() < self._deadline and (
-            paths := frontier.take(self._best_score - GIVE_UP)
+            paths := frontier.take(self._best_score - self._give_up)
         ):
             for path, reading in zip(paths, parallel_map(self._read, paths), strict=True):
                 if reading.ended and not reading.failed and len(path.choices) == len(self._doubts):
