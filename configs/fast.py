@@ -1,4 +1,4 @@
-"""The first half of `fast`'s training. docs/fast.md is its model card.
+"""The default model, `fast`. docs/fast.md is its model card.
 
 vld build --videos VIDEOS --config pairs
 python -m vld_jax.train --config configs/fast.py

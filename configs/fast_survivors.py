@@ -1,9 +1,10 @@
-"""The second half of `fast`'s training: lists of repairs that pass the slice check, in both codecs.
+"""Tunes `fast` on lists of repairs that pass the slice check, with a loss over the whole list.
 
     vld build --videos VIDEOS --config survivors
     vld train --config configs/fast_survivors.py
 
-It goes on from the built-in model. Set `pretrained` to a run of configs/fast.py to use your own.
+It goes on from the built-in model, or from `pretrained`. The result is worse at gross damage, so
+use it only behind the slice check. docs/fast.md has its figures.
 """
 
 from ml_collections import ConfigDict

@@ -2,7 +2,7 @@
 
     python -m vld_jax.train --config configs/maniqa_small.py
 
-A super-patch is 2×2 patches. docs/results.md has its accuracy.
+A super-patch is 2×2 patches.
 """
 
 from ml_collections import ConfigDict
