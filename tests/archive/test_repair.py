@@ -141,6 +141,20 @@ def test_a_crc_gives_its_one_wrong_bit(data, share):
     assert single_wrong_bit(difference, len(data)) == (bit // 8, 0x80 >> bit % 8)
 
 
+def test_a_phones_zeros_after_a_slice_are_not_a_lost_sector(shared, tmp_path):
+    path = shutil.copyfile(shared / "stored" / "phone_4k_h264.mp4", tmp_path / "film.mp4")
+    offsets = slices(path)[2]
+    assert not any(path.read_bytes()[offsets[-12] : offsets[-1]])
+    assert outcome(path, (offsets[20_000], 8)) == "exact"
+
+
+def test_under_cavlc_no_repair_is_called_the_only_one(made):
+    path, rng = made("mp4", "h264", "cabac=0"), np.random.default_rng(0)
+    flips = ((at, 1 << rng.integers(8)) for at in rng.choice(slices(path)[0][16:], 6))
+    mends = [mend for flip in flips for mend in repair(damaged(path, flip), 1)[0].repairs]
+    assert mends and not any(mend.unique for mend in mends)
+
+
 def test_a_real_photo_with_its_preview(shared, vld, tmp_path):
     path = shutil.copyfile(shared / "stored" / "iphone_grid.heic", tmp_path / "photo.heic")
     command = ["repair", damaged(path, (400_000, 32)), tmp_path / "out.heic"]

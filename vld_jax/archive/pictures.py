@@ -29,13 +29,14 @@ class Surroundings:
     earlier: Sequence[Sequence[bytes]]  # Access units, from one that a decoder can start at
     familiar: set[bytes]
     load_scorer: Callable[[], Scorer]
+    is_arithmetic: bool  # Under CAVLC, a flip far from those that were tried may do as well.
 
     def choose(self, options: Options, data: bytes) -> tuple[Change, str]:
         """And what decided. The options are changes to `data`."""
         ranked = sorted(options, key=options.__getitem__, reverse=True)
         likely = [each for each in ranked if options[each] > options[ranked[0]] - _RULED_OUT]
         if len(likely) == 1:
-            return likely[0], ONLY if len(options) == 1 else "evidence"
+            return likely[0], ONLY if len(options) == 1 and self.is_arithmetic else "evidence"
         with self._decoder() as decoder:
             judge = Judge(decoder, self._scorer, self.familiar)
             choice, _ = judge.choose(

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from vld_jax.bitstream.bits import Malformed, Unsupported
 from vld_jax.bitstream.codec import Sets
+from vld_jax.bitstream.reading import MOST_PADDING
 from vld_jax.containers.framing import Span, lay_out
 from vld_jax.containers.parts import Track
 from vld_jax.errors import InputError
@@ -98,4 +99,7 @@ class Examination:
         """Escaping keeps runs of zeros out of a NAL unit, so such a run was never written."""
         start, end = (0, len(self.data)) if problem.index is None else self.spans[problem.index]
         match = _ZEROS.search(self.data, start)
-        return Span(*match.span()) if match and match.start() <= end else None
+        if not match or match.start() > end:
+            return None
+        is_padding = match.end() >= end and len(match[0]) <= MOST_PADDING  # As some phones add
+        return None if is_padding and problem.index is not None else Span(*match.span())

@@ -1,6 +1,7 @@
 """`vld repair`: the same file, with its wrong bits turned back."""
 
 import bisect
+import contextlib
 import dataclasses
 import functools
 import itertools
@@ -236,9 +237,11 @@ class _Job:
         # A false start code may have cut the picture in two.
         sample = own.joined(following) if following and not track.length_size else own
         sets = [[*track.sets]] if past else []
-        around = Surroundings(
-            self.view, sample, sets + past, self._lessons.familiar, self.load_scorer
-        )
+        in_force = picture.examination.sets.copy()
+        with contextlib.suppress(InputError):  # A damaged set may claim a size past the limit.
+            in_force.update(picture.examination.nals)
+        known = self._lessons.familiar, self.load_scorer, in_force.is_arithmetic
+        around = Surroundings(self.view, sample, sets + past, *known)
         examination = dataclasses.replace(picture.examination, data=sample.data)
         while problem := self._next_problem(examination, sample, len(own.data)):
             earlier = examination.spans[: problem.index or 0]
