@@ -14,7 +14,6 @@ import time
 from pathlib import Path
 
 from vld_jax import Channel, Link, Source, receive
-from vld_jax.outputs import format_table
 from vld_jax.receiver.link.patterns import read_patterns
 from vld_jax.receiver.link.transmission import send_units
 from vld_jax.restoring.decoding.trials import TrialDecoder
@@ -37,17 +36,8 @@ def clean_packets(units, capture):
     repeats = round(56_000 / send_units(units, capture, Link()).frames)
     count = send_units(units * repeats, capture, Link()).frames
     ours = [sys.executable, "-m", "vld_jax", "receive", capture, capture.with_suffix(".265")]
-    tshark = [
-        "tshark",
-        "-r",
-        capture,
-        "-d",
-        "udp.port==5004,rtp",
-        "-T",
-        "fields",
-        "-e",
-        "rtp.payload",
-    ]
+    fields = "-d udp.port==5004,rtp -T fields -e rtp.payload"
+    tshark = ["tshark", "-r", capture, *fields.split()]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "check": True}
     own, theirs = (seconds(lambda c=c: subprocess.run(c, **quiet)) for c in (ours, tshark))
     return f"{count:,} clean 802.11 packets", f"{own / theirs:.2f}× tshark's time ({own:.1f} s)"
@@ -92,13 +82,10 @@ def main():
         qp -= 4 if bits < BITS_A_SECOND / 2 else 1
     with tempfile.TemporaryDirectory() as folder:
         capture = Path(folder, "a.pcap")
-        rows = (
-            clean_packets(units, capture),
-            real_errors(units, capture, args.patterns),
-            three_errors(units, capture),
-            survivor(units),
-        )
-    print(format_table([{"work": work, "figure": figure} for work, figure in rows]))
+        print(*clean_packets(units, capture), sep=": ", flush=True)
+        print(*real_errors(units, capture, args.patterns), sep=": ", flush=True)
+        print(*three_errors(units, capture), sep=": ", flush=True)
+        print(*survivor(units), sep=": ")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Candidates for a frame that fails its CRC: from its copies, a few wrong bits, or bursts."""
 
 import dataclasses
+import functools
 import itertools
 import math
 import time
@@ -10,8 +11,8 @@ import numpy as np
 
 from vld_jax.receiver.capture.flows import Flow
 from vld_jax.receiver.capture.links import LinkFrame
-from vld_jax.receiver.capture.udp import Checksum, DatagramReader
-from vld_jax.receiver.packets.packet import Candidate
+from vld_jax.receiver.capture.udp import UDP_HEADER, Checksum, Datagram, DatagramReader
+from vld_jax.receiver.packets.packet import Candidate, most_proof
 from vld_jax.receiver.settings import Settings
 from vld_jax.restoring.candidates.bursts import MOST_BYTES, BurstSearch, Guess, Sum
 from vld_jax.restoring.candidates.crc import CRC32, MAX_ERRORS, Pattern, flip_bits
@@ -22,7 +23,6 @@ MAX_BYTES_FOR_CRC = 16384
 _CHECKSUM_BITS = 16
 _SURE = 16  # Bits by which the checks must exceed a guess's cost, to leave no doubt
 _MARGIN = 8  # The same, for the checks and the slice check together
-_MOST_DOUBT = 30  # More than any slice check can make up for
 _MOST_CANDIDATES = 256
 
 Repairs = list[list[Candidate]]  # Each a list of the frame's packets of this flow
@@ -87,20 +87,37 @@ class CrcRepairs:
         if len(body) > MOST_BYTES or most == 2:
             yield (Guess(_cost_of_bits(2, body), each, 2) for each in CRC32.patterns(body, 2))
             return
-        checksum = self._checksum(restored)
+        stated = self._checksum(restored)
+        checksum = stated or self._usual_checksum(restored)
         search = BurstSearch(restored, checksum)
-        rounds = [search.one_burst, search.two_bits, search.three_bits, search.two_bursts]
-        rounds += [search.four_bits, search.three_bursts] * bool(checksum)
-        for guesses in rounds:
-            if guesses != search.one_burst and time.monotonic() > self.deadline:
+        yield _on_top_of(known, search.one_burst(most_cost=_most_cost(1, bool(checksum))))
+        for few_bits in (search.two_bits, search.three_bits):
+            if time.monotonic() > self.deadline:
                 return
-            yield (
-                each._replace(pattern=tuple(sorted({*each.pattern} ^ {*known})))
-                for each in guesses()
-            )
-            if known and guesses == search.three_bits:  # A header may have changed after all.
-                plain = BurstSearch(body, self._checksum(body))
-                yield [*plain.one_burst(), *plain.two_bits(), *plain.three_bits()]
+            yield (found := _on_top_of(known, few_bits()))
+        if checksum and found:  # By luck, under one frame in a hundred has three bits that fit.
+            return
+        if known or checksum is not stated:  # A header may have changed after all.
+            plain = BurstSearch(body, stated := self._checksum(body))
+            yield plain.one_burst(most_cost=_most_cost(1, bool(stated)))
+            yield [*plain.two_bits(), *plain.three_bits()]
+        two_bursts = functools.partial(search.two_bursts, most_cost=_most_cost(2, bool(checksum)))
+        for deep in [two_bursts, search.four_bits, search.three_bursts][: 3 if checksum else 1]:
+            if time.monotonic() > self.deadline:
+                return
+            yield _on_top_of(known, deep())
+
+    def _usual_checksum(self, body: bytes) -> Sum | None:
+        """Where the flow's other frames have it, as an error may have hit the headers."""
+        if not self.use_checksum or len(self.flow.offsets) != 1:
+            return None
+        (start,) = self.flow.offsets
+        addresses, segment = range(start - len(self.flow.addresses), start), body[start:-4]
+        datagram = Datagram(body[addresses.start : start], segment, start)
+        holds_several = len(DatagramReader().read(dataclasses.replace(self.link, body=body))) > 1
+        if holds_several or len(segment) < UDP_HEADER or datagram.checksum is Checksum.ABSENT:
+            return None
+        return Sum.of(body, [addresses, range(start, len(body) - 4)], datagram.residue)
 
     def _checksum(self, body: bytes) -> Sum | None:
         """If the headers agree on where it lies."""
@@ -121,7 +138,7 @@ class CrcRepairs:
 
     def _repair(self, guess: Guess) -> list[Candidate]:
         cost, pattern, bursts = guess
-        if cost - CRC32.width - _CHECKSUM_BITS > _MOST_DOUBT:
+        if cost > _most_cost(bursts, True):
             return []
         link = dataclasses.replace(self.link, body=flip_bits(self.link.body, pattern))
         ours = [e for e in DatagramReader().read(link) if self.flow.key_of(e) == self.flow.key]
@@ -134,6 +151,15 @@ class CrcRepairs:
             doubt = -math.inf if is_sure else min(doubt, 0)
         bits, rtps = tuple(map(link.captured_bit, pattern)), list(map(self.flow.rtp_of, ours))
         return [Candidate(rtp, bits, None, doubt, bursts) for rtp in rtps if rtp and all(rtps)]
+
+
+def _most_cost(bursts: int, has_checksum: bool) -> float:
+    """Of a guess that all the checks together could prove. Thousands that cost more fit a CRC."""
+    return CRC32.width + _CHECKSUM_BITS * has_checksum + most_proof(bursts) - _MARGIN
+
+
+def _on_top_of(known: Pattern, guesses: list[Guess]) -> list[Guess]:
+    return [each._replace(pattern=tuple(sorted({*each.pattern} ^ {*known}))) for each in guesses]
 
 
 def _cost_of_bits(count: int, frame: bytes) -> float:

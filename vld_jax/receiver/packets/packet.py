@@ -35,6 +35,11 @@ class Candidate:
         )
 
 
+def most_proof(bursts: int, is_arithmetic: bool = True) -> int:
+    """In bits. A false candidate passes only if its bursts, and the true ones, are all harmless."""
+    return (5 if is_arithmetic else 1) * (bursts + 2)
+
+
 @dataclasses.dataclass(slots=True)
 class Stages:
     """Candidates left after each stage. None for a stage that was not needed."""

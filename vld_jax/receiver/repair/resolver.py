@@ -10,14 +10,13 @@ from collections.abc import Callable
 
 from vld_jax.bitstream.codec import Sets
 from vld_jax.errors import InputError
-from vld_jax.receiver.packets.packet import Candidate, Packet
+from vld_jax.receiver.packets.packet import Candidate, Packet, most_proof
 from vld_jax.receiver.pictures.carriers import PicturePackets, Run
 from vld_jax.receiver.repair.choose import Choice, Chooser
 from vld_jax.receiver.repair.picture import Outcomes, PictureValidator
 from vld_jax.receiver.settings import Settings
 from vld_jax.restoring.lessons import ALIGNMENT_PADDING, Lessons
 
-_PROOF_A_BURST = {True: 5, False: 1}  # Bits, under arithmetic coding and under CAVLC
 _TIME_TO_DECODE = 0.05  # Seconds. With less left, survivors are not decoded.
 
 
@@ -61,17 +60,18 @@ class Resolver:
         return resolution
 
     def _drop_unprovable(self, run: Run, picture: PicturePackets, sets: Sets) -> None:
-        """A false candidate passes only if each of its bursts, and the true ones, are harmless."""
-        sets, per_burst = sets.copy(), 0
+        sets, is_read = sets.copy(), False
         for other in picture.runs:
             with contextlib.suppress(InputError):
                 sets.update(other.nals() if not other.has_picture_data else ())
         if self.settings.select == "best" and run.has_picture_data and sets.picture:
             verdict = run.codec.check_picture([nal[:4096] for nal in run.nals()], sets, whole=False)
-            per_burst = 0 if verdict.abstention else _PROOF_A_BURST[sets.is_arithmetic]
+            is_read = not verdict.abstention
         for packet in run.doubtful:
             packet.candidates = [
-                e for e in packet.candidates if e.doubt <= per_burst * (e.bursts + 2)
+                each
+                for each in packet.candidates
+                if each.doubt <= is_read * most_proof(each.bursts, sets.is_arithmetic)
             ]
 
     def _select_best(self, picture: PicturePackets, sets: Sets) -> Resolution:

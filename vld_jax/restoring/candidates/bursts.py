@@ -9,20 +9,23 @@ Places here are distances from the frame's end, in the order of sending.
 import collections
 import functools
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from vld_jax.compiling import jit
+from vld_jax.cores import parallel_map
 from vld_jax.restoring.candidates.checksum import MODULUS
 from vld_jax.restoring.candidates.crc import CRC32, Pattern
 from vld_jax.restoring.candidates.logarithms import field, logarithm, logarithms, mapped
-from vld_jax.restoring.candidates.shapes import known_shapes, pattern_cost
+from vld_jax.restoring.candidates.shapes import known_shapes, pattern_cost, shape_cost
 
 MOST_BYTES = 4096  # For more than one burst
 _WIDEST = 12_400  # Bits between the two bursts of a tail: a frame of the usual largest size
 _SHORT = 16  # Any burst up to this length is a tail.
+_ALL_SHORT = 24  # About what the dearest of them costs
 _FIRST_OF_TWO, _EACH_OF_THREE = 40, 5  # How many of the likeliest shapes are tried
 _MOST_FOUND = 1024
 _MOST_PAIRS = 600_000  # Of bits, in the search for four
@@ -79,8 +82,10 @@ def _sorted_tails(pairs: np.ndarray, parts: np.ndarray) -> _Tails:
 
 
 @functools.cache
-def _single_tails() -> _Tails:
+def _single_tails(dearest: float) -> _Tails:
     shapes = np.union1d(np.arange(1, 2**_SHORT, 2), [*known_shapes()])
+    if dearest < math.inf:
+        shapes = shapes[[shape_cost(each) <= dearest for each in shapes.tolist()]]
     parts = np.c_[shapes, np.zeros((len(shapes), 2), int)]
     return _sorted_tails(mapped(shapes, field().powers[:32].astype(int)), parts)
 
@@ -173,9 +178,10 @@ class BurstSearch:
         self._changes, self._residue = checksum or Sum(np.empty(0, np.int32), 0)
         self._pair = np.uint32(mapped(np.array(self._syndrome), field().basis))
 
-    def one_burst(self, longest: int = 32) -> list[Guess]:
+    def one_burst(self, longest: int = 32, most_cost: float = math.inf) -> list[Guess]:
         rows = _single_bursts(self._syndrome, self._changes, self._residue, self._bits, longest)
-        return self._guesses([(shape, place)] for shape, place in rows.tolist())
+        dearest = most_cost - pattern_cost([1], self._bits) + shape_cost(1)
+        return self._guesses([(s, place)] for s, place in rows.tolist() if shape_cost(s) <= dearest)
 
     def two_bits(self) -> list[Guess]:
         return [each for each in self.two_bursts(1) if len(each.pattern) == 2]
@@ -183,8 +189,11 @@ class BurstSearch:
     def three_bits(self) -> list[Guess]:
         return self._guesses(self._after_each([1], _double_tails(1, 8 * MOST_BYTES), True))
 
-    def two_bursts(self, shapes: int = _FIRST_OF_TWO) -> list[Guess]:
-        return self._guesses(self._after_each(_likeliest(shapes), _single_tails(), False))
+    def two_bursts(self, shapes: int = _FIRST_OF_TWO, most_cost: float = math.inf) -> list[Guess]:
+        """It may leave out those that cost more than `most_cost`."""
+        dearest = np.ceil(most_cost - pattern_cost([1, 1], self._bits) + shape_cost(1))
+        tails = _single_tails(max(dearest, shape_cost(1)) if dearest < _ALL_SHORT else math.inf)
+        return self._guesses(self._after_each(_likeliest(shapes), tails, False))
 
     def three_bursts(self) -> list[Guess]:
         tails = _double_tails(_EACH_OF_THREE, _WIDEST)
@@ -225,14 +234,18 @@ class BurstSearch:
 
     def _after_each(self, shapes: list[int], tails: _Tails, is_last: bool) -> Iterator[Bursts]:
         """`is_last` if the tails hold the same shapes, so that one order of them is enough."""
-        for shape in shapes:
-            if (count := self._bits - shape.bit_length() + 1) > 0:
-                changes = self._changes if len(self._changes) else np.zeros(self._bits, np.int32)
-                residues = sum((changes[bit : bit + count] for bit in _bits(shape)), np.int32(0))
-                lowest = (np.arange(count) + shape.bit_length()) * is_last
-                rests = self._pair ^ _syndromes(shape, count)
-                for place, tail in self._tails_of(rests, lowest, np.asarray(residues), tails):
-                    yield [(shape, place), *tail]
+        changes = self._changes if len(self._changes) else np.zeros(self._bits, np.int32)
+
+        def after(shape: int) -> list[Bursts]:
+            count = self._bits - shape.bit_length() + 1
+            residues = sum((changes[bit : bit + count] for bit in _bits(shape)), np.int32(0))
+            lowest = (np.arange(count) + shape.bit_length()) * is_last
+            rests = self._pair ^ _syndromes(shape, count)
+            found = self._tails_of(rests, lowest, np.asarray(residues), tails)
+            return [[(shape, place), *tail] for place, tail in found]
+
+        fitting = [each for each in shapes if each.bit_length() <= self._bits]
+        return itertools.chain.from_iterable(parallel_map(after, fitting))
 
     def _tails_of(
         self, rests: np.ndarray, lowest: np.ndarray, residues: np.ndarray, tails: _Tails
