@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -102,7 +102,8 @@ class CrcRepairs:
             yield plain.one_burst(most_cost=_most_cost(1, bool(stated)))
             yield [*plain.two_bits(), *plain.three_bits()]
         two_bursts = functools.partial(search.two_bursts, most_cost=_most_cost(2, bool(checksum)))
-        for deep in [two_bursts, search.four_bits, search.three_bursts][: 3 if checksum else 1]:
+        rounds: list[Callable[[], list[Guess]]] = [two_bursts]
+        for deep in rounds + [search.four_bits, search.three_bursts] * bool(checksum):
             if time.monotonic() > self.deadline:
                 return
             yield _on_top_of(known, deep())
