@@ -10,7 +10,7 @@ import numpy as np
 
 from vld_jax.restoring.decoding.trials import TrialDecoder
 from vld_jax.restoring.decoding.worker import Trial
-from vld_jax.restoring.shortlist import shortlist
+from vld_jax.restoring.shortlist import LENGTH, shortlist
 from vld_jax.scoring.loading import load_scorer
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.picture import Picture
@@ -64,7 +64,7 @@ class Judge:
         if len(distinct) == 1 and checked:
             return (likely[0], "context" if len(likely) == 1 else "order"), None
         candidates = list(distinct.values())
-        if checked:
+        if checked and len(candidates) > LENGTH:
             units = list(map(unit_with, candidates))
             sets = self.decoder.sets_with(units[0])
             candidates = [candidates[at] for at in shortlist(units, sets, codec)]

@@ -11,7 +11,7 @@ LENGTH = 16
 
 def shortlist(units: Sequence[Nals], sets: Sets, codec: Codec) -> list[int]:
     """The indexes, in order, of the versions of an access unit that read most like an encoder's."""
-    if sets.is_arithmetic or len(units) <= LENGTH:
+    if sets.is_arithmetic:
         return list(range(len(units)))
     shared = set(units[0]).intersection(*units[1:])
 
@@ -22,5 +22,5 @@ def shortlist(units: Sequence[Nals], sets: Sets, codec: Codec) -> list[int]:
             for nal in own
         )
 
-    found = list(parallel_map(evidence, units))
+    found = parallel_map(evidence, units)
     return sorted(sorted(range(len(units)), key=lambda at: -found[at])[:LENGTH])

@@ -87,8 +87,9 @@ class CrcRepairs:
         if len(body) > MOST_BYTES or most == 2:
             yield (Guess(_cost_of_bits(2, body), each, 2) for each in CRC32.patterns(body, 2))
             return
-        stated = self._checksum(restored)
-        checksum = stated or self._usual_checksum(restored)
+        datagrams = self._datagrams(restored)
+        stated = self._checksum(restored, datagrams)
+        checksum = stated or self._usual_checksum(restored, datagrams)
         search = BurstSearch(restored, checksum)
         yield _on_top_of(known, search.one_burst(most_cost=_most_cost(1, bool(checksum))))
         for few_bits in (search.two_bits, search.three_bits):
@@ -98,8 +99,9 @@ class CrcRepairs:
         if checksum and found:  # By luck, under one frame in a hundred has three bits that fit.
             return
         if known or checksum is not stated:  # A header may have changed after all.
-            plain = BurstSearch(body, stated := self._checksum(body))
-            yield plain.one_burst(most_cost=_most_cost(1, bool(stated)))
+            as_it_came = self._checksum(body, self._datagrams(body))
+            plain = BurstSearch(body, as_it_came)
+            yield plain.one_burst(most_cost=_most_cost(1, bool(as_it_came)))
             yield [*plain.two_bits(), *plain.three_bits()]
         two_bursts = functools.partial(search.two_bursts, most_cost=_most_cost(2, bool(checksum)))
         rounds: list[Callable[[], list[Guess]]] = [two_bursts]
@@ -108,34 +110,33 @@ class CrcRepairs:
                 return
             yield _on_top_of(known, deep())
 
-    def _usual_checksum(self, body: bytes) -> Sum | None:
+    def _datagrams(self, body: bytes) -> list[Datagram]:
+        return DatagramReader().read(dataclasses.replace(self.link, body=body))
+
+    def _usual_checksum(self, body: bytes, found: list[Datagram]) -> Sum | None:
         """Where the flow's other frames have it, as an error may have hit the headers."""
-        if not self.use_checksum or len(self.flow.offsets) != 1:
+        if not self.use_checksum or len(self.flow.offsets) != 1 or len(found) > 1:
             return None
         (start,) = self.flow.offsets
-        addresses, segment = range(start - len(self.flow.addresses), start), body[start:-4]
-        datagram = Datagram(body[addresses.start : start], segment, start)
-        holds_several = len(DatagramReader().read(dataclasses.replace(self.link, body=body))) > 1
-        if holds_several or len(segment) < UDP_HEADER or datagram.checksum is Checksum.ABSENT:
+        datagram = Datagram(body[start - len(self.flow.addresses) : start], body[start:-4], start)
+        if len(datagram.segment) < UDP_HEADER or datagram.checksum is Checksum.ABSENT:
             return None
-        return Sum.of(body, [addresses, range(start, len(body) - 4)], datagram.residue)
+        return _sum_over(datagram, body)
 
-    def _checksum(self, body: bytes) -> Sum | None:
+    def _checksum(self, body: bytes, found: list[Datagram]) -> Sum | None:
         """If the headers agree on where it lies."""
-        found = DatagramReader().read(dataclasses.replace(self.link, body=body))
         if not self.use_checksum or len(found) != 1 or found[0].checksum is Checksum.ABSENT:
             return None
         (datagram,) = found
         start, end = datagram.offset, datagram.offset + len(datagram.segment)
-        addresses = range(start - len(datagram.addresses), start)
-        is_plain = body[addresses.start : start] == datagram.addresses
+        is_plain = body[start - len(datagram.addresses) : start] == datagram.addresses
         if (
             not is_plain
             or int.from_bytes(datagram.segment[4:6]) != end - start
             or end > len(body) - 4
         ):
             return None
-        return Sum.of(body, [addresses, range(start, end)], datagram.residue)
+        return _sum_over(datagram, body)
 
     def _repair(self, guess: Guess) -> list[Candidate]:
         cost, pattern, bursts = guess
@@ -152,6 +153,13 @@ class CrcRepairs:
             doubt = -math.inf if is_sure else min(doubt, 0)
         bits, rtps = tuple(map(link.captured_bit, pattern)), list(map(self.flow.rtp_of, ours))
         return [Candidate(rtp, bits, None, doubt, bursts) for rtp in rtps if rtp and all(rtps)]
+
+
+def _sum_over(datagram: Datagram, body: bytes) -> Sum:
+    """Its addresses lie just before it."""
+    start, end = datagram.offset, datagram.offset + len(datagram.segment)
+    covered = range(start - len(datagram.addresses), start), range(start, end)
+    return Sum.of(body, covered, datagram.residue)
 
 
 def _most_cost(bursts: int, has_checksum: bool) -> float:
