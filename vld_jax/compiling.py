@@ -23,8 +23,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _TYPES = {int: numba.int64, bool: numba.boolean, float: numba.float64, None: numba.void}
 _UNANNOUNCED = {
-    "hevc": "the HEVC slice reader, which takes about half a minute",
-    "h264": "the H.264 slice reader, which takes about half a minute",
+    "hevc.entropy": "the HEVC slice reader, which takes about half a minute",
+    "h264.entropy": "the H.264 slice reader, which takes about half a minute",
     "restoring": "the search for errors, which takes a few seconds",
     "models.fast": "the fast model's features, which takes about ten seconds",
 }

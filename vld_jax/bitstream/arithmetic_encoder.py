@@ -1,58 +1,75 @@
-"""The inverse of the arithmetic decoder (H.264 9.3.4 and H.265 9.3.4.3)."""
+"""The inverse of the arithmetic decoder (H.264 9.3.4 and H.265 9.3.4.3).
 
-from vld_jax.bitstream.bits import BitWriter
+A slice is first written as bins: an array that starts with their count.
+"""
+
+import numpy as np
+
 from vld_jax.bitstream.cabac_tables import LPS_RANGE, STATE_AFTER_LPS
+from vld_jax.compiling import jit
 
-_LPS_RANGE, _STATE_AFTER_LPS = LPS_RANGE.tolist(), STATE_AFTER_LPS.tolist()
+BYPASS, NOT_THE_END = -1, -2  # In place of a context. The second is also a PCM flag that is off.
+_MOST_BITS_A_BIN = 7
 
 
-class BaseEncoder:
-    """`low` is an unbounded integer, so carries need no care."""
+def room_for_bins(count: int) -> np.ndarray:
+    return np.zeros(1 + count, np.int32)
 
-    def __init__(self, qp: int) -> None:
-        self._qp = max(qp, 0)
-        self._contexts: dict[int, tuple[int, bool]] = {}
-        self._low, self._range, self._length = 0, 510, 9
 
-    def slope_and_intercept(self, context: int) -> tuple[int, int]:
-        raise NotImplementedError
+@jit(boundscheck=True)
+def put(bins: np.ndarray, context: int, value: int) -> None:
+    bins[0] += 1
+    bins[bins[0]] = 2 * context + value
 
-    def encode(self, context: int, value: bool) -> None:
-        state, likely = self._contexts.get(context) or self._initial(context)
-        rare_range = _LPS_RANGE[state][self._range >> 6 & 3]
-        self._range -= rare_range
-        if value == likely:
-            self._contexts[context] = state + (state < 62), likely
+
+@jit()
+def put_exp_golomb(bins: np.ndarray, value: int, order: int) -> None:
+    while value >> order:
+        put(bins, BYPASS, 1)
+        value, order = value - (1 << order), order + 1
+    for bit in range(order, -1, -1):
+        put(bins, BYPASS, value >> bit & 1)
+
+
+def encode_bins(bins: np.ndarray, slopes: np.ndarray, intercepts: np.ndarray, qp: int) -> bytes:
+    """With the end flag, whose last bit is also the slice's stop bit."""
+    levels = np.clip((slopes.astype(int) * max(qp, 0) >> 4) + intercepts, 1, 126)
+    likely = levels >= 64
+    bits = _encode(bins[1 : 1 + bins[0]], np.where(likely, levels - 64, 63 - levels), likely)
+    return np.packbits(bits).tobytes()
+
+
+@jit()
+def _encode(bins: np.ndarray, states: np.ndarray, likely: np.ndarray) -> np.ndarray:
+    """The interval's lower end is `bits`, whose last nine line up with its width."""
+    bits, end, width = np.zeros(_MOST_BITS_A_BIN * len(bins) + 9, np.uint8), 9, 510
+    for each in bins:
+        context, value = each >> 1, each & 1
+        if context == BYPASS:
+            end += 1
+            _add(bits, end, value * width)
+        elif context == NOT_THE_END:
+            width -= 2
         else:
-            self._low, self._range = self._low + self._range, rare_range
-            self._contexts[context] = _STATE_AFTER_LPS[state], likely != (state == 0)
-        if self._range < 256:
-            self._renormalise()
+            state = states[context]
+            rare_width = LPS_RANGE[state, width >> 6 & 3]
+            width -= rare_width
+            if value == likely[context]:
+                states[context] += state < 62
+            else:
+                _add(bits, end, width)
+                width, states[context] = rare_width, STATE_AFTER_LPS[state]
+                likely[context] ^= state == 0
+        while width < 256:
+            width, end = 2 * width, end + 1
+    _add(bits, end, width - 2)
+    bits[end - 1] = 1
+    return bits[:end]
 
-    def bypass(self, value: int, count: int = 1) -> None:
-        self._low, self._length = (self._low << count) + value * self._range, self._length + count
 
-    def exp_golomb(self, value: int, order: int) -> None:
-        ones = ((value >> order) + 1).bit_length() - 1
-        self.bypass(2 ** (ones + 1) - 2, ones + 1)
-        self.bypass(value - (2**ones - 1 << order), ones + order)
-
-    def carry_on(self) -> None:
-        """An end flag or a PCM flag that is off."""
-        self._range -= 2
-        self._renormalise()
-
-    def finish(self, writer: BitWriter) -> None:
-        """The end flag. The code's last bit is also the slice's stop bit."""
-        writer.bits(self._low + self._range - 2 >> 1, self._length - 1)
-        writer.align()
-
-    def _renormalise(self) -> None:
-        shift = 9 - self._range.bit_length()
-        self._low, self._range = self._low << shift, self._range << shift
-        self._length += shift
-
-    def _initial(self, context: int) -> tuple[int, bool]:
-        slope, intercept = self.slope_and_intercept(context)
-        level = min(max((slope * self._qp >> 4) + intercept, 1), 126)
-        return (level - 64, True) if level >= 64 else (63 - level, False)
+@jit(inline="always")
+def _add(bits: np.ndarray, end: int, value: int) -> None:
+    while value:
+        end -= 1
+        value += bits[end]
+        bits[end], value = value & 1, value >> 1

@@ -1,12 +1,14 @@
 """The part of the codec interface that writes what was lost."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
 MOTION_BLOCK = 16
+LARGE_PICTURE = 1280 * 720  # From this size on, four such blocks move as one.
 # Gives, by row and column of blocks, the quarter samples across and down to where each lay one
 # count of picture order earlier. It is called only if need be.
 Motion = Callable[[], np.ndarray | None]
@@ -17,16 +19,18 @@ def no_motion() -> None:
     return None
 
 
-def vectors_over(motion: Motion, distance: int) -> list[list[list[int]]] | None:
+def vectors_over(motion: Motion, distance: int) -> np.ndarray | None:
     """For a reference picture that is this many counts earlier."""
     if (vectors := motion()) is None:
         return None
-    return np.rint(vectors * distance).clip(-255, 255).astype(int).tolist()
+    return np.rint(vectors * distance).clip(-255, 255).astype(np.int64, order="C")
 
 
-def vector_at(vectors: list[list[list[int]]], x: int, y: int) -> list[int]:
-    row = vectors[min(y // MOTION_BLOCK, len(vectors) - 1)]
-    return row[min(x // MOTION_BLOCK, len(row) - 1)]
+def uncovered_runs(addresses: range, covered: Container[int]) -> Iterator[range]:
+    for is_covered, group in itertools.groupby(addresses, covered.__contains__):
+        if not is_covered:
+            run = list(group)
+            yield range(run[0], run[-1] + 1)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -26,7 +26,7 @@ def fill_picture(
     unit: Sequence[bytes],
     remnants: Sequence[tuple[Remnant, SliceHeader]],
     sets: ParameterSets,
-    plan: Callable[[SliceHeader], tuple[SliceHeader, list | None]],
+    plan: Callable[[SliceHeader], tuple[SliceHeader, np.ndarray | None]],
 ) -> Filled | None:
     """The remnants' headers are believed. `plan` gives the blank slices' fields and motion."""
     try:

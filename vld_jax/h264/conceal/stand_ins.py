@@ -7,6 +7,8 @@ import functools
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from vld_jax.bitstream.bits import Malformed, Unsupported
 from vld_jax.bitstream.codec import Deferred
 from vld_jax.bitstream.concealing import (
@@ -166,7 +168,7 @@ class Concealer:
 
     def _plan(
         self, model: SliceHeader, motion: Motion, room: int
-    ) -> tuple[SliceHeader, list | None]:
+    ) -> tuple[SliceHeader, np.ndarray | None]:
         last, is_idr = self._order.last, model.picture.idr_number is not None
         if not (last and last.sps == model.sps) or (is_idr and model.is_field):
             return model, None

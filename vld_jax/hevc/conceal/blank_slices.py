@@ -4,10 +4,13 @@ import itertools
 from collections.abc import Container, Iterator
 
 from vld_jax.bitstream.bits import BitWriter
-from vld_jax.bitstream.concealing import Motion, no_motion, vectors_over
-from vld_jax.hevc.conceal.blank_blocks import write_blocks
+from vld_jax.bitstream.codec import Deferred
+from vld_jax.bitstream.concealing import Motion, no_motion, uncovered_runs, vectors_over
+from vld_jax.bitstream.nal import escape
 from vld_jax.hevc.nal import IDR_TYPES
 from vld_jax.hevc.slice_header import I_SLICE, P_SLICE, SliceHeader
+
+_blank_data = Deferred("vld_jax.hevc.conceal.blank_blocks", "blank_data")
 
 
 def rows_in_coding_order(header: SliceHeader) -> Iterator[range]:
@@ -34,12 +37,10 @@ def blank_slices(
     nearest = min(used, key=lambda step: (step > 0, abs(step)), default=0)
     vectors = vectors_over(motion, -nearest) if can_copy(model) and nearest else None
     for row in rows_in_coding_order(model):
-        for is_covered, group in itertools.groupby(row, lambda address: address in covered):
-            if not is_covered:
-                addresses, writer = list(group), BitWriter()
-                _write_header(writer, model, addresses[0])
-                write_blocks(writer, model, addresses, can_copy(model), vectors)
-                slices[addresses[0]] = nal_header + writer.escaped()
+        for run in uncovered_runs(row, covered):
+            _write_header(writer := BitWriter(), model, run.start)
+            data = _blank_data(model, run, can_copy(model), vectors)
+            slices[run.start] = nal_header + escape(writer.to_bytes() + data)
     return slices
 
 
