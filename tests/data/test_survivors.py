@@ -36,20 +36,8 @@ def test_the_list_loss_is_a_softmax_over_the_whole_list():
 def test_fast_goes_on_from_its_shipped_weights_on_survivors(tmp_path, vld):
     (videos := tmp_path / "videos").mkdir()
     write_video(videos / "a.mkv", clip(0, 4, 192, 192))
-    assert (
-        vld(
-            "build",
-            "--videos",
-            videos,
-            "--data-dir",
-            tmp_path,
-            "--config",
-            "survivors",
-            "--runs",
-            6,
-        ).status
-        == 0
-    )
+    build = "build", "--videos", videos, "--data-dir", tmp_path, "--config", "survivors"
+    assert vld(*build, "--runs", 6).status == 0
     settings = f"--config.data_dir={tmp_path}", "--config.steps=2", "--config.validation_lists=9"
     outcome = vld("train", "--config", "fast_survivors", "--workdir", tmp_path / "run", *settings)
     assert outcome.status == 0 and "h264-cavlc" in outcome.out + outcome.err

@@ -6,10 +6,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vld_jax.restoring.candidates.bursts import BurstSearch, Sum
+from vld_jax.restoring.candidates.bursts import BurstSearch
 from vld_jax.restoring.candidates.checksum import MODULUS, word_sum
 from vld_jax.restoring.candidates.copies import mixtures
 from vld_jax.restoring.candidates.crc import CRC32, flip_bits
+from vld_jax.restoring.candidates.guesses import Sum
 from vld_jax.restoring.candidates.logarithms import field, logarithms
 from vld_jax.restoring.candidates.shapes import _wrong_paths, known_shapes
 
@@ -56,12 +57,19 @@ def test_any_burst_of_up_to_32_bits_is_found(place, inner):
 @given(
     st.integers(0, 1000),
     st.integers(1100, BITS - 16),
-    st.integers(0, 39),
+    st.integers(0, 15),
     st.integers(0, 2**15 - 1),
 )
 def test_a_likely_burst_and_any_short_one_are_found(first, second, rank, inner):
     pattern = pattern_of((first, list(known_shapes())[rank]), (second, 2 * inner + 1))
     assert pattern in [each.pattern for each in search_for(pattern)[0].two_bursts()]
+
+
+@given(st.integers(0, 1000), st.integers(1100, BITS - 32), st.integers(16, 79), st.integers(0, 999))
+def test_two_rarer_bursts_are_found(first, second, rank, other):
+    shapes = list(known_shapes())
+    pattern = pattern_of((first, shapes[other]), (second, shapes[rank]))
+    assert pattern in [each.pattern for each in search_for(pattern)[0].two_rarer_bursts()]
 
 
 @given(st.sets(st.integers(0, BITS - 1), min_size=3, max_size=3))

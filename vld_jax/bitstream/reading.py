@@ -65,6 +65,9 @@ class SliceReader(Protocol[Cursor]):
     def learn(self, nal: bytes, stop: int) -> None:
         """Sharpens the evidence, from a slice that is right up to byte `stop`."""
 
+    def skim(self, nal: bytes, stop: int) -> Cursor | None:
+        """A place a little before byte `stop`, with no evidence yet. None stands for the start."""
+
     def screen(
         self, nal: bytes, start: Cursor, changes: np.ndarray, stop: int, floor: float
     ) -> Screening:

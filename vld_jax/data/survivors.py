@@ -14,22 +14,21 @@ from vld_jax.bitstream.bits import flip_bit
 from vld_jax.bitstream.codec import Codec
 from vld_jax.data.codings import CODINGS
 from vld_jax.data.lists import decode_with_slice
-from vld_jax.data.pairs import Pair, encode_random_clip, is_informative, make_pairs, windows
+from vld_jax.data.pairs import Pair, encode_random_clip, windows
 from vld_jax.video.picture import YuvPicture
 
 PACKET_BYTES = 1186  # Of a slice, in an RTP packet of 1200
 GROUP = 4  # Pairs in a training example
-UNRELATED = "pairs"
-SORTS = (*CODINGS, UNRELATED)
+SORTS = tuple(CODINGS)
 
 _NEAR_BYTES = 128  # The search looks this far for a flip that undoes a harmful error.
-_SHARES = {"h264-cavlc": 0.55, "h264": 0.1, "hevc": 0.1, UNRELATED: 0.25}
-_ERRORS_A_CLIP, _LISTS_A_CLIP, _KEPT_RIVALS = 64, 8, 6
+_SHARES = {"h264-cavlc": 0.8, "h264": 0.08, "hevc": 0.12}
+_ERRORS_A_CLIP, _LISTS_A_CLIP, _KEPT_RIVALS = 64, 10, 7
 
 
 @dataclasses.dataclass(frozen=True)
 class Group:
-    """The error's own window and then some rivals'. Or plain pairs, for gross damage."""
+    """The error's own window and then some rivals'."""
 
     sort: str
     rivals: int  # In the whole list
@@ -62,16 +61,7 @@ def wrong_survivors(
 
 def make_groups(video: Sequence[YuvPicture], rng: np.random.Generator) -> Iterator[Group]:
     sort = str(rng.choice(list(_SHARES), p=list(_SHARES.values())))
-    if sort != UNRELATED:
-        return itertools.islice(_lists(video, sort, rng), _LISTS_A_CLIP)
-    pairs = [
-        pair
-        for pair in make_pairs(video, rng)
-        if rng.random() < (0.4 if pair.error == "subtle" else 1) * (is_informative(pair) or 0.35)
-    ]
-    return (
-        Group(sort, 0, pairs[at : at + GROUP]) for at in range(0, len(pairs) - GROUP + 1, GROUP)
-    )
+    return itertools.islice(_lists(video, sort, rng), _LISTS_A_CLIP)
 
 
 def _lists(video: Sequence[YuvPicture], sort: str, rng: np.random.Generator) -> Iterator[Group]:
@@ -79,17 +69,16 @@ def _lists(video: Sequence[YuvPicture], sort: str, rng: np.random.Generator) -> 
     units, intact, previous = encode_random_clip(video, rng, coding)
     nal = units[-1][-1]
 
-    def window(right: YuvPicture, damaged: YuvPicture | None) -> Pair | None:
-        pair = Pair("subtle", right, damaged or right, previous)
-        return next(windows(pair, rng, coding.tree_side), None)
+    def cut(right: YuvPicture, damaged: YuvPicture | None) -> Iterator[Pair]:
+        return windows(Pair("subtle", right, damaged or right, previous), rng, coding.tree_side)
 
     for wrong in rng.permutation(8 * len(nal))[: min(_ERRORS_A_CLIP, len(nal) // 2)].tolist():
         rivals, is_harmless = wrong_survivors(units, wrong, coding.codec)
         received = is_harmless and decode_with_slice(units, flip_bit(nal, wrong), coding.codec)
-        own = window(intact, received) if received and rivals else None
+        own = next(cut(intact, received), None) if received and rivals else None
         chosen = (rivals[at] for at in rng.permutation(len(rivals))[:_KEPT_RIVALS])
         pictures = (decode_with_slice(units, each, coding.codec) for each in chosen)
-        others = list(filter(None, (window(received or intact, each) for each in pictures)))
+        others = [window for each in pictures for window in cut(received or intact, each)]
         if others:  # Without a window of its own, the error adds nothing to any rival.
             own = own or dataclasses.replace(others[0], damaged=others[0].intact)
             yield Group(sort, len(rivals), [own, *others])

@@ -17,7 +17,6 @@ from vld_jax.receiver.packets.packet import Tick
 from vld_jax.receiver.packets.stage import Intake
 from vld_jax.receiver.reception import Frames, Reception
 from vld_jax.receiver.report import Report
-from vld_jax.receiver.warm_up import warm_up
 from vld_jax.restoring.decoding.trials import TrialDecoder
 from vld_jax.streams.units import Unit
 
@@ -37,6 +36,8 @@ class LiveReception(Reception):
         self._decoders = {codec: TrialDecoder(self.settings.timeout, codec) for codec in CODECS}
         scorer = self._load_scorer()
         self._load_scorer = lambda: scorer
+        from vld_jax.receiver.warm_up import warm_up  # Numba is slow to import.
+
         warm_up(self._decoders, scorer)
         while not self._capture.has_ended:
             survey = self._capture.read_ahead(self._latency / _TICKS)

@@ -15,7 +15,7 @@ from vld_jax.bitstream.reading import SliceReader, Verdict
 from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.cores import parallel_map
 from vld_jax.restoring.doubts import SliceVersions
-from vld_jax.restoring.search import Search
+from vld_jax.restoring.search import RIVAL_BYTES, Search
 from vld_jax.restoring.trail import follow
 
 Option = TypeVar("Option")
@@ -72,7 +72,9 @@ class Checker:
         survivors = [each for each, mark in zip(options, judged, strict=True) if mark == best]
         return (survivors, best[2]) if best[1] >= 0 else ([], True)
 
-    def search(self, versions: SliceVersions) -> tuple[list[list[int]] | None, bool]:
+    def search(
+        self, versions: SliceVersions, retries: int = _MOST_RETRIES
+    ) -> tuple[list[list[int]] | None, bool]:
         """For each doubt, the option in a version that passes, and then its rivals; or None."""
         if not versions.doubts:
             verdict = self.verdict([versions.base])
@@ -83,20 +85,24 @@ class Checker:
         def passes(choices: Sequence[int]) -> bool:
             return not self.verdict([versions.window(tuple(choices), 0, 2**31)]).rejected
 
-        for search in self._searches(versions, reader):
+        # A CAVLC reader falls back into step by itself, so a far flip may make up for another.
+        near = RIVAL_BYTES if self.sets.is_arithmetic else math.inf
+        for search in self._searches(versions, reader, retries):
             solutions = itertools.islice(search.solutions(), _MAX_SOLUTIONS)
             if found := next(filter(passes, solutions), None):
                 return [
                     [found[at], *(e for e in rivals if passes([*found[:at], e, *found[at + 1 :]]))]
-                    for at, rivals in enumerate(search.rivals(found))
+                    for at, rivals in enumerate(search.rivals(found, near))
                 ], True
         return None, True
 
-    def _searches(self, versions: SliceVersions, reader: SliceReader) -> Iterator[Search]:
+    def _searches(
+        self, versions: SliceVersions, reader: SliceReader, retries: int
+    ) -> Iterator[Search]:
         """If one fails, the next learns from the bytes that it settled, and digs deeper."""
         yield (search := Search(versions, reader, self.budget, self.deadline))
         habits, learnt = reader.habits, -1
-        for _ in range(_MOST_RETRIES):
+        for _ in range(retries):
             if search.settled <= learnt or time.monotonic() > self.deadline:
                 return
             reader.habits, learnt = habits.copy(), search.settled
@@ -108,8 +114,10 @@ class Checker:
         if not (reader := self._reader()):
             return b""
         search = Search(versions, reader, self.budget, self.deadline)
-        next(search.solutions(), None)
-        trail = follow(reader, versions.window(search.best_choices, 0, 2**31))
+        if versions.doubts:
+            next(search.solutions(), None)
+        nal = versions.window(search.best_choices, 0, 2**31)
+        trail = follow(reader, nal, search.start, fall=_DEEPER)
         return trail.nal[: trail.last_below(trail.peak - _SAFELY_BEFORE)]
 
     def _reader(self) -> SliceReader | None:

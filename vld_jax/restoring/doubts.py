@@ -54,6 +54,7 @@ class SliceVersions:
 
     def __init__(self, base: bytes, doubts: Sequence[Doubt]) -> None:
         self.base, self.doubts = base, doubts
+        self.sure_bytes = doubts[0].start if doubts else 0  # Known to be right
         self._ends = [doubt.end for doubt in self.doubts]
 
     def window(self, choices: Mapping[int, int] | tuple[int, ...], start: int, stop: int) -> bytes:

@@ -55,6 +55,10 @@ class Search:
         self.best_choices: Choices = ()
         self.best_offset, self._best_score = 0, -math.inf
 
+    @functools.cached_property
+    def start(self) -> Place | None:
+        return self._reader.skim(self._versions.base, self._versions.sure_bytes)
+
     @property
     def settled(self) -> int:
         """How many bytes of the best reading are probably right: those before its last doubt."""
@@ -64,7 +68,7 @@ class Search:
     def solutions(self) -> Iterator[Choices]:
         """The versions that read to a proper end, most promising first."""
         frontier = Frontier[_Path](self._budget)
-        frontier.add(0, 0.0, _Path((), None))
+        frontier.add(0, 0.0, _Path((), self.start))
         while time.monotonic() < self._deadline and (
             paths := frontier.take(self._best_score - self._give_up)
         ):
@@ -113,9 +117,12 @@ class Search:
             for option, offset, cost, value in zip(*columns, strict=True):
                 yield value, _Path((*path.choices, option), _before(reading.cursors, offset), cost)
 
-    def rivals(self, choices: Choices) -> Iterator[list[int]]:
-        """For each doubt, the other options that also read to a proper end."""
-        cursors: list[Place] = []
+    def rivals(self, choices: Choices, near: float = RIVAL_BYTES) -> Iterator[list[int]]:
+        """For each doubt, the other options that also read to a proper end.
+
+        A rival leaves the error in. Unless the error is harmless, it must undo it from `near` by.
+        """
+        cursors = [self.start] if self.start else []
         version = functools.partial(self._versions.window, choices)
         for index, doubt in enumerate(self._doubts):
             cursors = cursors[max(_count_before(cursors, doubt.start) - 1, 0) :]
@@ -126,9 +133,11 @@ class Search:
                 cursors = cursors[max(_count_before(cursors, doubt.start) - 1, 0) :]
                 if reading.ended:
                     break
-            yield self._rivals_in(index, choices, cursors)
+            yield self._rivals_in(index, choices, cursors, near)
 
-    def _rivals_in(self, index: int, choices: Choices, cursors: list[Place]) -> list[int]:
+    def _rivals_in(
+        self, index: int, choices: Choices, cursors: list[Place], near: float
+    ) -> list[int]:
         doubt = self._doubts[index]
         own = int(doubt.offsets[choices[index]])
         curve = [each.offset for each in cursors], [each.evidence for each in cursors]
@@ -155,8 +164,7 @@ class Search:
             other = *choices[:index], option, *choices[index + 1 :]
             return survives(doubt.offsets[option], functools.partial(self._versions.window, other))
 
-        # A rival leaves the error in. Unless the error is harmless, it must undo it from near by.
-        reach = math.inf if survives(own, as_received) else RIVAL_BYTES
+        reach = math.inf if survives(own, as_received) else near
         options = np.flatnonzero(abs(doubt.offsets - own) <= reach).tolist()
         doubt.tried.update(options)
         options.remove(choices[index])

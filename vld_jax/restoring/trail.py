@@ -73,8 +73,13 @@ class Trail:
 
 
 def follow(
-    reader: SliceReader, nal: bytes, start: Place | None = None, floor: float = -math.inf
+    reader: SliceReader,
+    nal: bytes,
+    start: Place | None = None,
+    floor: float = -math.inf,
+    fall: float = math.inf,
 ) -> Trail:
+    """It gives up where the evidence is under `floor`, or more than `fall` under its peak."""
     milestones: list[Place] = []
     offsets, evidence = [], []
     while True:
@@ -83,6 +88,7 @@ def follow(
         evidence.append(reading.evidence)
         if not milestones or len(offsets) % (1 + len(nal) // 2048 // _MOST_MILESTONES) == 0:
             milestones += reading.cursors[:1]
+        floor = max(floor, reading.evidence.max() - fall)
         if reading.ended or reading.evidence[-1] < floor:
             curve = np.concatenate(offsets), np.concatenate(evidence)
             return Trail(reader, nal, milestones, *curve, reading.ended and not reading.failed)

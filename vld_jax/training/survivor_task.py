@@ -3,14 +3,13 @@
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
 from vld_jax.data.database import Database
 from vld_jax.data.pairs import Pair, damaged_blocks, recoloured
 from vld_jax.data.pipeline import Batch, endless_order
-from vld_jax.data.survivors import GROUP, UNRELATED
+from vld_jax.data.survivors import GROUP
 from vld_jax.evaluation.measures import agreement
 from vld_jax.models.fast.features import cells_of_each
 from vld_jax.models.fast.network import FastSettings
@@ -60,7 +59,7 @@ class SurvivorTask:
         ).reshape(-1, GROUP)
         margins = energy_margin(intact, damaged).reshape(-1, GROUP)
         whole = list_loss(margins[:, 0], margins[:, 1:], rivals) * (1 - _PAIR_WEIGHT)
-        return jnp.where(rivals > 0, whole + _PAIR_WEIGHT * as_pairs.mean(1), as_pairs.mean(1))
+        return whole + _PAIR_WEIGHT * as_pairs.mean(1)
 
     def validate(self, model: Any, mesh: Mesh) -> dict[str, float]:
         """A list counts as right if the true survivor beats the rivals that were kept."""
@@ -69,8 +68,7 @@ class SurvivorTask:
         for group in (self._validation[at] for at in range(0, len(self._validation), spacing)):
             cells = [each for pair in group.pairs for each in self._cells(pair)]
             own = np.asarray(energy_margin(*by_pair(runner(cells))))
-            wins = own > 0 if group.sort == UNRELATED else own[0] + own[1:].min() > 0
-            right.setdefault(group.sort, []).append(float(np.mean(wins)))
+            right.setdefault(group.sort, []).append(float(own[0] + own[1:].min() > 0))
             margins += own.tolist()
             shares += [damaged_blocks(pair).mean() for pair in group.pairs]
         by_sort = {sort: float(np.mean(wins)) for sort, wins in sorted(right.items())}

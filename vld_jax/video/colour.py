@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from vld_jax.compiling import jit
-
 LOST_MODES = ("plain", "black", "dctt")
 
 LUMA_WEIGHTS = np.array([0.299, 0.587, 0.114], np.float32)
@@ -27,10 +25,12 @@ def dctt_pattern(height: int, width: int) -> np.ndarray:
 
 def yuv_to_rgb(y: np.ndarray, u: np.ndarray, v: np.ndarray, lost: str = "plain") -> np.ndarray:
     """8-bit 4:2:0 planes to 8-bit RGB, with lost pixels shown in the mode `lost`."""
+    from vld_jax.video.compiled_rgb import convert  # Numba is slow to import.
+
     if lost not in LOST_MODES:
         raise ValueError(f"lost-pixel mode {lost!r} is not one of {', '.join(LOST_MODES)}")
     rgb = np.empty((*y.shape, 3), np.uint8)
-    _convert(np.ascontiguousarray(y), np.pad(u, 1, "edge"), np.pad(v, 1, "edge"), rgb)
+    convert(np.ascontiguousarray(y), np.pad(u, 1, "edge"), np.pad(v, 1, "edge"), rgb)
     if lost != "plain" and y.min() == 0:
         fill = dctt_pattern(*y.shape) if lost == "dctt" else np.uint8(0)
         np.copyto(rgb, fill, where=lost_mask(y, u, v)[..., None])
@@ -78,28 +78,3 @@ def halve(plane: np.ndarray, axis: int) -> np.ndarray:
 
 def to_bytes(samples: np.ndarray) -> np.ndarray:
     return np.clip(np.rint(samples), 0, 255).astype(np.uint8)
-
-
-@jit()
-def _upsample_row(padded: np.ndarray, row: int, out: np.ndarray) -> None:
-    """One row of bilinear chroma, centred on zero. `padded` has a border of one sample."""
-    near, far = padded[row // 2 + 1], padded[row // 2 + 2 * (row % 2)]
-    for j in range(len(near) - 2):
-        centre = 9 * near[j + 1] + 3 * far[j + 1]
-        out[2 * j] = (centre + 3 * near[j] + far[j]) / 16 - 128
-        out[2 * j + 1] = (centre + 3 * near[j + 2] + far[j + 2]) / 16 - 128
-
-
-@jit()
-def _convert(y: np.ndarray, padded_u: np.ndarray, padded_v: np.ndarray, rgb: np.ndarray) -> None:
-    """Compiled because every example and every scored picture passes through it."""
-    height, width = y.shape
-    u, v = np.empty(width + 1, np.float32), np.empty(width + 1, np.float32)
-    for i in range(height):
-        _upsample_row(padded_u, i, u)
-        _upsample_row(padded_v, i, v)
-        for j in range(width):
-            luma = (y[i, j] - 16.0) * (255 / 219) + 0.5
-            rgb[i, j, 0] = min(max(int(luma + 1.596027 * v[j]), 0), 255)
-            rgb[i, j, 1] = min(max(int(luma - 0.391762 * u[j] - 0.812968 * v[j]), 0), 255)
-            rgb[i, j, 2] = min(max(int(luma + 2.017232 * u[j]), 0), 255)

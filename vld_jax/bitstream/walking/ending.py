@@ -21,7 +21,7 @@ def last_cursor(
     def version(low: int, high: int) -> bytes:
         return beginning[low:high]
 
-    start, found = None, []
+    start, found = reader.skim(beginning, len(beginning)), []
     while not (reading := reader.read(version, start, 2**31, math.inf)).ended:
         found, start = reading.cursors, reading.cursors[-1]
     found = [each for each in found + reading.cursors if each.offset < len(beginning)]

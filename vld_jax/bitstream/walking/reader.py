@@ -21,8 +21,9 @@ _LONGEST_READING = 2048  # Bytes
 _LONGEST_HEADER = 4096
 _STEP, _SHORT_STEP = tracing.STEP_BITS, 16
 _LEAD = 2  # The bytes that decide whether the next one is an escape
-_POSITION, _RANGE, _CODE, _LASTING = map(
-    NUMBERS.index, ("position", "range", "offset", "lasting_start")
+_RUN_UP = 1024  # Bytes: more than most blocks take, and enough for the evidence to settle
+_POSITION, _RANGE, _CODE, _LASTING, _WEIGHS = map(
+    NUMBERS.index, ("position", "range", "offset", "lasting_start", "weigh_bins")
 )
 _EVIDENCE = len(NUMBERS)
 _NO_CHANGE = np.zeros((1, 2), np.int64)
@@ -78,6 +79,20 @@ class BaseReader:
         """Goes on to byte `stop`, or less far. With no `start`, it begins at the slice header."""
         return self._read(version, start, stop, tolerance, learns=False)
 
+    def skim(self, nal: bytes, stop: int) -> Cursor | None:
+        """A place a little before byte `stop`, reached quickly as no evidence is gathered."""
+        if (goal := stop - _RUN_UP) < _RUN_UP:
+            return None
+        try:
+            start = self._open(nal[:_LONGEST_HEADER])
+        except (Malformed, Unsupported):
+            return None
+        start.snapshot[_WEIGHS], step = 0, max(8 * (goal - start.offset), _STEP)
+        reading = self._read(lambda low, high: nal[low:high], start, goal, math.inf, False, step)
+        last = reading.cursors[-1]
+        last.snapshot[_WEIGHS] = 1
+        return last if last.offset < stop and not reading.failed else None
+
     def blocks_after(self, version: Version, start: Cursor, stop: int) -> list[Cursor]:
         """Places that lie closer together than those of `read`, for about one of its steps."""
         stop = min(stop, start.offset + _STEP // 4)
@@ -128,7 +143,8 @@ class BaseReader:
         except (Malformed, Unsupported) as fault:
             reached = getattr(fault, "offset", _LONGEST_HEADER) + 8
             return Reading([], np.array([0.0, reached]), np.zeros(2), True, True)
-        origin, stop = start.offset - _LEAD, min(stop, start.offset + _LONGEST_READING)
+        origin = start.offset - _LEAD
+        stop = min(stop, start.offset + max(_LONGEST_READING, step // 8))
         window, bits = version(origin, stop + self.longest_block), 8 * (stop - origin)
         task = 8 * _LEAD + start.bit, start.is_start, bits, learns, step, -math.inf, tolerance
         steps = max(bits, 0) // step + 1

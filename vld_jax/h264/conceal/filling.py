@@ -5,6 +5,8 @@ import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from vld_jax.bitstream.bits import Malformed, Unsupported
 from vld_jax.bitstream.concealing import Filled, Remnant
 from vld_jax.h264 import nal as nals

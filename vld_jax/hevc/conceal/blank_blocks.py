@@ -78,7 +78,8 @@ def _put_trees(
         if ctu and not within:
             put(bins, NOT_THE_END, 0)
         row, column = 1 + _even_bits(within >> 1), 1 + ctu * side + _even_bits(within)
-        x, y = first_column * side + column - 1 << _LOG2_CELL, ctu_row * side + row - 1 << _LOG2_CELL
+        x = first_column * side + column - 1 << _LOG2_CELL
+        y = ctu_row * side + row - 1 << _LOG2_CELL
         log2 = sps.log2_ctu_size
         while within % 4 ** (log2 - _LOG2_CELL):
             log2 -= 1
@@ -106,7 +107,8 @@ def _put_trees(
                 _put_flat(bins, sps, log2)
             for i in range(row, row + size):
                 for j in range(column, column + size):
-                    cells[i, j, _SIZE], cells[i, j, _ACROSS], cells[i, j, _DOWN] = log2, across, down
+                    cells[i, j, _SIZE] = log2
+                    cells[i, j, _ACROSS], cells[i, j, _DOWN] = across, down
         index += 4 ** (log2 - _LOG2_CELL)
 
 

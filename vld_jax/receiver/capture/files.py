@@ -118,16 +118,21 @@ class CaptureReader:
                     return kept, full, seconds + ticks * tick
             return None
 
-        record = None
-        while record or window.peek(1):
-            offset, (kept, full, time) = window.offset, record or lengths(0) or (0, 0, 0)
-            record = None
+        def frame(data: bytes, full: int, time: float, offset: int) -> Frame:
+            self._count += 1
+            is_short = len(data) < full
+            return Frame(self._count, link & 0xFFFF, data, 0, has_fcs, is_short, time, offset)
+
+        while window.peek(1):
+            data, start = window.at_hand(), 0
+            for seconds, ticks, kept, full in _plain_records(data, size, fields):
+                at, start = start + size, start + size + kept
+                yield frame(data[at:start], full, seconds + ticks * tick, window.offset + at)
+            window.skip(start)
+            offset, (kept, full, time) = window.offset, lengths(0) or (0, 0, 0)
             if kept and len(data := window.peek(kept, size)) == kept:
-                self._count += 1
-                yield Frame(
-                    self._count, link & 0xFFFF, data, 0, has_fcs, kept < full, time, offset + size
-                )
-                if (record := lengths(size + kept)) or len(window.peek(16, size + kept)) < 16:
+                yield frame(data, full, time, offset + size)
+                if lengths(size + kept) or len(window.peek(16, size + kept)) < 16:
                     window.skip(size + kept)
                     continue
             window.skip(1)  # The length just read may be the wrong one.
@@ -183,6 +188,18 @@ class CaptureReader:
             self._garbled_places += 1
         else:
             self._cut_off = True
+
+
+def _plain_records(data: bytes, size: int, fields: struct.Struct) -> list[tuple[int, ...]]:
+    """The headers of the first records that are followed by a sound one. This is only for speed."""
+    headers, start = [], 0
+    while start + size <= len(data):
+        header = _, _, kept, full = fields.unpack_from(data, start)
+        if not 0 < kept <= full <= MAX_FRAME_BYTES:
+            break
+        headers.append(header)
+        start += size + kept
+    return headers[:-1]
 
 
 def _interface(body: bytes, order: str) -> _Interface:

@@ -21,6 +21,10 @@ class Window:
             self._buffer, self._start = self._buffer[self._start :] + more, 0
         return self._buffer[self._start + ahead : self._start + ahead + count]
 
+    def at_hand(self) -> bytes:
+        """What needs no reading."""
+        return self._buffer[self._start :]
+
     def skip(self, count: int) -> None:
         self._start += count
         self.offset += count

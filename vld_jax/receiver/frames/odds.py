@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vld_jax.receiver.packets.retries import as_sent_with
-from vld_jax.restoring.candidates.bursts import MOST_BYTES, BurstSearch, Guess
+from vld_jax.restoring.candidates.bursts import BurstSearch
 from vld_jax.restoring.candidates.copies import chance_of_likeness, mixtures
 from vld_jax.restoring.candidates.crc import CRC32, Crc, Pattern, flip_bits
+from vld_jax.restoring.candidates.guesses import MOST_BYTES, Guess
 from vld_jax.restoring.candidates.shapes import pattern_cost
 
 # The share of damaged frames taken to have few bursts. Any syndrome is as likely in the rest.

@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from vld_jax.receiver.capture.links import LinkFrame
 from vld_jax.receiver.capture.udp import UDP_HEADER, Checksum, Datagram, DatagramReader
 from vld_jax.receiver.packets.packet import Candidate, most_proof
 from vld_jax.receiver.settings import Settings
-from vld_jax.restoring.candidates.bursts import MOST_BYTES, BurstSearch, Guess, Sum
 from vld_jax.restoring.candidates.crc import CRC32, MAX_ERRORS, Pattern, flip_bits
+from vld_jax.restoring.candidates.guesses import MOST_BYTES, Guess, Sum
 from vld_jax.restoring.candidates.soft import soft_candidates
 
 MAX_BYTES_FOR_THREE_ERRORS = MOST_BYTES
@@ -86,8 +86,14 @@ class CrcRepairs:
             return
         if len(body) > MOST_BYTES or most == 2:
             yield (Guess(_cost_of_bits(2, body), each, 2) for each in CRC32.patterns(body, 2))
-            return
-        datagrams = self._datagrams(restored)
+        else:
+            yield from self._burst_rounds(known, restored)
+
+    def _burst_rounds(self, known: Pattern, restored: bytes) -> Iterator[list[Guess]]:
+        """`restored` is the frame with the `known` bits flipped."""
+        from vld_jax.restoring.candidates.bursts import BurstSearch  # Numba is slow to import.
+
+        body, datagrams = self.link.body, self._datagrams(restored)
         stated = self._checksum(restored, datagrams)
         checksum = stated or self._usual_checksum(restored, datagrams)
         search = BurstSearch(restored, checksum)
@@ -104,8 +110,7 @@ class CrcRepairs:
             yield plain.one_burst(most_cost=_most_cost(1, bool(as_it_came)))
             yield [*plain.two_bits(), *plain.three_bits()]
         two_bursts = functools.partial(search.two_bursts, most_cost=_most_cost(2, bool(checksum)))
-        rounds: list[Callable[[], list[Guess]]] = [two_bursts]
-        for deep in rounds + [search.four_bits, search.three_bursts] * bool(checksum):
+        for deep in [two_bursts, *search.deep_rounds * bool(checksum)]:
             if time.monotonic() > self.deadline:
                 return
             yield _on_top_of(known, deep())

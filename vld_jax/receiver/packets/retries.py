@@ -3,9 +3,9 @@
 import collections
 from collections.abc import Iterator
 
-from vld_jax.restoring.candidates.bursts import Guess
 from vld_jax.restoring.candidates.copies import chance_of_likeness, mixtures
 from vld_jax.restoring.candidates.crc import CRC32, flip_bits
+from vld_jax.restoring.candidates.guesses import Guess
 
 _REMEMBERED = 64  # Frames
 _RETRY = 0x08

@@ -11,7 +11,7 @@ from vld_jax.receiver.capture.files import Frame
 from vld_jax.receiver.capture.flows import Flow, key_distance
 from vld_jax.receiver.capture.interleaved import Connections
 from vld_jax.receiver.capture.links import LinkFrame, unwrap
-from vld_jax.receiver.capture.rtp import CLOCK_RATE, RTP_HEADER, wrapped
+from vld_jax.receiver.capture.rtp import CLOCK_RATE, RTP_HEADER, parse_rtp, wrapped
 from vld_jax.receiver.capture.survey import NEAR
 from vld_jax.receiver.capture.udp import UDP_HEADER, Checksum, Datagram, DatagramReader
 from vld_jax.receiver.packets.candidates import (
@@ -58,7 +58,7 @@ class Intake:
             if isinstance(item, Tick):
                 yield item
             elif not (frame := item).shortened and (link := unwrap(frame)):
-                for packet in self._from_frame(frame, link):
+                for packet in self._as_usual(frame, link) or self._from_frame(frame, link):
                     packet.time = frame.time
                     if not packet.is_foreign:
                         self._timestamp = packet.current.rtp.timestamp
@@ -67,6 +67,14 @@ class Intake:
             if frame and (last := self._intact(frame.number, datagram)):
                 last.time = frame.time
                 yield last
+
+    def _as_usual(self, frame: Frame, link: LinkFrame) -> list[Packet]:
+        """A short cut for nearly all frames."""
+        payload = self._template.usual_payload(link.body)
+        rtp = payload and not self._flow.is_bare and parse_rtp(payload)
+        if rtp and rtp.payload_type == self._flow.payload_type and not CRC32.syndrome(link.body):
+            return [self._packet(frame.number, Candidate(rtp))]
+        return []
 
     def _from_frame(self, frame: Frame, link: LinkFrame) -> Iterator[Packet]:
         flow = self._flow

@@ -3,10 +3,11 @@
 import numpy as np
 
 from vld_jax.receiver.capture.links import LinkFrame
-from vld_jax.receiver.capture.udp import Datagram
+from vld_jax.receiver.capture.udp import UDP_HEADER, Datagram
 from vld_jax.restoring.candidates.crc import Pattern
 
 _ENOUGH = 3  # Frames
+_FCS = 4  # Bytes
 # From the UDP header's start. These may stay the same for long, and then change.
 _VARYING = (4, 5, 6, 7, 9, 10, 11, 12, 13, 14, 15)
 _VARYING_IN_IP = {8: (-18, -17, -16, -15, -10, -9), 32: (-36, -35)}  # By the addresses' size
@@ -17,7 +18,7 @@ class Template:
     def __init__(self, size: int) -> None:
         """`size` is that of the UDP header and any RTP header."""
         self._size, self._count = size, 0
-        self._first = self._changed = self._length = 0
+        self._first = self._changed = self._fixed = self._length = 0
 
     def learn(self, link: LinkFrame, datagram: Datagram) -> None:
         length = datagram.offset + self._size
@@ -28,9 +29,18 @@ class Template:
             varying[[datagram.offset + at for at in places if at < self._size]] = 0xFF
             varying[_VARYING_IN_WIFI * link.is_wifi] = 0xFF
             self._first, self._changed = head, int.from_bytes(varying.tobytes())
-            self._length, self._count = length, 0
+            self._length, self._count, self._fixed = length, 0, ~self._changed
         self._changed |= head ^ self._first
         self._count += 1
+
+    def usual_payload(self, body: bytes) -> bytes | None:
+        """Of UDP, if an intact frame has the usual headers, which then need no parsing."""
+        length = self._length
+        if self._count < _ENOUGH or (int.from_bytes(body[:length]) ^ self._first) & self._fixed:
+            return None
+        start = length - self._size
+        end = start + int.from_bytes(body[start + 4 : start + 6])
+        return body[start + UDP_HEADER : end] if length <= end == len(body) - _FCS else None
 
     def differences(self, body: bytes) -> Pattern:
         if self._count < _ENOUGH or len(body) < self._length:

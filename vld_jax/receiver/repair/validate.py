@@ -82,7 +82,9 @@ class Validator(Checker):
 
     def _fragments(self, run: Run) -> Outcome:
         versions = Versions(run)
-        found, checked = self.search(versions)
+        # A CRC leaves so few options that the first search tries all that it can reach.
+        has_crc = all(each.failed_check == "fcs" for each in run.doubtful)
+        found, checked = self.search(versions, 0) if has_crc else self.search(versions)
         if versions.slots and not checked:
             return Outcome(_all_candidates(run), checked=False)
         tried = {slot.packet: len(slot.tried) for slot in versions.slots}

@@ -1,6 +1,7 @@
 """The fragments of a NAL unit as a source of candidates: each doubtful packet is a doubt."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 
@@ -41,6 +42,10 @@ class Versions(SliceVersions):
             pieces.append(piece)
             size += len(piece)
         super().__init__(b"".join(pieces), self.slots)
+        sure = zip(
+            itertools.takewhile(lambda packet: packet.certain, run.packets), pieces, strict=False
+        )
+        self.sure_bytes = sum(len(piece) for _, piece in sure)
 
 
 def _piece(packet: Packet, version: Candidate) -> bytes | None:

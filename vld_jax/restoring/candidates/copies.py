@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vld_jax.restoring.candidates.bursts import Guess
 from vld_jax.restoring.candidates.crc import Crc
+from vld_jax.restoring.candidates.guesses import Guess
 
 _MOST_FREEDOM = 8  # Stretches beyond what the CRC can settle. Each doubles the solutions.
 _UNLIKE = 0.15  # Copies differ in less than this share of their bits.

@@ -47,7 +47,8 @@ class Crc:
 
     def syndrome(self, frame: bytes) -> int:
         """Zero for a frame that passes its check. It depends on the errors alone."""
-        data, field = frame[: -self.field_bytes], frame[-self.field_bytes :]
+        size = self.field_bytes
+        data, field = frame[:-size], frame[-size:]
         return self.compute(data) ^ int.from_bytes(field, "little" if self.reflected else "big")
 
     def bit_syndromes(self, frame_bytes: int) -> np.ndarray:

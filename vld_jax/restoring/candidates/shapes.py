@@ -5,6 +5,7 @@ A shape is a number whose highest bit is the first sent. A cost is −log₂ of 
 
 import collections
 import functools
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -77,6 +78,10 @@ def known_shapes() -> dict[int, float]:
             chances[shape] += _SHARES[kind] * chance
     costs = {shape: -math.log2(chance + _any(shape)) for shape, chance in chances.items()}
     return dict(sorted(costs.items(), key=lambda item: item[1]))
+
+
+def likeliest(count: int) -> list[int]:
+    return list(itertools.islice(known_shapes(), count))
 
 
 def shape_cost(shape: int) -> float:

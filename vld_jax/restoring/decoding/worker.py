@@ -6,7 +6,9 @@ same at any point of the stream, and leaves no trace. It must not import JAX or 
 
 import contextlib
 import dataclasses
+import functools
 import gc
+import math
 import os
 import pickle
 import signal
@@ -23,6 +25,8 @@ from vld_jax.video.frames import frame_planes
 from vld_jax.video.picture import YuvPicture
 
 Shown = list[tuple[int, YuvPicture]]
+
+_LOOK_AHEAD_FOR = 3  # Pictures
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,14 +65,27 @@ class Worker:
         self._previous: YuvPicture | None = None
         self._latest: list[tuple[tuple[int, int], np.ndarray]] = []
         self._previous_planes: list[np.ndarray] = []
+        self._since_motion = math.inf  # Pictures since it was asked for
 
     def follow(self, unit: Nals) -> None:
         for decoded in self._decoder.feed(unit)[-2:]:
             self._previous = decoded.picture()
             self._latest = [*self._latest[-1:], (decoded.order, self._previous.y)]
+            vars(self).pop("_motion", None)
+        self._since_motion += 1
 
     def motion(self) -> np.ndarray | None:
         """Between the last two pictures that were shown, for one count of picture order."""
+        self._since_motion = 0
+        return self._motion
+
+    def look_ahead(self) -> None:
+        """While the caller is busy. Where motion was just needed, it probably will be again."""
+        if self._since_motion <= _LOOK_AHEAD_FOR:
+            _ = self._motion
+
+    @functools.cached_property
+    def _motion(self) -> np.ndarray | None:
         from vld_jax.restoring.decoding.motion import block_motion  # Numba is slow to import.
 
         if len(self._latest) == 2:
@@ -88,6 +105,7 @@ class Worker:
         shown = self._present(self._decoder.flush())
         self._decoder, self._tags = Decoder(self._guess_references, self._codec), {}
         self._previous, self._latest = None, []
+        vars(self).pop("_motion", None)
         return shown
 
     def _present(self, due: list[Decoded]) -> Shown:
@@ -162,3 +180,5 @@ def serve() -> None:
         while True:
             name, arguments = connection.recv()
             connection.send(getattr(worker, name)(*arguments))
+            if not connection.poll():
+                worker.look_ahead()
