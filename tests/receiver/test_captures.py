@@ -66,6 +66,16 @@ LINKS = {
 }
 
 
+def test_frames_that_differ_from_the_usual_in_one_field_are_not_the_flows(stream, tmp_path):
+    frames = []
+    for packet in rtp_packets(stream):
+        stray = packet[:2] + bytes([packet[2] ^ 0x40]) + packet[3:12] + b"\x02\x01junk"
+        other_type, other_source = (flip_bit(stray, bit) for bit in (15, 70))
+        frames += [ip4(packet), ip4(other_type), ip4(other_source), ip4(stray, 5006)]
+    nals, report = received(tmp_path, [radiotap(with_fcs(wifi(ip))) for ip in frames], 127)
+    assert nals == nals_of(stream) and report.counts["packets"] == len(frames) / 4
+
+
 @pytest.mark.parametrize("network", [ip4, ip6])
 @pytest.mark.parametrize("name", LINKS)
 def test_link_layers(name, network, stream, tmp_path):

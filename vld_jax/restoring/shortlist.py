@@ -13,6 +13,12 @@ def shortlist(units: Sequence[Nals], sets: Sets, codec: Codec) -> list[int]:
     """The indexes, in order, of the versions of an access unit that read most like an encoder's."""
     if sets.is_arithmetic:
         return list(range(len(units)))
+    found = evidence_of(units, sets, codec)
+    return sorted(sorted(range(len(units)), key=lambda at: -found[at])[:LENGTH])
+
+
+def evidence_of(units: Sequence[Nals], sets: Sets, codec: Codec) -> list[float]:
+    """In bits, from the slices in which the versions differ."""
     shared = set(units[0]).intersection(*units[1:])
 
     def evidence(unit: Nals) -> float:
@@ -22,5 +28,4 @@ def shortlist(units: Sequence[Nals], sets: Sets, codec: Codec) -> list[int]:
             for nal in own
         )
 
-    found = parallel_map(evidence, units)
-    return sorted(sorted(range(len(units)), key=lambda at: -found[at])[:LENGTH])
+    return parallel_map(evidence, units)

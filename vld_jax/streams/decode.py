@@ -64,7 +64,7 @@ class Decoder:
 
     def feed(self, unit: Sequence[bytes]) -> list[Decoded]:
         """The pictures that are now due for display, which may be earlier ones or none."""
-        self._release_unreferenced()
+        self.release_unreferenced()
         if position := self._order.advance(unit):
             self._recent.append(position)
         if self._recent:
@@ -93,7 +93,7 @@ class Decoder:
                 decoded.append(Decoded(frame.pts, frame, position.sps.window, position.order))
         return decoded
 
-    def _release_unreferenced(self) -> None:
+    def release_unreferenced(self) -> None:
         for _ in range(len(self._held)):
             position, frame = self._held.popleft()
             if any(recent.keeps(position) for recent in self._recent):

@@ -1,7 +1,6 @@
 """Candidates for a frame that fails its CRC: from its copies, a few wrong bits, or bursts."""
 
 import dataclasses
-import functools
 import itertools
 import math
 import time
@@ -109,8 +108,9 @@ class CrcRepairs:
             plain = BurstSearch(body, as_it_came)
             yield plain.one_burst(most_cost=_most_cost(1, bool(as_it_came)))
             yield [*plain.two_bits(), *plain.three_bits()]
-        two_bursts = functools.partial(search.two_bursts, most_cost=_most_cost(2, bool(checksum)))
-        for deep in [two_bursts, *search.deep_rounds * bool(checksum)]:
+        if time.monotonic() <= self.deadline:
+            yield _on_top_of(known, search.two_bursts(most_cost=_most_cost(2, bool(checksum))))
+        for deep in search.deep_rounds if checksum else ():
             if time.monotonic() > self.deadline:
                 return
             yield _on_top_of(known, deep())

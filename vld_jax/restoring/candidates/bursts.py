@@ -74,9 +74,9 @@ class BurstSearch:
         self._frame = Frame(self._bits, in_field, residue, changes)
 
     @property
-    def deep_rounds(self) -> list[Callable[[], list[Guess]]]:
+    def deep_rounds(self) -> tuple[Callable[[], list[Guess]], ...]:
         """Those that only a checksum makes worth while."""
-        return [self.two_rarer_bursts, self.four_bits, self.three_bursts]
+        return self.two_rarer_bursts, self.four_bits, self.three_bursts
 
     def one_burst(self, most_cost: float = math.inf) -> list[Guess]:
         rows = _single_bursts(self._syndrome, self._frame)

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -24,8 +25,13 @@ class DecoderProcess:
     """Starts with the first call."""
 
     def __init__(
-        self, guess_references: bool, timeout: float, codec: Codec = DEFAULT_CODEC
+        self,
+        guess_references: bool,
+        timeout: float,
+        codec: Codec = DEFAULT_CODEC,
+        shared_files: Sequence[int] = (),
     ) -> None:
+        self._shared_files = shared_files
         self._worker_arguments = guess_references, timeout, codec
         self._patience = 2 * timeout + 1  # A trial's own limit comes first.
         self._running: tuple[subprocess.Popen[bytes], Connection] | None = None
@@ -73,7 +79,7 @@ class DecoderProcess:
         with theirs:
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", WORKER_PROGRAM, str(theirs.fileno())],
-                pass_fds=[theirs.fileno()],
+                pass_fds=[theirs.fileno(), *self._shared_files],
                 env=os.environ | environment,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,

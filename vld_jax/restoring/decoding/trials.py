@@ -13,7 +13,7 @@ from vld_jax.bitstream.codec import Codec, Sets
 from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.cores import core_count
 from vld_jax.restoring.decoding.process import DecoderLost, DecoderProcess
-from vld_jax.restoring.decoding.worker import Trial
+from vld_jax.restoring.decoding.worker import Trial, read_trial
 from vld_jax.streams.sent_sets import SentSets
 from vld_jax.video.picture import YuvPicture
 
@@ -25,7 +25,9 @@ class TrialDecoder:
 
     def __init__(self, timeout: float, codec: Codec = DEFAULT_CODEC) -> None:
         self.codec = codec
-        self._process = DecoderProcess(guess_references=False, timeout=timeout, codec=codec)
+        self._results = [tempfile.TemporaryFile() for _ in range(core_count())]  # noqa: SIM115
+        self._files = [each.fileno() for each in self._results]
+        self._process = DecoderProcess(False, timeout, codec, self._files)
         self._backlog = tempfile.TemporaryFile()  # noqa: SIM115
         self._waiting = 0
         self._sets = SentSets((), codec)
@@ -60,15 +62,15 @@ class TrialDecoder:
         self._catch_up()
         units, self._idle = map(self.adjust, units), 0
         previous: YuvPicture | None = None  # The same for all, so it is fetched once
-        while batch := [self._complete(unit) for unit in itertools.islice(units, core_count())]:
+        while batch := [self._complete(unit) for unit in itertools.islice(units, len(self._files))]:
+            trials: list[Trial | None]
             try:
-                trials = list(
-                    map(pickle.loads, self._process.call("try_units", batch, not previous))
-                )
+                self._process.call("try_into", self._files, batch, not previous)
+                trials = list(map(read_trial, self._files[: len(batch)]))
             except DecoderLost:
                 self._is_fresh, trials = True, [None] * len(batch)
             for trial in trials:
-                previous = previous or (trial and trial.previous)
+                previous = previous or (trial.previous if trial else None)
                 yield trial and dataclasses.replace(trial, previous=previous)
 
     def rehearse(self, units: Iterable[Sequence[bytes]]) -> None:
@@ -80,7 +82,8 @@ class TrialDecoder:
 
     def close(self) -> None:
         self._process.close()
-        self._backlog.close()
+        for file in (self._backlog, *self._results):
+            file.close()
 
     def _complete(self, unit: Sequence[bytes]) -> list[bytes]:
         return [*self._sets.nals(), *unit] if self._is_fresh else list(unit)

@@ -13,6 +13,7 @@ import os
 import pickle
 import signal
 import sys
+import tempfile
 from collections.abc import Iterable, Sequence
 from multiprocessing.connection import Connection
 
@@ -51,6 +52,12 @@ def find_trial(
             return Trial(decoded.picture(), previous, bool(matches), matches is not None)
         previous = decoded.picture()
     return None
+
+
+def read_trial(descriptor: int) -> Trial | None:
+    os.lseek(descriptor, 0, os.SEEK_SET)
+    with open(descriptor, "rb", closefd=False) as file:
+        return pickle.load(file)
 
 
 class Worker:
@@ -120,30 +127,33 @@ class Worker:
         return shown
 
     def try_units(self, units: Sequence[Nals], with_previous: bool) -> list[bytes]:
-        """All at the same time. Each gives a pickled Trial, or None if it crashes or hangs."""
-        children = [self._fork(unit, with_previous) for unit in units]
-        answers = []
-        for child, pipe in children:
-            with os.fdopen(pipe, "rb") as file:
-                answer = file.read()
-            answers.append(answer if os.waitpid(child, 0)[1] == 0 else pickle.dumps(None))
-        return answers
+        """Each gives a pickled Trial, or None if it crashes or hangs."""
+        with contextlib.ExitStack() as stack:
+            files = [stack.enter_context(tempfile.TemporaryFile()) for _ in units]
+            self.try_into([file.fileno() for file in files], units, with_previous)
+            return [pickle.dumps(read_trial(file.fileno())) for file in files]
 
-    def _fork(self, unit: Nals, with_previous: bool) -> tuple[int, int]:
-        reading_end, writing_end = os.pipe()
+    def try_into(self, files: Sequence[int], units: Sequence[Nals], with_previous: bool) -> None:
+        """All at the same time, for `read_trial`. A pipe would take as long as the decoding."""
+        self._decoder.release_unreferenced()  # Once, and not in each fork
+        pairs = zip(files, units, strict=False)
+        for file, child in [(file, self._fork(file, unit, with_previous)) for file, unit in pairs]:
+            if os.waitpid(child, 0)[1]:
+                os.pwrite(file, pickle.dumps(None), 0)
+
+    def _fork(self, descriptor: int, unit: Nals, with_previous: bool) -> int:
         if child := os.fork():
-            os.close(writing_end)
-            return child, reading_end
+            return child
         status = 1
         try:
-            os.close(reading_end)
             signal.signal(signal.SIGALRM, signal.SIG_DFL)  # Which ends the process
             signal.setitimer(signal.ITIMER_REAL, self._timeout)
             trial = self._try(unit)
             signal.setitimer(signal.ITIMER_REAL, 0)
             if trial and not with_previous:
                 trial = dataclasses.replace(trial, previous=None)
-            with os.fdopen(writing_end, "wb") as file:
+            with open(descriptor, "wb") as file:
+                file.seek(0)
                 pickle.dump(trial, file, pickle.HIGHEST_PROTOCOL)
             status = 0
         finally:
