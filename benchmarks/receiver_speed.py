@@ -69,17 +69,22 @@ def survivor(units):
     return "decoding a survivor", f"{trial / picture:.1f}× one picture's decoding"
 
 
+def one_second(clip):
+    """In HEVC, at about 8 Mbit/s."""
+    pictures, qp = list(Source(clip, frames=RATE).pictures()), 32
+    while True:
+        units = list(encode(pictures, qp, preset="ultrafast"))
+        if (bits := 8 * sum(map(len, itertools.chain(*units)))) > 0.9 * BITS_A_SECOND or qp < 4:
+            return units
+        qp -= 4 if bits < BITS_A_SECOND / 2 else 1
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip", type=Path)
     parser.add_argument("--patterns", type=read_patterns, required=True)
     args = parser.parse_args()
-    pictures, qp = list(Source(args.clip, frames=RATE).pictures()), 32
-    while True:
-        units = list(encode(pictures, qp, preset="ultrafast"))
-        if (bits := 8 * sum(map(len, itertools.chain(*units)))) > 0.9 * BITS_A_SECOND or qp < 4:
-            break
-        qp -= 4 if bits < BITS_A_SECOND / 2 else 1
+    units = one_second(args.clip)
     with tempfile.TemporaryDirectory() as folder:
         capture = Path(folder, "a.pcap")
         print(*clean_packets(units, capture), sep=": ", flush=True)

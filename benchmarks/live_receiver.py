@@ -1,0 +1,98 @@
+"""`vld receive - -` with 5% of the packets hit: how late its pictures are, and its memory.
+
+python benchmarks/live_receiver.py CLIP_1080P --patterns FILE [--hours 2]
+
+The hours are those of a small crop, poured in as fast as it is taken. It needs Linux.
+"""
+
+import argparse
+import re
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+from receiver_speed import RATE, one_second
+
+from vld_jax import Channel, Link, Source
+from vld_jax.receiver.capture.files import CaptureReader
+from vld_jax.receiver.link.patterns import read_patterns
+from vld_jax.receiver.link.transmission import send_units
+from vld_jax.streams.encode import encode
+
+FIRST_SLICE = re.compile(rb"\0\0\x01[\0-\x3f]\x01[\x80-\xff]")
+LOADING_SECONDS, PACED_SECONDS = 20, 20
+
+
+def start_receiver(output):
+    command = [sys.executable, "-m", "vld_jax", "receive", "-", "-"]
+    return subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=output, stderr=subprocess.DEVNULL
+    )
+
+
+def note_pictures(pipe, times):
+    data = b""
+    while more := pipe.read1():
+        data = data[-5:] + more
+        times += [time.monotonic()] * len(FIRST_SLICE.findall(data))
+
+
+def delays(units, capture, link):
+    """In seconds, from each picture's last packet."""
+    send_units(units * PACED_SECONDS, capture, link)
+    data, frames, sent, came = capture.read_bytes(), list(CaptureReader(capture)), {}, []
+    with start_receiver(subprocess.PIPE) as receiver:
+        (reader := threading.Thread(target=note_pictures, args=(receiver.stdout, came))).start()
+        time.sleep(LOADING_SECONDS)
+        start, done = time.monotonic(), 0
+        for frame in frames:
+            time.sleep(max(start + frame.time - time.monotonic(), 0))
+            receiver.stdin.write(data[done : (done := frame.offset + len(frame.data))])
+            receiver.stdin.flush()
+            sent[int(frame.time * RATE + 1e-3)] = time.monotonic()
+        receiver.stdin.close()
+        reader.join()
+    return np.array(came) - list(sent.values())
+
+
+def megabytes(process):
+    """With its decoder's."""
+    children = Path(f"/proc/{process}/task/{process}/children").read_text().split()
+    statuses = (Path(f"/proc/{each}/status").read_text() for each in (process, *children))
+    return sum(int(re.search(r"VmRSS:\s*(\d+)", each)[1]) for each in statuses) // 1024
+
+
+def memory(clip, hours, capture, link):
+    """After each eighth of the time."""
+    pictures = [each.crop(512, 896, 64, 128) for each in Source(clip, frames=RATE).pictures()]
+    send_units(list(encode(pictures, 27)) * round(3600 * hours), capture, link)
+    with start_receiver(subprocess.DEVNULL) as receiver:
+        for part in np.array_split(np.fromfile(capture, np.uint8), 8):
+            receiver.stdin.write(part)
+            yield megabytes(receiver.pid)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("clip", type=Path)
+    parser.add_argument("--patterns", type=read_patterns, required=True)
+    parser.add_argument("--hours", type=float, default=2)
+    args = parser.parse_args()
+    link = Link("wifi", Channel(share=0.05, patterns=args.patterns))
+    with tempfile.TemporaryDirectory() as folder:
+        capture = Path(folder, "a.pcap")
+        late = 1000 * delays(one_second(args.clip), capture, link)
+        median, worst, share = np.median(late), late.max(), np.mean(late <= 200)
+        print(
+            f"median {median:.0f} ms, worst {worst:.0f} ms, {share:.1%} within 200 ms", flush=True
+        )
+        if args.hours:
+            print("MB:", *memory(args.clip, args.hours, capture, link))
+
+
+if __name__ == "__main__":
+    main()
