@@ -24,7 +24,7 @@ HEIGHT, WIDTH, MOST_ERRORS = 288, 352, 200
 
 
 def lists_of(clip, coding, count, rng):
-    """Each with its original, its previous picture, its survivors and the shortlist of them.
+    """Each with its original, its previous picture, its survivors and, under CAVLC, their evidence.
 
     The true one is last, so that a tie does not favour it.
     """
@@ -43,7 +43,10 @@ def lists_of(clip, coding, count, rng):
         for rivals in itertools.islice(found, count):
             decoded = {e: decode_with_slice(so_far, e, coding.codec) for e in (*rivals, nal)}
             decoded = {each: picture for each, picture in decoded.items() if picture}
-            short = shortlist([[each] for each in decoded], sets, coding.codec)
+            units_of = [[each] for each in decoded]
+            short = (
+                {} if sets.is_arithmetic else shortlist(units_of, sets, coding.codec, len(decoded))
+            )
             yield original, previous, list(decoded.values()), short
         previous = decode_with_slice(so_far, nal, coding.codec)
 
@@ -68,7 +71,10 @@ def main():
                 for model, scorer in scorers.items():
                     scores = scorer.score(pictures, previous)
                     results[model].append(marks[scores.argmax()])
-                    results[f"shortlist, {model}"].append(marks[short][scores[short].argmax()])
+                    if kept := list(short)[: scorer.most_survivors]:
+                        own = [pictures[at] for at in kept], previous, [short[at] for at in kept]
+                        best = kept[scorer.score_survivors(*own).argmax()]
+                        results[f"{model}, as vld chooses"].append(marks[best])
         for model, marks in results.items():
             right, loss = np.mean(marks, 0)
             lists = {"lists": len(sizes), "median survivors": np.median(sizes)}

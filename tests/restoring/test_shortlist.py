@@ -1,14 +1,17 @@
 import contextlib
+import dataclasses
+import math
 
 import pytest
 
 from tests.media import clip
 from tests.test_selection import Likeness
+from vld_jax import load_scorer
 from vld_jax.bitstream.bits import flip_bit
 from vld_jax.data.codings import CODINGS
 from vld_jax.restoring.decoding.trials import TrialDecoder
 from vld_jax.restoring.judge import Judge
-from vld_jax.restoring.shortlist import LENGTH, shortlist
+from vld_jax.restoring.shortlist import shortlist
 
 
 def valid_versions(coding):
@@ -27,21 +30,33 @@ def cavlc():
 
 def test_it_keeps_the_versions_with_the_most_evidence(cavlc):
     (units, sets), codec = cavlc, CODINGS["h264-cavlc"].codec
-    kept = shortlist(units, sets, codec)
+    kept = shortlist(units, sets, codec, 16)
     evidence = [codec.check_picture(e, sets, gather_evidence=True).evidence for e in units]
-    assert len(units) > 3 * LENGTH and len(kept) == LENGTH and kept == sorted(kept)
-    dropped = [value for at, value in enumerate(evidence) if at not in kept]
-    assert min(evidence[at] for at in kept) >= max(dropped) > min(dropped)
+    assert len(units) > 48 and list(kept.values()) == sorted(evidence, reverse=True)[:16]
+    assert all(evidence[at] == value for at, value in kept.items())
 
 
-def test_the_judge_decodes_no_more(cavlc):
+@pytest.mark.parametrize(("deadline", "expected"), [(math.inf, 16), (0, 1)])
+def test_the_judge_decodes_no_more_than_it_may(cavlc, deadline, expected):
     (units, sets), codec = cavlc, CODINGS["h264-cavlc"].codec
     with contextlib.closing(TrialDecoder(10, codec)) as decoder:
         judge = Judge(decoder, lambda: Likeness(clip(0, 1, 128, 192)[0]), set())
-        (chosen, _), decoded = judge.choose(range(len(units)), units.__getitem__, checked=True)
-    assert decoded == LENGTH and chosen in shortlist(units, sets, codec)
+        (chosen, _), decoded = judge.choose(range(len(units)), units.__getitem__, True, deadline)
+    assert decoded == expected and chosen in shortlist(units, sets, codec, expected)
 
 
-def test_under_arithmetic_coding_all_stay_as_a_hash_may_tell():
-    units, sets = valid_versions(CODINGS["hevc"])
-    assert len(shortlist(units[:1] * 40, sets, CODINGS["hevc"].codec)) == 40
+def test_under_arithmetic_coding_all_are_decoded_as_a_hash_may_tell():
+    (units, _), codec = valid_versions(CODINGS["hevc"]), CODINGS["hevc"].codec
+    scorer = Likeness(clip(0, 1, 128, 192)[0])
+    scorer.most_survivors = 1
+    with contextlib.closing(TrialDecoder(10, codec)) as decoder:
+        _, decoded = Judge(decoder, lambda: scorer, set()).choose(units, list, True)
+    assert decoded == len(units) > 1
+
+
+def test_fast_weighs_the_evidence_against_what_it_sees():
+    (picture,), scorer = clip(0, 1, 128, 192), load_scorer("fast")
+    blotted = dataclasses.replace(picture, y=picture.y.copy())
+    blotted.y[32:64, 64:96] = 235
+    plain, favoured, seen = scorer.score_survivors([picture, picture, blotted], None, [0, 1, 1])
+    assert favoured > plain > seen

@@ -1,7 +1,6 @@
 """`vld repair`: the same file, with its wrong bits turned back."""
 
 import bisect
-import contextlib
 import dataclasses
 import functools
 import itertools
@@ -16,6 +15,7 @@ from vld_jax.archive.pictures import Surroundings
 from vld_jax.archive.preview import draw_preview
 from vld_jax.archive.problems import Examination, Problem
 from vld_jax.archive.survey import GAP, Picture, Step, Tally, examine_batch, in_batches, with_sets
+from vld_jax.bitstream.codec import updated
 from vld_jax.console import byte_progress
 from vld_jax.containers.formats import read_parts
 from vld_jax.containers.parts import Checksum, Fault, Sample, Track
@@ -237,9 +237,7 @@ class _Job:
         # A false start code may have cut the picture in two.
         sample = own.joined(following) if following and not track.length_size else own
         sets = [[*track.sets]] if past else []
-        in_force = picture.examination.sets.copy()
-        with contextlib.suppress(InputError):  # A damaged set may claim a size past the limit.
-            in_force.update(picture.examination.nals)
+        in_force = updated(picture.examination.sets, picture.examination.nals)
         known = self._lessons.familiar, self.load_scorer, in_force.is_arithmetic
         around = Surroundings(self.view, sample, sets + past, *known)
         examination = dataclasses.replace(picture.examination, data=sample.data)

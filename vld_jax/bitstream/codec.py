@@ -1,5 +1,6 @@
 """The codec interface. Outside a codec's package, NAL unit types are only compared and sorted."""
 
+import contextlib
 import dataclasses
 import importlib
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
@@ -12,6 +13,7 @@ from vld_jax.bitstream.concealing import Concealer
 from vld_jax.bitstream.nal import NalTest
 from vld_jax.bitstream.payload_format import PayloadFormat
 from vld_jax.bitstream.reading import SliceReader, Verdict
+from vld_jax.errors import InputError
 
 Nals = Sequence[bytes]
 
@@ -34,6 +36,14 @@ class Sets(Protocol):
     def is_arithmetic(self) -> bool: ...
     def update(self, nals: Iterable[bytes]) -> None: ...
     def copy(self) -> Self: ...
+
+
+def updated(sets: Sets, nals: Iterable[bytes]) -> Sets:
+    """A copy, for units that may be damaged: one may then claim a size past the limit."""
+    sets = sets.copy()
+    with contextlib.suppress(InputError):
+        sets.update(nals)
+    return sets
 
 
 class Position(Protocol):

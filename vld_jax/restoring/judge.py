@@ -3,14 +3,16 @@
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+import math
+import time
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 
 from vld_jax.restoring.decoding.trials import TrialDecoder
 from vld_jax.restoring.decoding.worker import Trial
-from vld_jax.restoring.shortlist import LENGTH, shortlist
+from vld_jax.restoring.shortlist import shortlist
 from vld_jax.scoring.loading import load_scorer
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.video.picture import Picture
@@ -21,6 +23,7 @@ Choice = tuple[Option, str]  # And what decided it
 
 ONLY = "only"
 DEFAULT_MODEL = "fast"
+_AT_A_TIME = 16
 
 
 def deferred_scorer(model: str | Scorer) -> Callable[[], Scorer]:
@@ -47,11 +50,16 @@ class Judge:
         return self.load_scorer()
 
     def choose(
-        self, survivors: Sequence[Option], unit_with: UnitWith[Option], checked: bool
+        self,
+        survivors: Sequence[Option],
+        unit_with: UnitWith[Option],
+        checked: bool,
+        deadline: float = math.inf,
     ) -> tuple[Choice[Option] | None, int | None]:
         """The choice, and how many were decoded for it. On a tie, the earlier one wins.
 
         `checked` survivors have passed the slice check. Others must at least decode in full.
+        Past the `deadline`, by `time.monotonic`, it chooses among those that it has decoded.
         """
         if len(survivors) == 1 and checked:
             return (survivors[0], ONLY), None
@@ -63,46 +71,56 @@ class Judge:
             distinct.setdefault(_digest(filter(codec.affects_picture, unit_with(each))), each)
         if len(distinct) == 1 and checked:
             return (likely[0], "context" if len(likely) == 1 else "order"), None
-        candidates = list(distinct.values())
-        if checked and len(candidates) > LENGTH:
+        candidates, evidence = list(distinct.values()), {}
+        if checked and not (sets := self.decoder.sets_with(unit_with(likely[0]))).is_arithmetic:
             units = list(map(unit_with, candidates))
-            sets = self.decoder.sets_with(units[0])
-            candidates = [candidates[at] for at in shortlist(units, sets, codec)]
-        choice = self._by_decoding(candidates, unit_with)
-        return choice or ((likely[0], "order") if checked else None), len(candidates)
+            evidence = shortlist(units, sets, codec, self._scorer.most_survivors)
+        order = list(evidence or range(len(candidates)))
+        tried: list[int] = []
+
+        def in_time() -> Iterator[list[bytes]]:
+            for at in order:
+                if tried and time.monotonic() > deadline:
+                    return
+                tried.append(at)
+                yield unit_with(candidates[at])
+
+        trials = zip(order, self.decoder.trials(in_time()), strict=False)
+        if choice := self._by_decoding(trials, evidence):
+            return (candidates[choice[0]], choice[1]), len(tried)
+        return (likely[0], "order") if checked else None, len(tried)
 
     def _by_decoding(
-        self, candidates: list[Option], unit_with: UnitWith[Option]
-    ) -> Choice[Option] | None:
-        """Pictures pass through one at a time, as there may be hundreds."""
-        trials = zip(candidates, self.decoder.trials(map(unit_with, candidates)), strict=True)
-        scores: dict[bytes, tuple[float, Option]] = {}
-        held: list[tuple[bytes, Option, Trial]] = []
-        complete = ((each, trial) for each, trial in trials if trial and trial.is_complete)
-        count = 0
-        for candidate, trial in complete:
+        self, trials: Iterable[tuple[int, Trial | None]], evidence: Mapping[int, float]
+    ) -> Choice[int] | None:
+        """Pictures pass through a few at a time, as there may be hundreds."""
+        scores: dict[int, float] = {}
+        held: dict[int, Trial] = {}
+        looks, count = set(), 0
+        for index, trial in trials:
+            if not (trial and trial.is_complete):
+                continue
             if trial.hash_matches:
-                return candidate, "hash"
+                return index, "hash"
             count += 1
-            look = _digest([trial.picture.to_bytes()])
-            if look not in scores and all(look != other for other, _, _ in held):
-                held.append((look, candidate, trial))
-            if len(held) == 16:
-                scores |= dict(self._score(held))
-                held = []
-        if len(held) == 1 and not scores:
-            return held[0][1], "decoding" if count == 1 else "order"
-        scores |= dict(self._score(held))
-        return (max(scores.values(), key=lambda pair: pair[0])[1], "scorer") if scores else None
+            if (look := _digest([trial.picture.to_bytes()])) not in looks:
+                looks.add(look)
+                held[index] = trial
+            if len(held) == _AT_A_TIME:
+                scores, held = scores | self._score(held, evidence), {}
+        if len(looks) == 1:
+            return next(iter(held)), "decoding" if count == 1 else "order"
+        scores |= self._score(held, evidence) if held else {}
+        return (max(scores, key=scores.__getitem__), "scorer") if scores else None
 
-    def _score(
-        self, held: list[tuple[bytes, Option, Trial]]
-    ) -> Iterator[tuple[bytes, tuple[float, Option]]]:
-        if held:
-            pictures = [trial.picture for _, _, trial in held]
-            previous = fitting(held[0][2].previous, pictures)
-            values = np.nan_to_num(self._scorer.score(pictures, previous), nan=-np.inf)
-            yield from ((look, (v, each)) for (look, each, _), v in zip(held, values, strict=True))
+    def _score(self, held: Mapping[int, Trial], evidence: Mapping[int, float]) -> dict[int, float]:
+        pictures = [trial.picture for trial in held.values()]
+        previous = fitting(next(iter(held.values())).previous, pictures)
+        if evidence:
+            values = self._scorer.score_survivors(pictures, previous, [evidence[e] for e in held])
+        else:
+            values = self._scorer.score(pictures, previous)
+        return dict(zip(held, np.nan_to_num(values, nan=-np.inf), strict=True))
 
 
 def _digest(parts: Iterable[bytes]) -> bytes:

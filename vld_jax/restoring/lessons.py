@@ -7,7 +7,7 @@ import dataclasses
 import numpy as np
 
 from vld_jax.bitstream.bits import Malformed, Unsupported
-from vld_jax.bitstream.codec import Codec, Nals, Sets
+from vld_jax.bitstream.codec import Codec, Nals, Sets, updated
 from vld_jax.bitstream.reading import MOST_PADDING
 
 ALIGNMENT_PADDING = 3  # Cameras that pad do so to a multiple of four, at least.
@@ -33,7 +33,7 @@ class Lessons:
         self.familiar: set[bytes] = set()  # NAL unit headers and parameter sets
 
     def add(self, codec: Codec, sets: Sets, unit: Nals) -> None:
-        course = self._course(codec, sets := _updated(sets, unit), unit)
+        course = self._course(codec, sets := updated(sets, unit), unit)
         if course.size < _BYTES_A_KIND and len(self._courses) < 64:
             course.size += sum(map(len, unit)) + 256
             course.pictures.append((sets, unit))
@@ -44,7 +44,7 @@ class Lessons:
         self.familiar.update(nal[: codec.header_size] for nal in unit)
 
     def habits_for(self, codec: Codec, sets: Sets, unit: Nals) -> np.ndarray:
-        course = self._course(codec, _updated(sets, unit), unit)
+        course = self._course(codec, updated(sets, unit), unit)
         if course.habits is None:
             course.habits = codec.slice_reader(sets, ()).habits
         for own_sets, intact in course.pictures[course.learnt :]:
@@ -78,9 +78,3 @@ class Lessons:
         window = next((sps.window for sps in sets.sequence.values()), None)
         is_key = any(map(codec.is_random_access, filter(codec.is_slice, unit)))
         return self._courses[codec, window, is_key]
-
-
-def _updated(sets: Sets, unit: Nals) -> Sets:
-    sets = sets.copy()
-    sets.update(unit)
-    return sets

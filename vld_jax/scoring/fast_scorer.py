@@ -1,7 +1,7 @@
 """`fast` as a scorer: a picture's score is the negated mean energy of its blocks."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from vld_jax.video.picture import Picture, YuvPicture, as_picture
 
 _BAND_BLOCKS = 24
 _REMEMBERED_BANDS = 128
+_ENERGY_A_BIT = 4.0  # Of evidence. Chosen on the validation clips.
 
 BandKey = tuple[int, tuple[int, int], bytes]  # Its place, the picture's shape, and its pixels
 
@@ -46,12 +47,22 @@ def bands(rows: int, halo: int) -> list[Band]:
 class FastScorer(Scorer):
     """Works in horizontal bands, which fit the cache, and scores each distinct band once."""
 
-    def __init__(self, model: Fast) -> None:
+    most_survivors = 128
+
+    def __init__(self, model: Fast, for_survivors: Fast | None = None) -> None:
         self.settings = model.settings
         self._run = Runner(model, rows_a_device=1)
+        self._for_survivors = FastScorer(for_survivors) if for_survivors else None
 
     def score_each(self, pictures: Iterator[Picture], previous: Picture | None) -> Iterator[float]:
         return map(_score, self._maps(pictures, previous))
+
+    def score_survivors(
+        self, pictures: Sequence[Picture], previous: Picture | None, evidence: Sequence[float]
+    ) -> np.ndarray:
+        maps = (self._for_survivors or self)._maps(iter(pictures), previous)
+        energies = np.array([each.energy.sum(dtype=np.float64) for each in maps])
+        return _ENERGY_A_BIT * np.array(evidence) - energies
 
     def damage_map(
         self, picture: Picture | np.ndarray, previous: Picture | np.ndarray | None = None

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 FAST_WEIGHTS = Path(__file__).parents[1] / "weights" / "fast.safetensors"
 SHIPPED = {"fast": FAST_WEIGHTS, "cnn": FAST_WEIGHTS.with_stem("cnn")}
+_TUNED = FAST_WEIGHTS.with_stem("fast_survivors")
 BUILT_IN = (*SHIPPED, "piqe", "niqe", "brisque", "random")
 
 
@@ -44,7 +45,10 @@ def load_scorer(
     from vld_jax.scoring.tile_scorer import TileScorer
 
     network = registry.computing_in(network, dtype)
-    return FastScorer(network) if isinstance(network, Fast) else TileScorer(network, stride)
+    if not isinstance(network, Fast):
+        return TileScorer(network, stride)
+    tuned = registry.computing_in(load_network(_TUNED), dtype) if model == "fast" else None
+    return FastScorer(network, tuned if isinstance(tuned, Fast) else None)
 
 
 def load_network(model: PathLike) -> "Model":

@@ -1,7 +1,7 @@
 """The interface that every quality model has."""
 
 import abc
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from vld_jax.video.picture import Picture, as_picture
 
 class Scorer(abc.ABC):
     """A no-reference quality model. A subclass implements `score_each`."""
+
+    most_survivors = 16  # That are worth decoding for `score_survivors`
 
     def score(
         self,
@@ -23,6 +25,12 @@ class Scorer(abc.ABC):
         """
         last_good = None if previous is None else as_picture(previous)
         return np.fromiter(self.score_each(map(as_picture, pictures), last_good), np.float64)
+
+    def score_survivors(
+        self, pictures: Sequence[Picture], previous: Picture | None, evidence: Sequence[float]
+    ) -> np.ndarray:
+        """For repairs that are all valid CAVLC, each with the slice reader's bits of evidence."""
+        return self.score(pictures, previous)
 
     def score_and_map(self, picture: Picture, previous: Picture | None) -> tuple[float, np.ndarray]:
         """For a scorer that has a `damage_map`. One that makes both at once overrides this."""

@@ -1,5 +1,6 @@
 """Choosing among the candidates of one packet."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from vld_jax.receiver.packets.packet import Candidate, Packet
@@ -20,9 +21,14 @@ class Chooser(Judge):
         return None
 
     def best(
-        self, packet: Packet, survivors: Sequence[Candidate], unit_with: UnitWith, checked: bool
+        self,
+        packet: Packet,
+        survivors: Sequence[Candidate],
+        unit_with: UnitWith,
+        checked: bool,
+        deadline: float = math.inf,
     ) -> Choice | None:
         checked |= len(survivors) == 1 and packet.failed_check == "fcs"  # A CRC is proof enough.
         payload_last = sorted(survivors, key=lambda each: each.flip is not None)
-        choice, packet.stages.decoded = self.choose(payload_last, unit_with, checked)
+        choice, packet.stages.decoded = self.choose(payload_last, unit_with, checked, deadline)
         return choice

@@ -1,6 +1,5 @@
 """Validates a picture's runs one after another, each in the setting of those before it."""
 
-import contextlib
 import dataclasses
 import itertools
 import math
@@ -8,8 +7,7 @@ from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
 
-from vld_jax.bitstream.codec import Sets
-from vld_jax.errors import InputError
+from vld_jax.bitstream.codec import Sets, updated
 from vld_jax.receiver.packets.packet import Candidate, Packet
 from vld_jax.receiver.pictures.carriers import PicturePackets, Run
 from vld_jax.receiver.repair.validate import Outcome, Validator
@@ -103,13 +101,13 @@ class PictureValidator:
         return any(_passes(validator, unit) for unit in units)
 
     def _sets_after(self, outcomes: Outcomes) -> Sets:
-        sets = self.sets.copy()
+        sets = self.sets
         for run, outcome in outcomes.items():
-            _update(sets, run.nals() if outcome.survivors is not None else [])
+            sets = updated(sets, run.nals() if outcome.survivors is not None else [])
         return sets
 
     def _validate_runs(self, runs: Sequence[Run], sets: Sets) -> Outcomes:
-        outcomes, sets = {}, sets.copy()
+        outcomes = {}
         slice_runs = [run for run in runs if run.has_picture_data]
         is_alone = len(slice_runs) == 1 and not self.picture.may_lack_slices
         earlier: list[bytes] = []
@@ -128,7 +126,7 @@ class PictureValidator:
             for packet, survivors in (outcome.survivors or {}).items():
                 packet.chosen = survivors[0]
             unit = run.nals() if outcome.survivors is not None else []
-            _update(sets, unit)
+            sets = updated(sets, unit)
             earlier = since_independent([*earlier, *unit], sets, run.codec) if unit else []
         return outcomes
 
@@ -158,8 +156,3 @@ def _passes(validator: Validator, unit: Sequence[bytes]) -> bool:
 def _nals(packet: Packet, version: Candidate) -> Sequence[bytes]:
     contents = packet.contents(version)
     return contents.pieces if contents else ()
-
-
-def _update(sets: Sets, unit: Sequence[bytes]) -> None:
-    with contextlib.suppress(InputError):
-        sets.update(unit)

@@ -1,6 +1,5 @@
 """Settles each damaged packet of a picture: validate, and then select."""
 
-import contextlib
 import dataclasses
 import functools
 import itertools
@@ -8,8 +7,7 @@ import math
 import time
 from collections.abc import Callable
 
-from vld_jax.bitstream.codec import Sets
-from vld_jax.errors import InputError
+from vld_jax.bitstream.codec import Sets, updated
 from vld_jax.receiver.packets.packet import Candidate, Packet, most_proof
 from vld_jax.receiver.pictures.carriers import PicturePackets, Run
 from vld_jax.receiver.repair.choose import Choice, Chooser
@@ -60,10 +58,9 @@ class Resolver:
         return resolution
 
     def _drop_unprovable(self, run: Run, picture: PicturePackets, sets: Sets) -> None:
-        sets, is_read = sets.copy(), False
         for other in picture.runs:
-            with contextlib.suppress(InputError):
-                sets.update(other.nals() if not other.has_picture_data else ())
+            sets = sets if other.has_picture_data else updated(sets, other.nals())
+        is_read = False
         if self.settings.select == "best" and run.has_picture_data and sets.picture:
             verdict = run.codec.check_picture([nal[:4096] for nal in run.nals()], sets, whole=False)
             is_read = not verdict.abstention
@@ -77,6 +74,7 @@ class Resolver:
     def _select_best(self, picture: PicturePackets, sets: Sets) -> Resolution:
         validator, outcomes = self._validate(picture, sets)
         failed = {run for run, outcome in outcomes.items() if outcome.survivors is None}
+        deadline = validator.deadline - _TIME_TO_DECODE
         # Each packet is chosen with the others held still, so their costs add and do not multiply.
         for run, outcome in outcomes.items():
             for packet in run.doubtful:
@@ -86,10 +84,12 @@ class Resolver:
                 if run in failed:
                     continue
                 choice = None
-                is_late = time.monotonic() > validator.deadline - _TIME_TO_DECODE
+                is_late = time.monotonic() > deadline
                 if (len(survivors) == 1 or _is_essential(run)) and not (is_late and survivors[1:]):
                     unit_with = functools.partial(_unit, picture.runs, failed, packet)
-                    choice = self.chooser.best(packet, survivors, unit_with, outcome.checked)
+                    choice = self.chooser.best(
+                        packet, survivors, unit_with, outcome.checked, deadline
+                    )
                 _settle(run, packet, choice, failed)
         return Resolution(failed, functools.partial(validator.salvage, outcomes=outcomes))
 

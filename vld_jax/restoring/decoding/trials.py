@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from vld_jax.bitstream.codec import Codec, Sets
+from vld_jax.bitstream.codec import Codec, Sets, updated
 from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.cores import core_count
 from vld_jax.restoring.decoding.process import DecoderLost, DecoderProcess
@@ -47,7 +47,7 @@ class TrialDecoder:
             self._catch_up()
 
     def sets_with(self, unit: Sequence[bytes]) -> Sets:
-        return self.codec.parameter_sets([*self._sets.nals(), *unit])
+        return updated(self.codec.parameter_sets([]), [*self._sets.nals(), *unit])
 
     def motion(self) -> np.ndarray | None:
         self._catch_up()
