@@ -34,6 +34,8 @@ def test_it_keeps_the_versions_with_the_most_evidence(cavlc):
     evidence = [codec.check_picture(e, sets, gather_evidence=True).evidence for e in units]
     assert len(units) > 48 and list(kept.values()) == sorted(evidence, reverse=True)[:16]
     assert all(evidence[at] == value for at, value in kept.items())
+    roomy = shortlist(units, sets, codec, len(units))
+    assert len(roomy) > len(units) / 2 and evidence.index(min(evidence)) not in roomy
 
 
 @pytest.mark.parametrize(("deadline", "expected"), [(math.inf, 16), (0, 1)])
@@ -57,6 +59,6 @@ def test_under_arithmetic_coding_all_are_decoded_as_a_hash_may_tell():
 def test_fast_weighs_the_evidence_against_what_it_sees():
     (picture,), scorer = clip(0, 1, 128, 192), load_scorer("fast")
     blotted = dataclasses.replace(picture, y=picture.y.copy())
-    blotted.y[32:64, 64:96] = 235
+    blotted.y[32:40, 64:72] ^= 64
     plain, favoured, seen = scorer.score_survivors([picture, picture, blotted], None, [0, 1, 1])
     assert favoured > plain > seen

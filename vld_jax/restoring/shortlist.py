@@ -1,9 +1,14 @@
 """Under CAVLC, dozens of wrong repairs are valid streams. Some read more like an encoder's."""
 
+import statistics
 from collections.abc import Sequence
 
 from vld_jax.bitstream.codec import Codec, Nals, Sets
 from vld_jax.cores import parallel_map
+
+# Bits. Most flips leave the evidence as it was. One that lowers it more has put the reader out of
+# step, and a model may like the smooth garbage that follows. Chosen on the validation clips.
+_SLACK = 1.0
 
 
 def shortlist(units: Sequence[Nals], sets: Sets, codec: Codec, length: int) -> dict[int, float]:
@@ -17,5 +22,7 @@ def shortlist(units: Sequence[Nals], sets: Sets, codec: Codec, length: int) -> d
             for nal in own
         )
 
-    found = enumerate(parallel_map(evidence, units))
-    return dict(sorted(found, key=lambda pair: -pair[1])[:length])
+    found = parallel_map(evidence, units)
+    least = statistics.median(found) - _SLACK
+    best = sorted(range(len(units)), key=lambda at: -found[at])[:length]
+    return {at: found[at] for at in best if found[at] >= least}
