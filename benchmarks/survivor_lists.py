@@ -43,10 +43,9 @@ def lists_of(clip, coding, count, rng):
         for rivals in itertools.islice(found, count):
             decoded = {e: decode_with_slice(so_far, e, coding.codec) for e in (*rivals, nal)}
             decoded = {each: picture for each, picture in decoded.items() if picture}
-            units_of = [[each] for each in decoded]
-            short = (
-                {} if sets.is_arithmetic else shortlist(units_of, sets, coding.codec, len(decoded))
-            )
+            short = {}
+            if not sets.is_arithmetic:
+                short = shortlist([[each] for each in decoded], sets, coding.codec, len(decoded))
             yield original, previous, list(decoded.values()), short
         previous = decode_with_slice(so_far, nal, coding.codec)
 

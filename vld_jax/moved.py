@@ -59,7 +59,7 @@ MOVED: dict[str, str] = {
     "receiver.conceal.ending": "hevc.conceal.ending",
     "receiver.conceal.filling": "hevc.conceal.filling",
     "receiver.conceal.writer": "bitstream.bits",
-    "receiver.conceal.writer:ArithmeticEncoder": "retired:ArithmeticEncoder",
+    "receiver.conceal.writer:ArithmeticEncoder": "hevc.conceal.retired:ArithmeticEncoder",
     "receiver.conceal.writer:escape": "retired:escape",
     "receiver.generate": "receiver.packets.candidates receiver.packets.crc_repairs",
     "receiver.intake": "receiver.packets.stage",
