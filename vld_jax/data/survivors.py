@@ -21,7 +21,8 @@ PACKET_BYTES = 1186  # Of a slice, in an RTP packet of 1200
 GROUP = 4  # Pairs in a training example
 SORTS = tuple(CODINGS)
 
-_NEAR_BYTES = 128  # The search looks this far for a flip that undoes a harmful error.
+# For a flip that undoes a harmful error. Under CAVLC the search looks further, and may find more.
+_NEAR_BYTES = 128
 _SHARES = {"h264-cavlc": 0.8, "h264": 0.08, "hevc": 0.12}
 _ERRORS_A_CLIP, _LISTS_A_CLIP, _KEPT_RIVALS = 64, 10, 7
 
