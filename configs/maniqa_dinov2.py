@@ -2,8 +2,8 @@
 
     vld train --config configs/maniqa_dinov2.py
 
-It takes under an hour. docs/results.md has its accuracy. At a rate of 1e-4 the gradients grow a
-thousandfold within 500 steps, and it stops learning.
+It takes an hour and a half. docs/results.md has its accuracy. At a rate of 1e-4 the gradients grow
+a thousandfold within 500 steps, and it stops learning.
 """
 
 from ml_collections import ConfigDict
@@ -17,7 +17,8 @@ def get_config() -> ConfigDict:
     config.model.update(swin_mlp=384, dropout=0.0, stochastic_depth=0.0)
     config.pretrained = "facebook/dinov2-small"
     config.damage_focus = 0.85
-    config.steps = 2500
+    config.inter_share = 0.7
+    config.steps = 4000
     config.batch_size = 8
     config.crops_per_list = 8
     config.learning_rate = 2e-5
