@@ -19,7 +19,5 @@ def get_config() -> ConfigDict:
     config.batch_size = 32
     config.learning_rate = 1e-3
     config.decay_share = 0.5
-    config.validate_every = 4000
-    config.validation_lists = 28
-    config.best_by = "list_accuracy"
+    config.validate_every = 8000
     return config

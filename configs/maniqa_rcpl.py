@@ -20,6 +20,9 @@ def get_config() -> ConfigDict:
     config.microbatch = 2
     config.learning_rate = 1e-5
     config.weight_decay = 1e-5
+    config.warmup_steps = 1000  # The paper has neither. Our first gradient's norm is near 10⁷.
+    config.clip_norm = 1.0
+    config.validation_lists = 200
     config.checkpoint_every = 2000
     config.validate_every = 10_000
     config.validate_at_end = False  # On a CPU it would take hours after a trial of a few steps.

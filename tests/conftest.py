@@ -86,6 +86,7 @@ def data_dir(videos, tmp_path_factory):
 def tiny_training(data_dir):
     """The flags of a CNN run that takes a moment."""
     settings = {"data_dir": data_dir, "model.tile": 32, "batch_size": 8, "steps": 6, "log_every": 1}
+    settings["validation_lists"] = 6
     return ["--config", "cnn_rcpl", *(f"--config.{k}={v}" for k, v in settings.items())]
 
 

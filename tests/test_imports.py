@@ -14,13 +14,15 @@ from vld_jax.video.y4m import write_y4m
 ROOT = Path(__file__).parents[1]
 # By package: each part may import those before it.
 ORDERS = {
-    "vld_jax": "moved errors console cores locations buckets inputs outputs compiling figures "
+    "vld_jax": "moved lazy errors import_paths weighted_names "
+    "console cores locations buckets inputs outputs compiling figures "
     "video bitstream hevc h264 codecs containers streams media data devices models checkpoints "
     "scoring evaluation training experiments restoring selection receiver archive demo softcast "
     "retired cli train __main__",
     "vld_jax.receiver": "settings capture packets report ordering pictures repair conceal output "
     "frames reception warm_up live receiving link",
-    "vld_jax.models": "checks shapes precision noise dropout layers maniqa cnn fast registry "
+    "vld_jax.models": "checks shapes precision noise dropout layers maniqa cnn fast custom "
+    "registry "
     "weight_files",
 }
 

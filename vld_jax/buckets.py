@@ -131,6 +131,12 @@ def fetch(url: str) -> Path:
     return folder
 
 
+def object_names(url: str) -> list[str]:
+    """Of all that lies below a folder."""
+    with _explained(url):
+        return list(_list(url, _FIRST_ANSWER_SECONDS))
+
+
 def upload(path: Path, url: str) -> None:
     """An object appears whole or not at all."""
     if url.count("/") < 3:

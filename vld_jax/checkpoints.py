@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -26,22 +28,30 @@ KINDS = ("best", "latest")  # In order of preference
 
 
 class Checkpoints:
-    """Keeps one checkpoint. Orbax names a folder by its step only once it is complete.
+    """Keeps the last `keep` checkpoints. Orbax names a folder by its step only once it is whole.
 
     The first host writes all of it, and each host reads all of it. MANIQA's is only 1.4 GB, and
     so hosts may each work on their own copy of a run that is kept in a bucket.
     """
 
-    def __init__(self, folder: PathLike) -> None:
-        self.folder = Path(folder).resolve()
+    def __init__(self, folder: PathLike, keep: int = 1) -> None:
+        self.folder, self._keep = Path(folder).resolve(), keep
+
+    @property
+    def steps(self) -> list[int]:
+        return sorted(int(path.name) for path in self.folder.glob("*") if path.name.isdecimal())
 
     @property
     def step(self) -> int | None:
-        names = (path.name for path in self.folder.glob("*"))
-        return max((int(name) for name in names if name.isdecimal()), default=None)
+        return max(self.steps, default=None)
+
+    def remove(self, step: int) -> None:
+        """The folder loses its name first, so that a kill leaves no half of a checkpoint."""
+        if (path := self.folder / str(step)).exists():
+            shutil.rmtree(path.rename(path.with_suffix(".removed")), ignore_errors=True)
 
     def save(self, step: int, tree: Any) -> None:
-        """Every host must call this. The older checkpoint goes only after the new one is whole."""
+        """Every host must call this. An older checkpoint goes only after the new one is whole."""
         whole = jax.tree.map(devices.to_first_host, tree)
         with devices.all_hosts_or_none():
             if jax.process_index() == 0:
@@ -56,12 +66,15 @@ class Checkpoints:
             raise OSError(f"{self.folder}: the checkpoint could not be saved ({error})") from None
         (self.folder / str(step) / SEAL).touch()
         for path in self.folder.iterdir():
-            if path.name != str(step) and path.name.partition(".")[0].isdecimal():
+            if path.suffix and path.name.partition(".")[0].isdecimal():  # Left by a killed job
                 shutil.rmtree(path, ignore_errors=True)
+        kept = [each for each in self.steps if each <= step][-self._keep :]
+        for other in set(self.steps) - set(kept):
+            self.remove(other)
 
-    def restore(self, abstract: Any) -> Any:
+    def restore(self, abstract: Any, step: int | None = None) -> Any:
         """The parts that `abstract` names, with its shardings, whatever devices saved them."""
-        name = str(self.step)
+        name = str(self.step if step is None else step)
         bare = jax.tree.map(_without_sharding, abstract)
         types = jax.tree.map(lambda leaf: ocp.RestoreArgs(_type_on_host(leaf)), bare)
         arguments = ocp.args.PyTreeRestore(bare, types, partial_restore=True)
@@ -130,31 +143,44 @@ def read_run(folder: Path) -> dict[str, Any]:
 
 
 def locate(path: PathLike) -> tuple[Path, list[str]]:
-    """A run's folder, and its checkpoints in order of preference. RUN/latest picks that one."""
+    """A run's folder, and its checkpoints in order of preference.
+
+    RUN/latest picks the newest of that kind, and RUN/latest/STEP picks that one.
+    """
     if url := bucket_url(path):
         return _fetch_run(url)
     folder = Path(path).expanduser()
-    if folder.name in KINDS and not (folder / RUN_FILE).exists():
-        return folder.parent, [folder.name]
-    return folder, list(KINDS)
+    run, choices = _split_choice(str(folder.absolute()))
+    if (folder / RUN_FILE).exists() or not choices:
+        return folder, list(KINDS)
+    return Path(run) if folder.is_absolute() else Path(os.path.relpath(run)), choices
+
+
+def _split_choice(path: str) -> tuple[str, list[str]]:
+    """The run and the checkpoint that a path names within it, if it names one."""
+    match = re.fullmatch(rf"(.*)/((?:{'|'.join(KINDS)})(?:/\d+)?)", path)
+    return (match[1], [match[2]]) if match else (path, [])
 
 
 def _fetch_run(url: str) -> tuple[Path, list[str]]:
     """Copies only the checkpoint that will be used."""
-    from vld_jax.buckets import Mirror, fetch_file
+    from vld_jax.buckets import Mirror, fetch_file, object_names
 
     run, choices = url, list(KINDS)
-    parent, _, name = url.rpartition("/")
     if not fetch_file(f"{url}/{RUN_FILE}"):
-        if name not in KINDS or not fetch_file(f"{parent}/{RUN_FILE}"):
+        run, choices = _split_choice(url)
+        if not choices or not fetch_file(f"{run}/{RUN_FILE}"):
             raise InputError(f"{url}: no such model, nor a training run's folder")
-        run, choices = parent, [name]
     for choice in choices:
-        Mirror(f"{run}/{choice}", cache_path(run) / choice).pull()
-        drop_unfinished(cache_path(run))
-        if Checkpoints(cache_path(run) / choice).step is not None:
-            break
-    return cache_path(run), choices
+        kind, _, wanted = choice.partition("/")
+        seals = (name.partition("/") for name in object_names(f"{run}/{kind}"))
+        steps = [step for step, _, rest in seals if rest == SEAL and wanted in ("", step)]
+        if newest := max(filter(str.isdecimal, steps), key=int, default=None):
+            Mirror(f"{run}/{kind}/{newest}", cache_path(run) / kind / newest).pull()
+            for other in set(Checkpoints(cache_path(run) / kind).steps) - {int(newest)}:
+                Checkpoints(cache_path(run) / kind).remove(other)
+            return cache_path(run), [f"{kind}/{newest}"]
+    return cache_path(run), []
 
 
 def load_run(path: PathLike) -> tuple[registry.Model, int]:
@@ -167,9 +193,10 @@ def load_run(path: PathLike) -> tuple[registry.Model, int]:
         name: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding)
         for name, leaf in registry.flat_parameters(registry.empty_model(settings)).items()
     }
-    for checkpoints in (Checkpoints(folder / choice) for choice in choices):
-        if (step := checkpoints.step) is not None:
-            parameters = checkpoints.restore({"parameters": abstract})["parameters"]
+    for kind, _, wanted in (choice.partition("/") for choice in choices):
+        checkpoints = Checkpoints(folder / kind)
+        if (step := int(wanted) if wanted else checkpoints.step) is not None:
+            parameters = checkpoints.restore({"parameters": abstract}, step)["parameters"]
             return registry.model_from_parameters(settings, parameters), step
     raise InputError(f"{path}: the run has no checkpoint yet")
 
@@ -180,4 +207,5 @@ def export_run(path: PathLike, out: PathLike) -> None:
     run = read_run(folder)
     training = {name: value for name, value in run["settings"].items() if name != "data_dir"}
     notes = {"step": step, "training": training, "dataset": run["dataset"]}
+    notes |= {name: run[name] for name in ("started_from", "changes") if name in run}
     save_model(out, model, notes, inputs=folder.rglob("*"))

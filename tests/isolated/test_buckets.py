@@ -88,7 +88,7 @@ def test_videos_data_runs_and_models(
 
     resumed = vld(*train, "--config.steps=7")
     assert resumed.status == 0 and "resuming from step 6" in resumed.err, resumed.err
-    assert {name.split("/")[2] for name in names(bucket, "r [1]/latest/")} == {"7"}
+    assert {name.split("/")[2] for name in names(bucket, "r [1]/latest/")} == {"6", "7"}
     assert load_run(f"{url}/r [1]/latest")[1] == 7
     vld(*train, "--config.alpha=0.2").assert_refused(f"{url}/r [1]", "other settings")
 

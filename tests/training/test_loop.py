@@ -13,6 +13,7 @@ from tests.media import clip, pattern
 from vld_jax import InputError, load_scorer
 from vld_jax.checkpoints import Checkpoints, load_run, read_run
 from vld_jax.models.registry import flat_parameters
+from vld_jax.training.config_files import load_settings
 from vld_jax.training.logs import read_log
 from vld_jax.training.loop import train
 from vld_jax.training.settings import TrainSettings
@@ -42,6 +43,16 @@ def test_the_cnn_learns(tiny_training, vld, tmp_path, monkeypatch):
     assert vld("train", *tiny_training, *changes).status == 0
     curve = dict(losses(Path("runs/cnn_rcpl")))
     assert curve[200] < 0.85 * curve[50]
+
+
+def test_maniqa_learns(data_dir, tmp_path):
+    changes = {"data_dir": str(data_dir), "steps": 150, "log_every": 30, "validate_every": 0}
+    changes |= {"optimizer": "adam", "learning_rate": 3e-3, "warmup_steps": 10, "batch_size": 8}
+    changes |= {"model.width": 16, "model.feature_blocks": (0,), "model.swin_mlp": 16}
+    assert train(load_settings("maniqa_small", changes), tmp_path)
+    _, first, *_, last = read_log(tmp_path)
+    # A constant score could lower F1 alone. F2 falls only if the model tells the tiles apart.
+    assert last["loss"] < 0.8 * first["loss"] and last["f2"] < 0.9 * first["f2"]
 
 
 def test_fast_learns(vld, tmp_path):
@@ -92,13 +103,6 @@ def test_other_settings_are_refused(tiny_training, trained_run, vld):
     command = ["train", *tiny_training, "--workdir", trained_run]
     vld(*command, "--config.alpha=0.2").assert_refused("alpha is 0.5 there and 0.2 here")
     assert "already trained" in vld(*command).err
-
-
-def test_a_non_finite_loss_leaves_the_last_good_checkpoint(tiny_training, vld, tmp_path):
-    changes = ["--config.learning_rate=1e30", "--config.checkpoint_every=1"]
-    vld("train", *tiny_training, *changes, "--workdir", tmp_path).assert_refused("not finite")
-    model, step = load_run(tmp_path)
-    assert step == 1 and all(np.isfinite(p).all() for p in flat_parameters(model).values())
 
 
 def test_moved_relative_and_exported_runs_score_alike(trained_run, vld, tmp_path, monkeypatch):

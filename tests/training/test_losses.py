@@ -8,6 +8,7 @@ from vld_jax.models.fast.network import BlockMaps
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.losses import pair_loss, rcpl
 from vld_jax.training.optimizer import learning_rate, make_optimizer
+from vld_jax.training.tile_task import TileTask
 
 
 @pytest.mark.parametrize(
@@ -34,7 +35,8 @@ def test_the_pair_loss_by_hand():
 
 
 def test_weight_decay_goes_through_adam():
-    optimizer, weights = make_optimizer(load_settings("maniqa_rcpl")), jnp.array([1000.0])
+    optimizer = make_optimizer(load_settings("maniqa_rcpl", {"warmup_steps": 0}))
+    weights = jnp.array([1000.0])
     updates, _ = optimizer.update(optax.tree.zeros_like(weights), optimizer.init(weights), weights)
     assert updates[0] == pytest.approx(-1e-5, rel=1e-3)  # AdamW would give −1e-7.
 
@@ -43,3 +45,18 @@ def test_the_schedule_rises_holds_and_falls():
     changes = {"steps": 100, "warmup_steps": 10, "decay_share": 0.5, "learning_rate": 1.0}
     rates = learning_rate(load_settings("cnn_rcpl", changes), np.array([0, 9, 50, 75, 99]))
     assert rates == pytest.approx(np.array([0.1, 1, 1, 0.5, 0.02]))
+
+
+def test_the_authors_rate_swings_as_pytorchs_cosine_annealing_does():
+    # CosineAnnealingLR(T_max=50) gives (1 + cos(π·t / 50)) / 2, also after t = 50.
+    rates = learning_rate(load_settings("maniqa_authors"), np.array([0, 25, 50, 75, 100, 110]))
+    assert rates == pytest.approx(1e-5 * np.array([1, 0.5, 0, 0.5, 1, 0.904508]), abs=1e-10)
+
+
+def test_f1_and_f2_are_given_apart():
+    batch = {"candidate": jnp.array([[0.6], [0.6]]), "intact": jnp.array([[0.5], [0.6]])}
+    batch |= {"label": jnp.array([0.4, 0.5]), "same": jnp.array([False, True])}
+    settings = load_settings("maniqa_rcpl")
+    terms = TileTask.loss_terms(settings, lambda tiles, keys: tiles, batch, jnp.zeros(2))
+    assert np.allclose([terms["f1"], terms["f2"]], [[0.04, 0.01], [0.15, 0]])
+    assert np.allclose(terms["loss"], [0.095, 0.01])

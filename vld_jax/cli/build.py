@@ -25,12 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--config",
-        choices=("qp37", "qp22", "pairs", "survivors"),
+        choices=("qp37", "qp22", "varied", "pairs", "survivors"),
         nargs="+",
         action="extend",
-        help="lists at a QP, or training data for the fast model (default: qp37)",
+        help="lists at a QP or from varied clips, or training data for fast (default: qp37)",
     )
-    add_frames(parser, "; for pairs and survivors, random clips (default: 300)")
+    add_frames(parser, "; otherwise random clips (default: 150 for varied, else 300)")
     add_size(parser)
     add_resize(parser)
     add_coding(parser)

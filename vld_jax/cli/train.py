@@ -29,6 +29,6 @@ def run(args: argparse.Namespace) -> int:
     from vld_jax.training.config_files import load_settings
     from vld_jax.training.loop import train
 
-    settings = load_settings(args.config, args.overrides)
     workdir = args.workdir or Path("runs", Path(args.config).name.removesuffix(".py"))
+    settings = load_settings(args.config, args.overrides, workdir)
     return 0 if train(settings, workdir) else EXIT_TERMINATED

@@ -16,11 +16,17 @@ from vld_jax.errors import InputError
 from vld_jax.locations import PathLike, joined
 
 FORMAT_VERSION = 1
-PAIRS, SURVIVORS = "pairs", "survivors"
+PAIRS, SURVIVORS, VARIED = "pairs", "survivors", "varied"
 
 CONFIGS = {
     "qp37": Config(name="qp37", qp=37, description="Candidate lists at QP 37"),
     "qp22": Config(name="qp22", qp=22, description="Candidate lists at QP 22"),
+    VARIED: Config(
+        name=VARIED,
+        runs=150,
+        varied_lists=True,
+        description="Lists from random clips of many sizes and QPs, to train on fresh damage",
+    ),
     PAIRS: Config(name=PAIRS, runs=300, description="Training pairs for the fast model"),
     SURVIVORS: Config(
         name=SURVIVORS,
@@ -77,7 +83,8 @@ class HevcErrors(FileReaderBuilder):
             resize=resize or self.builder_config.resize,
             coding=coding or self.builder_config.coding,
         )
-        if self._config.coding not in (CODINGS if self._config.qp else [DEFAULT_CODING]):
+        has_lists = self._config.qp or self._config.varied_lists
+        if self._config.coding not in (CODINGS if has_lists else [DEFAULT_CODING]):
             raise InputError(f"the codec {coding} cannot be chosen for {self._config.name}")
         if self._config.resize:
             check_resize(*self._config.resize)

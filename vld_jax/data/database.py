@@ -173,16 +173,17 @@ class Database:
             self._builder = tfds.builder_from_directory(self.folder)
         except Exception as error:  # TFDS raises many kinds.
             raise InputError(f"{self.location}: the dataset is damaged ({error})") from None
+        self._has_lists = "candidates" in self._builder.info.features
         self.sizes = {name: s.num_examples for name, s in self._builder.info.splits.items()}
         self.split_bytes = {name: int(s.num_bytes) for name, s in self._builder.info.splits.items()}
 
     def lists(self, split: str) -> Records[CandidateList]:
-        if self.recipe["qp"] is None:
+        if not self._has_lists:
             raise InputError(f"{self.location}: it holds pairs, which only the fast model can use")
         return self._records(split, records.record_to_list)
 
     def pairs(self, split: str) -> Records[Pair]:
-        if self.recipe["qp"] is not None:
+        if self._has_lists:
             raise InputError(f"{self.location}: the fast model trains on the dataset '{PAIRS}'")
         return self._records(split, records.record_to_pair)
 

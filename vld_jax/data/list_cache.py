@@ -3,18 +3,31 @@
 import collections
 import functools
 import threading
+import weakref
+from collections.abc import Hashable
+from typing import Any, Protocol
 
 import numpy as np
 
-from vld_jax.data.database import Records
+from vld_jax.data.faint_damage import faint_tile_weights
 from vld_jax.data.labels import fidelity
 from vld_jax.data.lists import CandidateList
+
+
+class Lists(Protocol):
+    def __getitem__(self, index: Any, /) -> CandidateList: ...
 
 
 class CachedList:
     def __init__(self, item: CandidateList) -> None:
         self.item = item
         self.bytes = (len(item.candidates) + 2) * sum(p.size for p in item.original.planes)
+        self._faint_weights: dict[tuple[int, int], np.ndarray] = {}
+
+    def faint_weights(self, tile: int, patch: int) -> np.ndarray:
+        if (tile, patch) not in self._faint_weights:
+            self._faint_weights[tile, patch] = faint_tile_weights(self.item, tile, patch)
+        return self._faint_weights[tile, patch]
 
     @functools.cached_property
     def picture_labels(self) -> list[float]:
@@ -34,14 +47,17 @@ class CachedList:
 class ListCache:
     """Holds at least `min_lists`, and more while they fit in `max_bytes`. Threads may share it."""
 
-    def __init__(self, lists: Records[CandidateList], min_lists: int, max_bytes: float) -> None:
+    def __init__(self, lists: Lists, min_lists: int, max_bytes: float) -> None:
         self._lists, self._min_lists, self._max_bytes = lists, min_lists, max_bytes
-        self._held: collections.OrderedDict[int, CachedList] = collections.OrderedDict()
+        self._held: collections.OrderedDict[Hashable, CachedList] = collections.OrderedDict()
         self._lock = threading.Lock()
-        self._reading = [threading.Lock() for _ in range(len(lists))]
+        # A lock for each list that some thread is reading, so that no other reads it too
+        self._reading = weakref.WeakValueDictionary[Hashable, threading.Lock]()
 
-    def __getitem__(self, index: int) -> CachedList:
-        with self._reading[index]:
+    def __getitem__(self, index: Hashable) -> CachedList:
+        with self._lock:
+            reading = self._reading.setdefault(index, threading.Lock())
+        with reading:
             if (held := self._held.get(index)) is None:
                 held = CachedList(self._lists[index])
             with self._lock:

@@ -32,7 +32,7 @@ class Candidate:
 @dataclasses.dataclass(frozen=True)
 class CandidateList:
     video: str
-    start: int  # The video's frame that became picture 0
+    start: int  # The video's frame that became picture 0, or the number of a random clip
     kind: str
     qp: int
     prefix: bytes  # The Annex B stream before the damaged slice
@@ -71,7 +71,12 @@ def decode_with_slice(
 
 
 def make_lists(
-    video: str, start: int, pictures: Sequence[YuvPicture], qp: int, coding: str = DEFAULT_CODING
+    video: str,
+    start: int,
+    pictures: Sequence[YuvPicture],
+    qp: int,
+    coding: str = DEFAULT_CODING,
+    betas: Sequence[int] = BETAS,
 ) -> list[CandidateList]:
     """The intra and the inter list of a run.
 
@@ -81,7 +86,7 @@ def make_lists(
     lists: list[CandidateList] = []
     for index, kind in enumerate(KINDS):
         so_far, nal = units[: index + 1], units[index][-1]
-        slices = {None: nal} | {beta: flip_bit(nal, flipped_position(beta, nal)) for beta in BETAS}
+        slices = {None: nal} | {beta: flip_bit(nal, flipped_position(beta, nal)) for beta in betas}
         intact, *damaged = (
             Candidate(beta, variant, picture)
             for beta, variant in slices.items()

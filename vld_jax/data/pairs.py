@@ -10,7 +10,7 @@ from vld_jax.bitstream.bits import flip_bit
 from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.data.codings import CODINGS, DEFAULT_CODING, Coding
 from vld_jax.data.lists import decode_with_slice
-from vld_jax.data.variation import random_clip
+from vld_jax.data.variation import random_clip, random_qp
 from vld_jax.video.picture import YuvPicture
 
 WINDOW = 96
@@ -50,7 +50,7 @@ def encode_random_clip(
     """Its access units, its last picture, and the one before that."""
     length = rng.choice(list(_LENGTHS), p=list(_LENGTHS.values()))
     preset = str(rng.choice(list(_PRESETS), p=list(_PRESETS.values())))
-    qp = int(rng.integers(22, 43) if rng.random() < 0.6 else rng.integers(32, 40))
+    qp = random_qp(rng)
     clip, codec = random_clip(video, length, rng), coding.codec
     units = coding.encode(clip, qp, preset)
     previous = decode_with_slice(units[:-1], units[-2][-1], codec) if length > 1 else None

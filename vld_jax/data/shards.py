@@ -17,11 +17,12 @@ from vld_jax.console import notice, progress
 from vld_jax.cores import ordered_map
 from vld_jax.data import records
 from vld_jax.data.codings import DEFAULT_CODING
-from vld_jax.data.lists import make_lists, run_openings
+from vld_jax.data.lists import BETAS, KINDS, make_lists, run_openings
 from vld_jax.data.pairs import make_pairs
 from vld_jax.data.record_files import FILE_FORMATS, record_count, write_records
 from vld_jax.data.sources import Source
 from vld_jax.data.survivors import make_groups
+from vld_jax.data.variation import random_qp, stretched_clip
 from vld_jax.errors import InputError
 from vld_jax.locations import bucket_url
 from vld_jax.outputs import atomic_output
@@ -40,11 +41,14 @@ class Config(tfds.core.BuilderConfig):
     resize: tuple[int, int] | None = None  # The width and height to stretch the videos to
     coding: str = DEFAULT_CODING  # Of lists at a QP
     has_groups: bool = False  # Survivors in place of pairs
+    varied_lists: bool = False  # Lists from random clips in place of pairs
 
     def features(self) -> tfds.features.FeaturesDict:
         if self.has_groups:
             return records.group_features()
-        return records.pair_features() if self.qp is None else records.list_features()
+        if self.qp is None and not self.varied_lists:
+            return records.pair_features()
+        return records.list_features()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -118,14 +122,29 @@ def _jobs(source: Source, config: Config) -> Iterator[Job]:
     except InputError as error:
         notice(f"skipped the rest of {error}")
     for run in range(config.runs if source.split == "train" else -(-config.runs // 8)):
-        make = _group_records if config.has_groups else _pair_records
-        yield functools.partial(make, video, zlib.crc32(f"{source.name}:{run}".encode()))
+        seed = zlib.crc32(f"{source.name}:{run}".encode())
+        if config.varied_lists:
+            yield functools.partial(_varied_list_records, source, run, video, seed, config.coding)
+        elif config.has_groups:
+            yield functools.partial(_group_records, video, seed)
+        else:
+            yield functools.partial(_pair_records, video, seed)
 
 
 def _list_records(
     video: str, start: int, pictures: list[YuvPicture], qp: int, coding: str
 ) -> list[records.Record]:
     return [records.list_to_record(item) for item in make_lists(video, start, pictures, qp, coding)]
+
+
+def _varied_list_records(
+    source: Source, run: int, video: list[YuvPicture], seed: int, coding: str
+) -> list[records.Record]:
+    rng = np.random.default_rng(seed)
+    clip, qp = stretched_clip(video, len(KINDS), rng), random_qp(rng)
+    # Training flips fresh bits at every visit, so stored damage would only take room.
+    betas = () if source.split == "train" else BETAS
+    return list(map(records.list_to_record, make_lists(source.name, run, clip, qp, coding, betas)))
 
 
 def _pair_records(video: list[YuvPicture], seed: int) -> list[records.Record]:

@@ -19,11 +19,11 @@ class Cutter:
     lost: str
     labels: str
     damage_focus: float = 0.0  # The share of examples placed on damage rather than anywhere
+    faint_focus: float = 0.0  # The share that is first set aside for faint damage
 
     def example(self, cached: CachedList, rng: np.random.Generator) -> dict[str, np.ndarray]:
         item = cached.item
-        index = int(rng.integers(len(item.candidates)))
-        corner = self._corner(cached, index, rng)
+        index, corner = self._place(cached, rng)
         plain, shown = self._tiles(item.candidates[index].picture, corner)
         intact_plain, intact_shown = self._tiles(item.intact.picture, corner)
         return {
@@ -32,6 +32,17 @@ class Cutter:
             "label": np.asarray(self._label(cached, index, plain, corner), np.float32),
             "same": np.asarray(npfa(plain, intact_plain, self.patch, "minimum") == 1),
         }
+
+    def _place(self, cached: CachedList, rng: np.random.Generator) -> tuple[int, list[int]]:
+        """The index of a candidate, and the corner of a tile."""
+        if self.faint_focus and rng.random() < self.faint_focus:
+            weights = cached.faint_weights(self.tile, self.patch)
+            if weights.any():
+                drawn = rng.choice(weights.size, p=weights.ravel() / weights.sum())
+                damaged, row, column = map(int, np.unravel_index(drawn, weights.shape))
+                return 1 + damaged, [row * self.patch, column * self.patch]
+        index = int(rng.integers(len(cached.item.candidates)))
+        return index, self._corner(cached, index, rng)
 
     def _corner(self, cached: CachedList, index: int, rng: np.random.Generator) -> list[int]:
         sides = [tile_starts(n, self.tile, self.patch) for n in cached.item.original.shape]

@@ -10,7 +10,7 @@ PRETRAINED = "maniqa_pretrained"
 
 
 def experiment_of(model: str) -> str:
-    if model in BUILT_IN and model != "cnn":
+    if model in BUILT_IN and model not in ("cnn", "maniqa_mini"):
         return model
     if not (path := saved_model_file(model)):
         run = read_run(locate(model)[0])

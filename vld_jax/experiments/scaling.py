@@ -18,10 +18,10 @@ from vld_jax.figures import panels, save_figure
 from vld_jax.models.registry import build_model
 from vld_jax.outputs import write_csv, write_json
 from vld_jax.training.flops import count_flops, matmul_rate
-from vld_jax.training.loop import task_class
 from vld_jax.training.memory import bytes_needed, memory_errors_explained, require_host_memory
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import Trainer
+from vld_jax.training.tasks import task_class, training_loss
 
 Row = dict[str, Any]
 
@@ -55,7 +55,7 @@ def measure_scaling(
 
     A count takes the first hosts' devices. The other hosts wait, and get no row for it.
     """
-    loss = task_class(settings).loss
+    loss = training_loss(settings)
     trainers = [
         Trainer(sized_for(settings, n, grow_batch), loss, devices.first_devices(n)) for n in counts
     ]

@@ -13,10 +13,10 @@ from vld_jax.experiments import hlo
 from vld_jax.experiments.scaling import Row, memory_use, noise_batch, sized_for, write_scaling
 from vld_jax.experiments.tpu_slices import Chip, Slice, compile_only_mesh
 from vld_jax.training.flops import Product, products
-from vld_jax.training.loop import task_class
 from vld_jax.training.memory import is_out_of_memory, way_to_save_memory
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import Trainer
+from vld_jax.training.tasks import training_loss
 
 _PASSES = {"default": 1, "high": 3, "highest": 6}  # In bfloat16, for a float32 product
 
@@ -31,7 +31,7 @@ _PLOTTED = {
 def estimate_scaling(
     settings: TrainSettings, slices: Sequence[Slice], grow_batch: bool = False
 ) -> Iterator[Row]:
-    loss = task_class(settings).loss
+    loss = training_loss(settings)
     trainers = [  # All are checked before the first is compiled.
         Trainer(sized_for(settings, tpus.size, grow_batch), loss, compile_only_mesh(tpus))
         for tpus in slices

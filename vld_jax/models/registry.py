@@ -10,15 +10,17 @@ from flax import nnx
 from jax.typing import DTypeLike
 
 from vld_jax.errors import InputError
+from vld_jax.import_paths import is_import_path
 from vld_jax.models import checks
 from vld_jax.models.cnn.network import Cnn, CnnSettings
+from vld_jax.models.custom import TileModel, TileSettings, model_class
 from vld_jax.models.fast.network import Fast, FastSettings
 from vld_jax.models.maniqa.network import Maniqa, ManiqaSettings
 from vld_jax.models.precision import DTYPES, dtype_name
 from vld_jax.models.shapes import Shape, check_tensors
 
-Settings = ManiqaSettings | CnnSettings | FastSettings
-Model = Maniqa | Cnn | Fast
+Settings = ManiqaSettings | CnnSettings | FastSettings | TileSettings
+Model = Maniqa | Cnn | Fast | TileModel
 
 ARCHITECTURES: dict[str, tuple[Any, Any]] = {
     "maniqa": (ManiqaSettings, Maniqa),
@@ -28,15 +30,28 @@ ARCHITECTURES: dict[str, tuple[Any, Any]] = {
 
 
 def architecture_name(settings: Settings) -> str:
+    if isinstance(settings, TileSettings):
+        return settings.name
     return next(name for name, (kind, _) in ARCHITECTURES.items() if isinstance(settings, kind))
+
+
+def _classes(name: Any) -> tuple[Any, Any]:
+    """Of the settings and of the network, for a built-in name or an import path."""
+    if is_import_path(name):
+        network = model_class(name)
+        return network.Settings, network
+    choices = f"one of {', '.join(ARCHITECTURES)}, or an import path"
+    checks.require(isinstance(name, str) and name in ARCHITECTURES, "name", name, choices)
+    return ARCHITECTURES[name]
 
 
 def settings_from(mapping: Mapping[str, Any]) -> Settings:
     """From "name" and any of that architecture's fields."""
     fields = dict(mapping.items())
     name = fields.pop("name", None)
-    checks.require_choice("name", name, list(ARCHITECTURES))
-    settings_class, _ = ARCHITECTURES[name]
+    settings_class, _ = _classes(name)
+    if issubclass(settings_class, TileSettings):
+        fields["name"] = name
     known = [field.name for field in dataclasses.fields(settings_class)]
     if unknown := [field for field in fields if field not in known]:
         raise InputError(
@@ -52,8 +67,8 @@ def settings_to_dict(settings: Settings) -> dict[str, Any]:
 def build_model(
     settings: Settings, seed: int = 0, dtype: DTypeLike = jnp.float32, remat: bool = False
 ) -> Model:
-    _, model_class = ARCHITECTURES[architecture_name(settings)]
-    return model_class(settings, rngs=nnx.Rngs(jax.random.key(seed)), dtype=dtype, remat=remat)
+    _, network = _classes(architecture_name(settings))
+    return network(settings, rngs=nnx.Rngs(jax.random.key(seed)), dtype=dtype, remat=remat)
 
 
 def _variables(model: nnx.Module) -> dict[str, nnx.Variable]:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from vld_jax.models.registry import Model
 
 FAST_WEIGHTS = Path(__file__).parents[1] / "weights" / "fast.safetensors"
-SHIPPED = {"fast": FAST_WEIGHTS, "cnn": FAST_WEIGHTS.with_stem("cnn")}
+SHIPPED = {name: FAST_WEIGHTS.with_stem(name) for name in ("fast", "cnn", "maniqa_mini")}
 _TUNED = FAST_WEIGHTS.with_stem("fast_survivors")
 BUILT_IN = (*SHIPPED, "piqe", "niqe", "brisque", "random")
 
@@ -70,7 +70,7 @@ def saved_model_file(model: PathLike) -> Path | None:
     path = Path(model).expanduser()
     # A user's own run may have a built-in name that came later than it.
     if model in SHIPPED and not (
-        model == "cnn" and (path.is_file() or (path / "run.json").exists())
+        model != "fast" and (path.is_file() or (path / "run.json").exists())
     ):
         return SHIPPED[str(model)]
     if not path.exists():

@@ -9,6 +9,7 @@ from jax.sharding import Mesh
 
 from vld_jax.errors import InputError
 from vld_jax.models.cnn.network import Cnn
+from vld_jax.models.custom import TileModel
 from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.scoring.runner import Runner
 from vld_jax.scoring.scorer import Scorer
@@ -24,7 +25,7 @@ class TileScorer(Scorer):
 
     def __init__(
         self,
-        model: Maniqa | Cnn,
+        model: Maniqa | Cnn | TileModel,
         stride: int | None = None,
         mesh: Mesh | None = None,
         reuse_tiles: bool = True,

@@ -4,6 +4,7 @@ import collections
 
 from vld_jax.data.database import Database
 from vld_jax.data.sources import SPLITS, is_sample
+from vld_jax.training.datasets import Dataset, as_datasets
 from vld_jax.training.step import Trainer
 
 _PRECISIONS = {
@@ -13,27 +14,38 @@ _PRECISIONS = {
 }
 
 
-def introduction(trainer: Trainer, database: Database) -> str:
-    settings, mesh, sources = trainer.settings, trainer.mesh, database.recipe["sources"]
-    counts = collections.Counter(source["split"] for source in sources)
-    videos = ", ".join(f"{counts[split]} {split}" for split in SPLITS)
-    resized = (
-        ", stretched to {}×{}".format(*size) if (size := database.recipe.get("resize")) else ""
-    )
-    first, hosts = mesh.devices.flat[0], len({each.process_index for each in mesh.devices.flat})
+def introduction(trainer: Trainer, database: Database | list[Dataset]) -> str:
+    settings, mesh, datasets = trainer.settings, trainer.mesh, as_datasets(database, "validation")
+    lines = [line for dataset in datasets for line in _about(dataset)]
+    if settings.init != "none":
+        lines.append(f"start:     {settings.init}, which also gives the model's shape")
+    if settings.freeze:
+        lines.append(f"frozen:    {settings.freeze}")
+    hosts = len({each.process_index for each in mesh.devices.flat})
+    where = f", on {hosts} hosts" if hosts > 1 else ""
     rows = settings.batch_size // mesh.size // trainer.parts
-    lines = [
-        f"dataset:   {database.location}",
-        f"videos:    {len(sources)} ({videos}){resized}",
-        f"devices:   {mesh.size} × {first.device_kind}" + f", on {hosts} hosts" * (hosts > 1),
+    lines += [
+        f"devices:   {mesh.size} × {mesh.devices.flat[0].device_kind}{where}",
         f"batch:     {settings.batch_size}, of which a device takes {rows} at a time",
         f"precision: {_PRECISIONS[settings.dtype]}",
     ]
-    if is_sample(sources):
+    if any(is_sample(each.database.recipe["sources"]) for each in datasets):
         lines.append(
             "warning: this is the embedded sample of photographs, which is only for trying the "
             "commands; build from your own videos with vld build --videos VIDEOS --overwrite"
         )
-    if "validation" not in database.sizes:
+    if any("validation" not in each.database.sizes for each in datasets):
         lines.append("warning: there is no validation split, so the training split stands in")
     return "\n".join(lines)
+
+
+def _about(dataset: Dataset) -> list[str]:
+    recipe = dataset.database.recipe
+    counts = collections.Counter(source["split"] for source in recipe["sources"])
+    videos = ", ".join(f"{counts[split]} {split}" for split in SPLITS)
+    resized = ", stretched to {}×{}".format(*size) if (size := recipe.get("resize")) else ""
+    share = f", for {dataset.share:.0%} of the examples" if dataset.share < 1 else ""
+    return [
+        f"dataset:   {dataset.database.location}{share}",
+        f"videos:    {len(recipe['sources'])} ({videos}){resized}",
+    ]

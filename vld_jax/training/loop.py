@@ -1,43 +1,34 @@
 """The training loop: resume or start, step, log, validate and save."""
 
 import contextlib
+import dataclasses
 import math
-import signal
 import threading
-import time
 from collections.abc import Iterator
 
 import jax
 import numpy as np
 
 from vld_jax import devices
-from vld_jax.checkpoints import Checkpoints
 from vld_jax.console import notice
 from vld_jax.cores import core_count
-from vld_jax.data.database import Database
 from vld_jax.data.pipeline import Batch, batches
 from vld_jax.errors import InputError
-from vld_jax.models import registry
-from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.outputs import PathLike
-from vld_jax.scoring.loading import load_network
+from vld_jax.training.datasets import describe, open_datasets
 from vld_jax.training.introduction import introduction
-from vld_jax.training.logs import Log
+from vld_jax.training.logs import Log, read_log
 from vld_jax.training.memory import memory_errors_explained, require_host_memory
-from vld_jax.training.pair_task import PairTask
+from vld_jax.training.progress import Progress
 from vld_jax.training.run_folder import RunFolder, open_run_folder, prove_saving
+from vld_jax.training.saving import Saver
 from vld_jax.training.settings import TrainSettings
+from vld_jax.training.signals import stop_requests
+from vld_jax.training.starting import first_model
 from vld_jax.training.step import State, Trainer
-from vld_jax.training.survivor_task import SurvivorTask
+from vld_jax.training.tasks import Task, task_class, training_loss
 from vld_jax.training.tile_task import TileTask
-from vld_jax.training.workdir import as_begun, claim
-
-Task = PairTask | SurvivorTask | TileTask
-_TASKS: dict[str, type[Task]] = {"pairs": PairTask, "survivors": SurvivorTask}
-
-
-def task_class(settings: TrainSettings) -> type[Task]:
-    return _TASKS.get(settings.dataset, TileTask)
+from vld_jax.training.workdir import as_begun, claim, record_start
 
 
 def train(settings: TrainSettings, workdir: PathLike) -> bool:
@@ -45,38 +36,39 @@ def train(settings: TrainSettings, workdir: PathLike) -> bool:
     with contextlib.ExitStack() as stack:
         with devices.all_hosts_or_none():
             folder = stack.enter_context(open_run_folder(workdir))
-            trainer = _make_trainer(as_begun(settings, folder.path))
-            database = Database(settings.data_dir, settings.dataset)
-            split = "validation" if "validation" in database.sizes else "train"
-            task = task_class(settings)(trainer.settings, database, split)
-            stack.enter_context(claim(folder.path, trainer.settings, database.recipe))
+            mesh = devices.make_mesh(settings.devices)
+            settings = _filling(as_begun(settings, folder.path), mesh.size)
+            datasets = open_datasets(settings)
+            task = task_class(settings)(settings, datasets)
+            trainer = Trainer(_in_steps(settings, task), training_loss(settings), mesh)
+            stack.enter_context(claim(folder.path, trainer.settings, describe(datasets)))
         if jax.process_index() == 0:
-            notice(introduction(trainer, database))
-        with memory_errors_explained(trainer), _stop_requests() as stop:
+            notice(introduction(trainer, datasets))
+        with memory_errors_explained(trainer), stop_requests() as stop:
             return _Run(trainer, task, folder).finish(stop)
 
 
-def _make_trainer(settings: TrainSettings) -> Trainer:
-    mesh = devices.make_mesh(settings.devices)
-    filled = settings.for_devices(mesh.size)
+def _filling(settings: TrainSettings, device_count: int) -> TrainSettings:
+    filled = settings.for_devices(device_count)
     if filled.batch_size != settings.batch_size:
         notice(f"batch_size grows to {filled.batch_size}, to fill the devices")
-    return Trainer(filled, task_class(settings).loss, mesh)
+    return filled
+
+
+def _in_steps(settings: TrainSettings, task: Task) -> TrainSettings:
+    if not (settings.epochs and isinstance(task, TileTask)):
+        return settings
+    examples = settings.epochs * task.examples_an_epoch()
+    return dataclasses.replace(settings, steps=math.ceil(examples / settings.batch_size))
 
 
 class _Run:
     def __init__(self, trainer: Trainer, task: Task, folder: RunFolder) -> None:
         self.trainer, self.task, self.folder = trainer, task, folder
-        self.settings = trainer.settings
-        self.latest, self.best = (Checkpoints(folder.path / kind) for kind in ("latest", "best"))
-        # Remembered, since only the first host's copy of a folder in a bucket gets the saves.
-        self.saved_step, self.best_step = self.latest.step or 0, self.best.step or 0
-        self.best_value = (
-            self.best.restore({"value": 0.0})["value"] if self.best_step else -math.inf
-        )
+        self.settings, self.saver = trainer.settings, Saver(folder, trainer.settings)
 
     def finish(self, stop: threading.Event) -> bool:
-        settings, start = self.settings, self.saved_step
+        settings, start = self.settings, self.saver.step
         if start >= settings.steps:
             notice(f"{self.folder.name}: already trained for {start} steps")
             return True
@@ -84,48 +76,33 @@ class _Run:
         prove_saving(self.folder, sum(leaf.size * leaf.dtype.itemsize for leaf in leaves))
         with devices.all_hosts_or_none():
             state = self._first_state(start)
-        rows, steps = devices.host_rows(settings.batch_size), range(start, settings.steps)
-        workers = settings.workers or max(1, min(core_count() // 2, 16))
+        earlier = (entry for entry in read_log(self.folder.path) if entry["step"] <= start)
+        skipped = max((int(entry.get("skipped_steps", 0)) for entry in earlier), default=0)
+        progress = Progress(settings.batch_size, skipped)
         with (
             contextlib.closing(Log(self.folder.path, start, settings.steps)) as log,
-            contextlib.closing(batches(self._example, steps, rows, workers)) as source,
+            self._batches(start) as source,
         ):
-            recent, since = [], time.perf_counter()
-            for step, batch in enumerate(source, start + 1):
-                batch["stop"] = np.full(len(rows), stop.is_set())
+            for step, batch in enumerate(progress.timed(source), start + 1):
+                batch["stop"] = np.full(len(next(iter(batch.values()))), stop.is_set())
                 on_devices = devices.from_host_rows(batch, self.trainer.mesh)
                 if step == start + 1:
                     require_host_memory(self.trainer, state, on_devices)
                 state, measures = self.trainer.step(state, on_devices, step)
-                recent.append((float(measures["loss"]), float(measures["gradient_norm"])))
-                self._require_finite(step, sum(recent[-1]))
-                last, stopping = step == settings.steps, bool(measures["stop"])
-                if step % settings.log_every == 0 or step == 1 or last or stopping:
-                    log.write(step, self._progress(recent, time.perf_counter() - since))
-                    recent, since = [], time.perf_counter()
-                if self._validation_is_due(step):
-                    log.write(step, self._validate(step, state))
-                if step % settings.checkpoint_every == 0 or last or stopping:
-                    self._save(step, state)
-                elif step == start + 1:
+                stopping = _is_stopping(stop, progress.add(measures))
+                self._after_step(step, state, progress, log, stopping)
+                if step == start + 1:
                     self.folder.publish()
-                if stopping and not last:
+                if stopping and step < settings.steps:
                     notice(f"{self.folder.name}: saved at step {step}; the same command resumes")
                     return False
         return True
 
-    def _progress(self, recent: list[tuple[float, float]], seconds: float) -> dict[str, float]:
-        losses, norms = zip(*recent, strict=True)
-        return {
-            "loss": float(np.mean(losses)),
-            "gradient_norm": float(np.median(norms)),
-            "examples_per_second": len(recent) * self.settings.batch_size / seconds,
-        }
-
-    def _save(self, step: int, state: State) -> None:
-        self.latest.save(step, state)
-        self.folder.publish()
-        self.saved_step = step
+    def _batches(self, start: int) -> contextlib.AbstractContextManager[Iterator[Batch]]:
+        settings = self.settings
+        rows, steps = devices.host_rows(settings.batch_size), range(start, settings.steps)
+        workers = settings.workers or max(1, min(core_count() // 2, 16))
+        return contextlib.closing(batches(self._example, steps, rows, workers))
 
     def _example(self, step: int, row: int) -> Batch:
         return self.task.example(0 if self.settings.repeat_batch else step, row)
@@ -133,59 +110,58 @@ class _Run:
     def _first_state(self, start: int) -> State:
         if start:
             notice(f"{self.folder.name}: resuming from step {start}")
-            return self.latest.restore(self.trainer.abstract_state)
-        model = registry.build_model(self.settings.model, self.settings.seed)
-        if isinstance(model, Maniqa) and self.settings.pretrained != "none":
-            from vld_jax.models.weight_files.pretrained import load_backbone
+            return self.saver.restore(self.trainer.abstract_state)
+        begun = first_model(self.settings)
+        if begun.origin and jax.process_index() == 0:
+            record_start(self.folder.path, begun.origin)
+        return self.trainer.first_state(begun.model)
 
-            load_backbone(model, self.settings.pretrained)
-        elif self.settings.pretrained != "none":
-            earlier = load_network(self.settings.pretrained)
-            if earlier.settings != model.settings:
-                raise InputError(
-                    f"{self.settings.pretrained}: it is not the model that the config describes"
-                )
-            registry.set_parameters(model, registry.flat_parameters(earlier))
-        return self.trainer.first_state(model)
+    def _after_step(
+        self, step: int, state: State, progress: Progress, log: Log, stopping: bool
+    ) -> None:
+        """Logs, validates and saves, as each is due. Only then are measures fetched."""
+        settings, ends = self.settings, stopping or step == self.settings.steps
+        logs = step % settings.log_every == 0 or step == 1 or ends
+        every = settings.checkpoint_every
+        saves = step // every > self.saver.step // every or ends
+        validates = self._validation_is_due(step)
+        if not (logs or saves or validates):
+            return
+        progress.fetch()
+        in_a_row = progress.skipped_in_a_row
+        # One skipped step is a bad batch. A job that ends on several has not recovered.
+        diverged = in_a_row >= settings.max_skipped_steps or (ends and in_a_row > 1)
+        saves = saves and (ends or not in_a_row)
+        # A resumed job takes its count of skipped steps from the log.
+        if logs or diverged or (saves and progress.has_unlogged_skips):
+            log.write(step, progress.summary())
+        if diverged:
+            raise self._divergence(step, in_a_row)
+        with progress.paused():
+            if validates and in_a_row < 2:
+                model = self.trainer.model(state["parameters"])
+                values = self.task.validate(model, self.trainer.mesh)
+                self.saver.save_if_best(step, state, values)
+                log.write(step, values)
+            if saves:
+                self.saver.save(step, state)
 
-    def _require_finite(self, step: int, value: float) -> None:
-        if not math.isfinite(value):
-            kept = f"; the checkpoint of step {self.saved_step} is kept" * bool(self.saved_step)
-            raise InputError(
-                f"{self.folder.name}: the loss or its gradient is not finite at step {step}{kept}; "
-                "try a lower learning_rate"
-            )
+    def _divergence(self, step: int, in_a_row: int) -> InputError:
+        good = self.saver.withdraw_from(step - in_a_row)
+        way_on = f"resumes from the checkpoint of step {good}" if good else "starts anew"
+        return InputError(
+            f"{self.folder.name}: the loss or its gradient is not finite in {in_a_row} steps in a "
+            f"row, from step {step - in_a_row + 1}; the same command with a lower "
+            f"--config.learning_rate or --config.clip_norm {way_on}"
+        )
 
     def _validation_is_due(self, step: int) -> bool:
         every, last = self.settings.validate_every, step == self.settings.steps
         return every > 0 and (step % every == 0 or (last and self.settings.validate_at_end))
 
-    def _validate(self, step: int, state: State) -> dict[str, float]:
-        values = self.task.validate(self.trainer.model(state["parameters"]), self.trainer.mesh)
-        value = values[self.settings.best_by]
-        # A resumed job takes some steps again, and may already have a later best.
-        if value >= self.best_value and step > self.best_step:
-            self.best.save(step, {"parameters": state["parameters"], "value": value})
-            self.best_step, self.best_value = step, value
-        return values
 
-
-@contextlib.contextmanager
-def _stop_requests() -> Iterator[threading.Event]:
-    """The first SIGTERM or Ctrl-C sets the event. A second Ctrl-C stops at once."""
-    requested = threading.Event()
-    in_main = threading.current_thread() is threading.main_thread()
-    before = {n: signal.getsignal(n) for n in (signal.SIGTERM, signal.SIGINT) if in_main}
-
-    def handle(number: int, frame: object) -> None:
-        if requested.is_set() and number == signal.SIGINT:
-            raise KeyboardInterrupt
-        requested.set()
-
-    for number in before:
-        signal.signal(number, handle)
-    try:
-        yield requested
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler or signal.SIG_DFL)
+def _is_stopping(stop: threading.Event, ended_step: dict[str, jax.Array] | None) -> bool:
+    """Hosts must stop at one step, so they learn of a signal from a step that all have taken."""
+    if jax.process_count() == 1:
+        return stop.is_set()
+    return ended_step is not None and bool(ended_step["stop"])

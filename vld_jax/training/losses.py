@@ -1,5 +1,7 @@
 """The losses, one value an example."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import optax
@@ -27,6 +29,16 @@ def rcpl(
     f1 = ERRORS[error](score - label)
     f2 = ranking_penalty(score, intact_score, delta)
     return jnp.where(same, f1, alpha * f1 + (1 - alpha) * f2)
+
+
+def pair_scores(
+    model: Callable[..., jax.Array], batch: dict[str, jax.Array], keys: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The scores of a batch's candidate tiles, and of the intact tiles at the same places."""
+    # Interleaved, so that both tiles of a pair stay on one device. They share their dropout.
+    tiles = jnp.stack([batch["candidate"], batch["intact"]], axis=1)
+    scores = model(tiles.reshape(-1, *tiles.shape[2:]), keys.repeat(2)).reshape(-1, 2)
+    return scores[:, 0], scores[:, 1]
 
 
 def energy_margin(intact: BlockMaps, damaged: BlockMaps) -> jax.Array:

@@ -8,33 +8,50 @@ import numpy as np
 from jax.sharding import Mesh
 
 from vld_jax.data.database import Database
+from vld_jax.data.mixture import MixedOrder
 from vld_jax.data.pairs import WINDOW, Pair, damaged_blocks, is_informative, recoloured
-from vld_jax.data.pipeline import Batch, endless_order
+from vld_jax.data.pipeline import Batch
 from vld_jax.evaluation.measures import agreement
 from vld_jax.models.fast.features import CELL, CHANNELS, cells_of_each
 from vld_jax.models.fast.network import BlockMaps, FastSettings
 from vld_jax.scoring.runner import Runner
+from vld_jax.training.datasets import Dataset, as_datasets
 from vld_jax.training.losses import energy_margin, pair_loss
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import DeviceBatch
+from vld_jax.training.validation import accuracy_by_kind, evenly_spaced
 
 
 class PairTask:
-    def __init__(self, settings: TrainSettings, database: Database, validation_split: str) -> None:
+    def __init__(
+        self,
+        settings: TrainSettings,
+        database: Database | list[Dataset],
+        validation_split: str = "validation",
+    ) -> None:
         assert isinstance(settings.model, FastSettings)
         self._settings, self._motion = settings, settings.model.motion
-        self._pairs = database.pairs("train")
-        spacing = max(1, len(self._pairs) // settings.max_pairs) if settings.max_pairs else 1
-        self._order = endless_order(range(0, len(self._pairs), spacing), settings.seed)
-        self._validation = database.pairs(validation_split)
+        datasets = as_datasets(database, validation_split)
+        self._pairs = [each.database.pairs("train") for each in datasets]
+        total = sum(map(len, self._pairs))
+        spacing = max(1, total // settings.max_pairs) if settings.max_pairs else 1
+        indices = [range(0, len(pairs), spacing) for pairs in self._pairs]
+        self._order = MixedOrder(indices, [each.share for each in datasets], settings.seed)
+        self._validation = [
+            (each.database.pairs(each.validation_split), each.share) for each in datasets
+        ]
 
     def example(self, step: int, row: int) -> Batch:
         rng = np.random.default_rng((self._settings.seed, step, row))
-        pair = self._pairs[self._order[step * self._settings.batch_size + row]]
+        pair = self._drawn(step * self._settings.batch_size + row)
         while rng.random() >= self._chance_to_keep(pair):
-            pair = self._pairs[self._order[int(rng.integers(2**31))]]
+            pair = self._drawn(int(rng.integers(2**31)))
         pair = recoloured(pair, rng)
         return {"cells": self._cells(pair), "damaged_blocks": damaged_blocks(pair)}
+
+    def _drawn(self, draw: int) -> Pair:
+        dataset, index = self._order[draw]
+        return self._pairs[dataset][index]
 
     def _chance_to_keep(self, pair: Pair) -> float:
         settings = self._settings
@@ -58,14 +75,14 @@ class PairTask:
 
     def validate(self, model: Any, mesh: Mesh) -> dict[str, float]:
         """Each pair is a list of two. Its margin is correlated with the share of damaged blocks."""
-        spacing = max(1, len(self._validation) // self._settings.validation_lists)
-        pairs = [self._validation[index] for index in range(0, len(self._validation), spacing)]
+        pairs = list(evenly_spaced(self._validation, self._settings.validation_lists))
         cells = list(itertools.chain.from_iterable(map(self._cells, pairs)))
         margins = np.asarray(energy_margin(*by_pair(Runner(model, 32, mesh)(cells))))
         groups = np.array([f"{'inter' if p.previous else 'intra'}_{p.error}" for p in pairs])
         return (
             agreement(margins, [damaged_blocks(pair).mean() for pair in pairs])
             | {"list_accuracy": float(np.mean(margins > 0))}
+            | accuracy_by_kind(margins > 0, ["inter" if p.previous else "intra" for p in pairs])
             | {group: float(np.mean(margins[groups == group] > 0)) for group in sorted(set(groups))}
         )
 

@@ -8,9 +8,15 @@ from typing import Any
 from ml_collections import ConfigDict
 
 from vld_jax.data.labels import AGGREGATIONS
+from vld_jax.data.mixture import RECORDS, parse_mixture
 from vld_jax.errors import InputError
+from vld_jax.import_paths import is_import_path
 from vld_jax.models import registry
 from vld_jax.models.precision import DTYPES
+
+OPTIMIZERS = ("adam", "sgd", "muon")
+# What a config starts from, where `TrainSettings` itself has to keep its released default
+_CONFIG_DEFAULTS = {"best_by": "list_accuracy", "validation_lists": 100, "fill_validation": True}
 
 
 def _setting(default: Any, *allowed: Any, free: bool = False) -> Any:
@@ -20,7 +26,11 @@ def _setting(default: Any, *allowed: Any, free: bool = False) -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class TrainSettings:
-    """docs/training.md explains each."""
+    """docs/training.md explains each.
+
+    A new setting goes last, and its default does what earlier releases did, since the runs that
+    they began take it.
+    """
 
     model: registry.Settings
     pretrained: str = _setting("none")
@@ -30,7 +40,7 @@ class TrainSettings:
     repeat_batch: bool = _setting(False)
 
     data_dir: str = _setting("", free=True)
-    dataset: str = _setting("qp37", "qp37", "qp22", "pairs", "survivors")
+    dataset: str = _setting("qp37")
     workers: int = _setting(0, 0, 1024, free=True)
 
     # MANIQA and the CNN
@@ -50,12 +60,12 @@ class TrainSettings:
     keep_extreme: float = _setting(1.0, 0.01, 1)
     max_pairs: int = _setting(0, 0, math.inf)
 
-    optimizer: str = _setting("adam", "adam", "sgd", "muon")
-    learning_rate: float = _setting(1e-5, 0, math.inf)
+    optimizer: str = _setting("adam")
+    learning_rate: float = _setting(1e-5, 0, math.inf, free=True)
     weight_decay: float = _setting(0.0, 0, math.inf)
-    warmup_steps: int = _setting(0, 0, math.inf)
-    decay_share: float = _setting(0.0, 0, 1)
-    clip_norm: float = _setting(0.0, 0, math.inf)
+    warmup_steps: int = _setting(0, 0, math.inf, free=True)
+    decay_share: float = _setting(0.0, 0, 1, free=True)
+    clip_norm: float = _setting(0.0, 0, math.inf, free=True)
 
     devices: int = _setting(0, 0, math.inf, free=True)
     sharding: str = _setting("data", "data", "fsdp", free=True)
@@ -78,14 +88,45 @@ class TrainSettings:
         default_factory=dict, compare=False, repr=False
     )
 
+    init: str = _setting("none")
+    freeze: str = _setting("")
+    rate_factors: str = _setting("", free=True)
+    loss: str = _setting("")
+    cosine_period: int = _setting(0, 0, math.inf, free=True)
+    epochs: int = _setting(0, 0, math.inf, free=True)
+    fresh_flips: int = _setting(0, 0, 1024)
+    faint_focus: float = _setting(0.0, 0, 1)
+    max_skipped_steps: int = _setting(20, 1, math.inf, free=True)
+    keep_checkpoints: int = _setting(3, 1, math.inf, free=True)
+    validation_stride: int = _setting(0, 0, 8192)
+    fill_validation: bool = _setting(False)
+
     def __post_init__(self) -> None:
         for field in _FIELDS:
             _check(field, getattr(self, field.name))
         name = registry.architecture_name(self.model)
-        if self.pretrained != "none" and name == "cnn":
+        if self.pretrained != "none" and name not in ("maniqa", "fast"):
             raise InputError(f"pretrained must be none: only MANIQA has a backbone, not {name}")
-        if (name == "fast") != (self.dataset in ("pairs", "survivors")):
+        if self.pretrained != "none" and self.init != "none":
+            raise InputError("pretrained must be none when init is set, which gives every weight")
+        if (name == "fast") == (self.records == "lists"):
             raise InputError(f"the model {name} cannot train on the dataset {self.dataset}")
+        if self.epochs and self.records != "lists":
+            raise InputError("epochs counts tiles, and fast has none; set steps")
+        if self.optimizer not in OPTIMIZERS and not is_import_path(self.optimizer):
+            raise InputError(
+                f"the setting optimizer is {self.optimizer!r}; it must be one of "
+                f"{', '.join(OPTIMIZERS)}, or an import path such as optax.lion"
+            )
+        if self.loss and not is_import_path(self.loss):
+            raise InputError(
+                f"the setting loss is {self.loss!r}; it must be an import path such as mine:my_loss"
+            )
+
+    @property
+    def records(self) -> str:
+        """What the datasets hold: lists, pairs or survivors."""
+        return RECORDS[parse_mixture(self.dataset)[0].name]
 
     def to_dict(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in _FIELDS}
@@ -100,6 +141,7 @@ class TrainSettings:
 
 _FIELDS = [field for field in dataclasses.fields(TrainSettings) if field.metadata]
 FREE_SETTINGS = {field.name for field in _FIELDS if field.metadata["free"]}
+SETTING_DEFAULTS: dict[str, Any] = {field.name: field.default for field in _FIELDS}
 
 
 def _check(field: dataclasses.Field, value: Any) -> None:
@@ -120,4 +162,4 @@ def _check(field: dataclasses.Field, value: Any) -> None:
 def base_config(model: str) -> ConfigDict:
     """The defaults, for a config file to change."""
     fields = registry.settings_to_dict(registry.settings_from({"name": model}))
-    return ConfigDict({"model": fields} | {field.name: field.default for field in _FIELDS})
+    return ConfigDict({"model": fields} | SETTING_DEFAULTS | _CONFIG_DEFAULTS)

@@ -15,13 +15,15 @@ from vld_jax.console import notice
 from vld_jax.errors import InputError
 from vld_jax.models import registry
 from vld_jax.models.precision import products_in
-from vld_jax.training.optimizer import make_optimizer
+from vld_jax.training.optimizer import learning_rate, make_optimizer
+from vld_jax.training.parts import rate_factors, trained_names
 from vld_jax.training.settings import TrainSettings
 
 Parameters = dict[str, jax.Array]
 State = dict[str, Any]  # "parameters" and "optimizer"
 DeviceBatch = dict[str, jax.Array]
-Loss = Callable[[TrainSettings, Any, DeviceBatch, jax.Array], jax.Array]
+Terms = dict[str, jax.Array]  # "loss" is minimised, and any others are only logged.
+Loss = Callable[[TrainSettings, Any, DeviceBatch, jax.Array], jax.Array | Terms]
 
 
 def _count_parts(settings: TrainSettings, rows: int) -> int:
@@ -44,6 +46,8 @@ class Trainer:
         self.settings, self.mesh, self._loss = settings, mesh, loss
         self._optimizer = make_optimizer(settings)
         parameters = registry.flat_parameters(registry.empty_model(settings.model))
+        self._trained_names = trained_names(settings, parameters)
+        self._factors = rate_factors(settings, parameters)
         self.abstract_state = jax.tree.map(self._placed, jax.eval_shape(self._state, parameters))
         self._shardings = jax.tree.map(lambda leaf: leaf.sharding, self.abstract_state)
         self.jitted_step = jax.jit(
@@ -51,7 +55,10 @@ class Trainer:
         )
 
     def step(self, state: State, batch: DeviceBatch, number: int) -> tuple[State, Any]:
-        """The next state, and the step's measures. `state` is consumed."""
+        """The next state, and the step's measures. `state` is consumed.
+
+        A step that is not finite leaves the state as it was, and its measures say so.
+        """
         return self.jitted_step(state, batch, self.settings.seed, number)
 
     def first_state(self, model: registry.Model) -> State:
@@ -68,7 +75,12 @@ class Trainer:
         )
 
     def _state(self, parameters: Parameters) -> State:
-        return {"parameters": parameters, "optimizer": self._optimizer.init(parameters)}
+        moments = self._optimizer.init(self._trained(parameters))
+        return {"parameters": parameters, "optimizer": moments}
+
+    def _trained(self, by_name: dict[str, Any]) -> dict[str, Any]:
+        """Frozen parameters get no gradient, no decay and no optimiser state."""
+        return {name: by_name[name] for name in self._trained_names}
 
     def _placed(self, leaf: jax.ShapeDtypeStruct) -> jax.ShapeDtypeStruct:
         sharding = devices.replicated(self.mesh)
@@ -80,34 +92,57 @@ class Trainer:
         # A key for each example, so that dropout does not depend on how the batch is divided.
         key = jax.random.fold_in(jax.random.key(seed), number)
         keys = jax.random.split(key, self.settings.batch_size)
-        loss, gradients = self._accumulate(state["parameters"], (batch, keys))
-        gradients = jax.lax.with_sharding_constraint(gradients, self._shardings["parameters"])
-        with products_in(self.settings.dtype):  # Muon multiplies matrices.
-            updates, optimizer = self._optimizer.update(
-                gradients, state["optimizer"], state["parameters"]
-            )
-        parameters = optax.apply_updates(state["parameters"], updates)
-        measures = {
-            "loss": loss,
-            "gradient_norm": optax.tree.norm(gradients),
+        terms, gradients = self._accumulate(state["parameters"], (batch, keys))
+        shardings = self._trained(self._shardings["parameters"])
+        gradients = jax.lax.with_sharding_constraint(gradients, shardings)
+        # By the step's number, since the optimiser does not count the steps that were skipped.
+        rate = learning_rate(self.settings, jnp.maximum(number - 1, 0))
+        updated, norm = self._updated(state, gradients, rate), optax.tree.norm(gradients)
+        checked = jax.tree.leaves([terms["loss"], norm, self._trained(updated["parameters"])])
+        is_finite = jnp.array([jnp.isfinite(each).all() for each in checked]).all()
+        measures = terms | {
+            "gradient_norm": norm,
+            "learning_rate": rate,
+            "skipped": ~is_finite,
             "stop": batch["stop"].any(),  # Tells every host that one of them was asked to stop
         }
-        return {"parameters": parameters, "optimizer": optimizer}, measures
+        return optax.tree.where(is_finite, updated, state), measures
 
-    def _accumulate(self, parameters: Parameters, inputs: Any) -> tuple[jax.Array, Parameters]:
-        """The mean loss and its gradient, summed over parts of the batch in turn."""
-        parts = self.parts
+    def _updated(self, state: State, gradients: Parameters, rate: jax.Array) -> State:
+        trained = self._trained(state["parameters"])
+        optimizer = make_optimizer(self.settings, lambda count: rate)
+        with products_in(self.settings.dtype):  # Muon multiplies matrices.
+            updates, moments = optimizer.update(gradients, state["optimizer"], trained)
+        changed = {
+            name: value + self._factors.get(name, 1) * updates[name]
+            for name, value in trained.items()
+        }
+        return {"parameters": state["parameters"] | changed, "optimizer": moments}
 
-        @jax.value_and_grad
-        def share_of_loss(parameters: Parameters, part: Any) -> jax.Array:
+    def _accumulate(self, parameters: Parameters, inputs: Any) -> tuple[Terms, Parameters]:
+        """The means of the loss's terms, and its gradient, over parts of the batch in turn."""
+        parts, trained = self.parts, self._trained(parameters)
+
+        def share_of_loss(trained: Parameters, part: Any) -> tuple[jax.Array, Terms]:
             part = jax.lax.with_sharding_constraint(part, devices.by_row(self.mesh))
-            return self._loss(self.settings, self.model(parameters), *part).mean() / parts
+            terms = _as_terms(self._loss(self.settings, self.model(parameters | trained), *part))
+            shares = {name: values.mean() / parts for name, values in terms.items()}
+            return shares["loss"], shares
 
-        def add(total: Any, part: Any) -> tuple[Any, None]:
-            return optax.tree.add(total, share_of_loss(parameters, part)), None
+        def add(total: Parameters, part: Any) -> tuple[Parameters, Terms]:
+            gradients, terms = jax.grad(share_of_loss, has_aux=True)(trained, part)
+            return optax.tree.add(total, gradients), terms
 
         if parts == 1:
-            return share_of_loss(parameters, inputs)
+            return jax.grad(share_of_loss, has_aux=True)(trained, inputs)[::-1]
         # Each part takes rows from every device.
         divided = jax.tree.map(lambda x: x.reshape(-1, parts, *x.shape[1:]).swapaxes(0, 1), inputs)
-        return jax.lax.scan(add, (jnp.zeros(()), optax.tree.zeros_like(parameters)), divided)[0]
+        gradients, terms = jax.lax.scan(add, optax.tree.zeros_like(trained), divided)
+        return jax.tree.map(jnp.sum, terms), gradients
+
+
+def _as_terms(result: jax.Array | Terms) -> Terms:
+    terms = result if isinstance(result, dict) else {"loss": result}
+    if "loss" not in terms or not all(isinstance(each, jax.Array) for each in terms.values()):
+        raise InputError('a loss must give an array, or a dictionary of arrays that has "loss"')
+    return terms

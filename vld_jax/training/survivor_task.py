@@ -7,31 +7,45 @@ import numpy as np
 from jax.sharding import Mesh
 
 from vld_jax.data.database import Database
+from vld_jax.data.mixture import MixedOrder
 from vld_jax.data.pairs import Pair, damaged_blocks, recoloured
-from vld_jax.data.pipeline import Batch, endless_order
+from vld_jax.data.pipeline import Batch
 from vld_jax.data.survivors import GROUP
 from vld_jax.evaluation.measures import agreement
 from vld_jax.models.fast.features import cells_of_each
 from vld_jax.models.fast.network import FastSettings
 from vld_jax.scoring.runner import Runner
+from vld_jax.training.datasets import Dataset, as_datasets
 from vld_jax.training.losses import energy_margin, list_loss, pair_loss
 from vld_jax.training.pair_task import PairTask, by_pair
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import DeviceBatch
+from vld_jax.training.validation import accuracy_by_kind, evenly_spaced
 
 _PAIR_WEIGHT = 0.5  # Of a list's windows as plain pairs
 
 
 class SurvivorTask:
-    def __init__(self, settings: TrainSettings, database: Database, validation_split: str) -> None:
+    def __init__(
+        self,
+        settings: TrainSettings,
+        database: Database | list[Dataset],
+        validation_split: str = "validation",
+    ) -> None:
         assert isinstance(settings.model, FastSettings)
         self._settings, self._motion = settings, settings.model.motion
-        self._groups, self._validation = map(database.groups, ("train", validation_split))
-        self._order = endless_order(range(len(self._groups)), settings.seed)
+        datasets = as_datasets(database, validation_split)
+        self._groups = [each.database.groups("train") for each in datasets]
+        indices = [range(len(groups)) for groups in self._groups]
+        self._order = MixedOrder(indices, [each.share for each in datasets], settings.seed)
+        self._validation = [
+            (each.database.groups(each.validation_split), each.share) for each in datasets
+        ]
 
     def example(self, step: int, row: int) -> Batch:
         rng = np.random.default_rng((self._settings.seed, step, row))
-        group = self._groups[self._order[step * self._settings.batch_size + row]]
+        dataset, index = self._order[step * self._settings.batch_size + row]
+        group = self._groups[dataset][index]
         others = np.resize(rng.permutation(np.arange(1, len(group.pairs))), GROUP - 1)
         pairs = [recoloured(group.pairs[at], rng) for at in (0, *others)]
         return {
@@ -63,14 +77,17 @@ class SurvivorTask:
 
     def validate(self, model: Any, mesh: Mesh) -> dict[str, float]:
         """A list counts as right if the true survivor beats the rivals that were kept."""
-        spacing = max(1, len(self._validation) // self._settings.validation_lists)
         runner, right, margins, shares = Runner(model, 32, mesh), dict[str, list[float]](), [], []
-        for group in (self._validation[at] for at in range(0, len(self._validation), spacing)):
+        outcomes, kinds = [], []
+        for group in evenly_spaced(self._validation, self._settings.validation_lists):
             cells = [each for pair in group.pairs for each in self._cells(pair)]
             own = np.asarray(energy_margin(*by_pair(runner(cells))))
-            right.setdefault(group.sort, []).append(float(own[0] + own[1:].min() > 0))
+            outcomes.append(float(own[0] + own[1:].min() > 0))
+            kinds.append("inter" if group.pairs[0].previous else "intra")
+            right.setdefault(group.sort, []).append(outcomes[-1])
             margins += own.tolist()
             shares += [damaged_blocks(pair).mean() for pair in group.pairs]
         by_sort = {sort: float(np.mean(wins)) for sort, wins in sorted(right.items())}
         overall = float(np.mean([*by_sort.values()]))
-        return agreement(margins, shares) | {"list_accuracy": overall} | by_sort
+        by_kind = accuracy_by_kind(outcomes, kinds)
+        return agreement(margins, shares) | {"list_accuracy": overall} | by_kind | by_sort

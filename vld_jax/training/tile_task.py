@@ -1,54 +1,110 @@
 """What MANIQA and the CNN train on, their loss, and their validation."""
 
-from typing import Any
+import itertools
+import math
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
-from vld_jax.data.database import Database
-from vld_jax.data.labels import npfa
+from vld_jax.console import progress
+from vld_jax.data.database import Database, Records
+from vld_jax.data.fresh_damage import with_random_flips
 from vld_jax.data.list_cache import ListCache
-from vld_jax.data.pipeline import Batch, endless_order, visit_number
+from vld_jax.data.lists import BETAS, KINDS, CandidateList
+from vld_jax.data.mixture import MixedOrder
+from vld_jax.data.pipeline import Batch, visit_number
 from vld_jax.data.super_patches import PICTURE_LABEL, Cutter
 from vld_jax.devices import host_rows
-from vld_jax.evaluation.measures import agreement, chosen_index
+from vld_jax.errors import InputError
 from vld_jax.models.fast.network import FastSettings
 from vld_jax.scoring.tile_scorer import TileScorer
-from vld_jax.training.losses import ERRORS, rcpl
+from vld_jax.training.datasets import Dataset, as_datasets
+from vld_jax.training.losses import ERRORS, pair_scores, ranking_penalty, rcpl
 from vld_jax.training.settings import TrainSettings
-from vld_jax.training.step import DeviceBatch
-from vld_jax.video.tiles import cut_tiles
+from vld_jax.training.step import DeviceBatch, Terms
+from vld_jax.training.validation import TileValidation, validation_lists
+from vld_jax.video.tiles import tile_corners
 
 _SMALL_SPLIT_BYTES = 10**9  # On disk. Decoded, it is about three times as large.
 
 
+class _Place(NamedTuple):
+    dataset: int
+    record: int
+    visit: int | None  # Seeds the fresh flips. None takes the stored candidates.
+
+
+class _TrainingLists:
+    def __init__(self, splits: list[Records[CandidateList]], flips: int, seed: int) -> None:
+        self._splits, self._flips, self._seed = splits, flips, seed
+
+    def __getitem__(self, place: _Place) -> CandidateList:
+        item = self._splits[place.dataset][place.record]
+        if place.visit is None:
+            return item
+        rng = np.random.default_rng((self._seed, *place, 1))
+        return with_random_flips(item, self._flips, rng)
+
+
 class TileTask:
-    def __init__(self, settings: TrainSettings, database: Database, validation_split: str) -> None:
+    def __init__(
+        self,
+        settings: TrainSettings,
+        database: Database | list[Dataset],
+        validation_split: str = "validation",
+    ) -> None:
         model = settings.model
         assert not isinstance(model, FastSettings)
-        self._settings = settings
-        self._cutter = Cutter(
-            model.tile, model.patch, model.lost, settings.labels, settings.damage_focus
+        if settings.validation_stride > model.tile:
+            raise InputError(f"validation_stride must be at most the model's tile, {model.tile}")
+        self._settings, datasets = settings, as_datasets(database, validation_split)
+        focus = settings.damage_focus, settings.faint_focus
+        self._cutter = Cutter(model.tile, model.patch, model.lost, settings.labels, *focus)
+        self._splits = [each.database.lists("train") for each in datasets]
+        # The training lists of `varied` hold no damaged candidates.
+        self._is_fresh = [
+            settings.fresh_flips > 0 or each.database.recipe["qp"] is None for each in datasets
+        ]
+        size = sum(each.database.split_bytes["train"] for each in datasets)
+        is_reused = size < _SMALL_SPLIT_BYTES and not any(self._is_fresh)
+        self._crops_per_list = settings.crops_per_list or (1 if is_reused else 32)
+        self._flips = settings.fresh_flips or len(BETAS)
+        self._lists = ListCache(
+            _TrainingLists(self._splits, self._flips, settings.seed),
+            min_lists=2 * len(host_rows(settings.batch_size)),
+            max_bytes=0 if all(self._is_fresh) else settings.cache_gb * 1e9,
         )
-        lists = database.lists("train")
-        fits_in_cache = database.split_bytes["train"] < _SMALL_SPLIT_BYTES
-        self._crops_per_list = settings.crops_per_list or (1 if fits_in_cache else 32)
-        in_use = 2 * len(host_rows(settings.batch_size))
-        self._lists = ListCache(lists, in_use, settings.cache_gb * 1e9)
         # A split holds the intra and then the inter list of each run.
-        self._intra_order = endless_order(range(0, len(lists), 2), settings.seed)
-        self._last_index = len(lists) - 1
-        self._validation = database.lists(validation_split)
+        intra = [range(0, len(split), len(KINDS)) for split in self._splits]
+        self._order = MixedOrder(intra, [each.share for each in datasets], settings.seed)
+        shares = 1 - settings.inter_share, settings.inter_share
+        self._kinds = [kind for kind, share in zip(KINDS, shares, strict=True) if share]
+        self._validation = [
+            (each.database.lists(each.validation_split), each.share) for each in datasets
+        ]
 
     def example(self, step: int, row: int) -> Batch:
         settings = self._settings
         visit = visit_number(step, row, settings.batch_size, self._crops_per_list)
         rng = np.random.default_rng((settings.seed, step, row))
         is_inter = np.random.default_rng((visit, settings.seed)).random() < settings.inter_share
-        index = min(self._intra_order[visit] + is_inter, self._last_index)
-        return self._cutter.example(self._lists[index], rng)
+        dataset, intra = self._order[visit]
+        record = min(intra + is_inter, len(self._splits[dataset]) - 1)
+        place = _Place(dataset, record, visit if self._is_fresh[dataset] else None)
+        return self._cutter.example(self._lists[place], rng)
+
+    def examples_an_epoch(self) -> int:
+        """The super-patches of all candidates, in the kinds of list that are trained on."""
+        total = 0
+        for split, is_fresh in zip(self._splits, self._is_fresh, strict=True):
+            for index in progress(range(len(split)), "counting tiles"):
+                if (item := split[index]).kind in self._kinds:
+                    tiles = tile_corners(item.original.shape, self._cutter.tile, self._cutter.patch)
+                    total += len(tiles) * (1 + (self._flips if is_fresh else len(item.damaged)))
+        return total
 
     @staticmethod
     def noise(settings: TrainSettings, rng: np.random.Generator) -> Batch:
@@ -60,35 +116,33 @@ class TileTask:
 
     @staticmethod
     def loss(settings: TrainSettings, model: Any, batch: DeviceBatch, keys: jax.Array) -> jax.Array:
+        return TileTask.loss_terms(settings, model, batch, keys)["loss"]
+
+    @staticmethod
+    def loss_terms(
+        settings: TrainSettings, model: Any, batch: DeviceBatch, keys: jax.Array
+    ) -> Terms:
+        """RCPL, and its F1 and F2 before they are weighted."""
+        error, label, same = ERRORS[settings.error], batch["label"], batch["same"]
         if settings.alpha == 1:  # The intact tile would not count.
-            return ERRORS[settings.error](model(batch["candidate"], keys) - batch["label"])
-        # Interleaved, so that both tiles of a pair stay on one device. They share their dropout.
-        tiles = jnp.stack([batch["candidate"], batch["intact"]], axis=1)
-        scores = model(tiles.reshape(-1, *tiles.shape[2:]), keys.repeat(2)).reshape(-1, 2)
+            f1 = error(model(batch["candidate"], keys) - label)
+            return {"loss": f1, "f1": f1}
+        score, intact = pair_scores(model, batch, keys)
         weights = settings.alpha, settings.delta, settings.error
-        return rcpl(scores[:, 0], scores[:, 1], batch["label"], batch["same"], *weights)
+        return {
+            "loss": rcpl(score, intact, label, same, *weights),
+            "f1": error(score - label),
+            "f2": jnp.where(same, 0, ranking_penalty(score, intact, settings.delta)),
+        }
 
     def validate(self, model: Any, mesh: Mesh) -> dict[str, float]:
-        """Correlations over tiles that do not overlap, and the accuracy of their mean."""
-        cutter, tile = self._cutter, self._cutter.tile
+        settings, cutter = self._settings, self._cutter
         aggregation = "minimum" if cutter.labels == PICTURE_LABEL else cutter.labels
-        scorer = TileScorer(model, stride=tile, mesh=mesh)
-        scores, labels, right = [], [], []
-        for index in self._validation_indices():
-            item = self._validation[index]
-            pictures = [candidate.picture for candidate in item.candidates]
-            tile_scores = np.stack(list(scorer.tile_scores(iter(pictures))))
-            is_intact = [picture == pictures[0] for picture in pictures]
-            right.append(is_intact[chosen_index(is_intact, tile_scores.mean(axis=1))])
-            scores += tile_scores.ravel().tolist()
-            originals = cut_tiles(item.original.rgb(), tile, tile)
-            for picture in pictures:
-                pairs = zip(cut_tiles(picture.rgb(), tile, tile), originals, strict=True)
-                labels += [npfa(*pair, cutter.patch, aggregation) for pair in pairs]
-        return agreement(scores, labels) | {"list_accuracy": float(np.mean(right))}
-
-    def _validation_indices(self) -> list[int]:
-        """Both lists of evenly spaced runs, so that every video takes part."""
-        runs, wanted = -(-len(self._validation) // 2), self._settings.validation_lists
-        chosen = set(np.linspace(0, runs - 1, min(runs, -(-wanted // 2))).round().tolist())
-        return [i for i in range(len(self._validation)) if i // 2 in chosen]
+        scorer = TileScorer(model, settings.validation_stride or cutter.tile, mesh)
+        count, fill = settings.validation_lists, settings.fill_validation
+        kinds = self._kinds if fill else KINDS
+        lists = itertools.chain.from_iterable(
+            validation_lists(split, math.ceil(share * count), kinds, fill)
+            for split, share in self._validation
+        )
+        return TileValidation(scorer, aggregation, count).measure(lists)

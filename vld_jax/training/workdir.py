@@ -1,4 +1,4 @@
-"""Taking a run folder into use: one job at a time, and only with the settings that it holds."""
+"""Taking a run folder into use: one job at a time, and only with settings that fit its record."""
 
 import contextlib
 import dataclasses
@@ -12,26 +12,31 @@ import jax
 
 from vld_jax.checkpoints import FORMAT_VERSION, KINDS, RUN_FILE, Checkpoints, read_run
 from vld_jax.console import notice
+from vld_jax.data.mixture import parse_mixture
 from vld_jax.errors import InputError
+from vld_jax.models import registry
 from vld_jax.outputs import make_folder, write_json
 from vld_jax.training.config_files import flatten
-from vld_jax.training.settings import FREE_SETTINGS, TrainSettings
+from vld_jax.training.settings import FREE_SETTINGS, SETTING_DEFAULTS, TrainSettings
+
+_DIVERGED = "diverged_before_first_checkpoint"
 
 
-def _has_checkpoint(workdir: Path) -> bool:
-    """A run that failed before its first one has nothing to protect."""
-    return any(Checkpoints(workdir / kind).step is not None for kind in KINDS)
+def _can_resume(workdir: Path) -> bool:
+    """A run that failed before it had a good checkpoint has nothing to protect."""
+    has_checkpoint = any(Checkpoints(workdir / kind).step is not None for kind in KINDS)
+    return has_checkpoint and _DIVERGED not in read_run(workdir)
 
 
 def as_begun(settings: TrainSettings, workdir: Path) -> TrainSettings:
     """A run that began with a config's earlier defaults keeps them."""
-    if not _has_checkpoint(workdir):
+    if not _can_resume(workdir):
         return settings
-    stored = read_run(workdir)["settings"]
+    stored = SETTING_DEFAULTS | read_run(workdir)["settings"]
     kept = {
         name: stored[name]
         for name, (current, *former) in settings.defaults.items()
-        if getattr(settings, name) == current != stored.get(name) and stored.get(name) in former
+        if getattr(settings, name) == current != stored[name] and stored[name] in former
     }
     if kept:
         shown = ", ".join(f"{name}={value}" for name, value in kept.items())
@@ -42,9 +47,12 @@ def as_begun(settings: TrainSettings, workdir: Path) -> TrainSettings:
 @contextlib.contextmanager
 def claim(workdir: Path, settings: TrainSettings, dataset: dict[str, Any]) -> Iterator[None]:
     run = {"format_version": FORMAT_VERSION, "settings": settings.to_dict(), "dataset": dataset}
-    if _has_checkpoint(workdir):
-        _require_same(workdir, read_run(workdir), json.loads(json.dumps(run)))
+    resumes = _can_resume(workdir)
+    if resumes:
+        run = _resumed(workdir, read_run(workdir), json.loads(json.dumps(run)))
     if jax.process_index():
+        if not resumes:
+            _drop_checkpoints(workdir)  # From this host's own copy, if the run is in a bucket
         yield
         return
     make_folder(workdir)
@@ -55,21 +63,60 @@ def claim(workdir: Path, settings: TrainSettings, dataset: dict[str, Any]) -> It
             raise InputError(f"{workdir}: another job is training in this folder") from None
         except OSError:
             pass  # Some cluster file systems have no locks.
+        if not resumes:
+            _drop_checkpoints(workdir)
         write_json(workdir / RUN_FILE, run)
         yield
 
 
-def _require_same(workdir: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
-    old, new = flatten(stored["settings"]), flatten(wanted["settings"])
-    differences = [
+def _drop_checkpoints(workdir: Path) -> None:
+    for checkpoints in (Checkpoints(workdir / kind) for kind in KINDS):
+        for step in checkpoints.steps:
+            with contextlib.suppress(FileNotFoundError):  # Another host was first.
+                checkpoints.remove(step)
+
+
+def record_start(workdir: Path, origin: dict[str, Any]) -> None:
+    write_json(workdir / RUN_FILE, read_run(workdir) | {"started_from": origin})
+
+
+def mark_diverged(workdir: Path) -> None:
+    """The run's only checkpoint gives no finite loss, so the next job starts anew."""
+    write_json(workdir / RUN_FILE, read_run(workdir) | {_DIVERGED: True})
+
+
+def _resumed(workdir: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
+    """The run's record, with the changes that a resume may make. Any other is refused."""
+    old, new = _comparable(stored["settings"]), _comparable(wanted["settings"])
+    changed = {name: {"from": old[name], "to": new[name]} for name in new if name in old}
+    changed = {name: change for name, change in changed.items() if old[name] != new[name]}
+    refused = [
         f"{name} is {old[name]!r} there and {new[name]!r} here"
-        for name in new
-        if name in old and name not in FREE_SETTINGS and old[name] != new[name]
+        for name in changed
+        if name not in FREE_SETTINGS
     ]
     if stored["dataset"] != wanted["dataset"]:
-        differences.append("its dataset was built from other videos or frames")
-    if differences:
+        refused.append("its dataset was built from other videos or frames")
+    if refused:
         raise InputError(
-            f"{workdir}: the run has other settings ({'; '.join(differences)}); "
-            "choose another --workdir"
+            f"{workdir}: the run has other settings ({'; '.join(refused)}); "
+            f"choose another --workdir, with --config.init={workdir} to go on from this one"
         )
+    changed.pop("data_dir", None)  # The recipe shows that the data is the same.
+    if not changed:
+        return stored | wanted
+    step = Checkpoints(workdir / "latest").step or 0
+    shown = "; ".join(f"{name} from {old[name]!r} to {new[name]!r}" for name in changed)
+    notice(f"after step {step}, this job changes {shown}")
+    changes = [*stored.get("changes", []), {"step": step, "settings": changed}]
+    return stored | wanted | {"changes": changes}
+
+
+def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
+    """Flat, and with the defaults of the settings that are newer than the record."""
+    model = registry.settings_to_dict(registry.settings_from(settings["model"]))
+    values = flatten(json.loads(json.dumps(SETTING_DEFAULTS | settings | {"model": model})))
+    # A dataset may have moved to another folder.
+    parts = parse_mixture(values["dataset"])
+    shown = [part.name if len(parts) == 1 else f"{part.name}={part.share:g}" for part in parts]
+    return values | {"dataset": ",".join(shown)}

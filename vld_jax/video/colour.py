@@ -30,11 +30,17 @@ def yuv_to_rgb(y: np.ndarray, u: np.ndarray, v: np.ndarray, lost: str = "plain")
     if lost not in LOST_MODES:
         raise ValueError(f"lost-pixel mode {lost!r} is not one of {', '.join(LOST_MODES)}")
     rgb = np.empty((*y.shape, 3), np.uint8)
-    convert(np.ascontiguousarray(y), np.pad(u, 1, "edge"), np.pad(v, 1, "edge"), rgb)
+    convert(np.ascontiguousarray(y), _with_border(u), _with_border(v), rgb)
     if lost != "plain" and y.min() == 0:
         fill = dctt_pattern(*y.shape) if lost == "dctt" else np.uint8(0)
         np.copyto(rgb, fill, where=lost_mask(y, u, v)[..., None])
     return rgb
+
+
+def _with_border(plane: np.ndarray) -> np.ndarray:
+    """The edges are repeated once. For a small tile, `np.pad` takes longer than the conversion."""
+    rows = np.concatenate([plane[:1], plane, plane[-1:]])
+    return np.ascontiguousarray(np.concatenate([rows[:, :1], rows, rows[:, -1:]], axis=1))
 
 
 def retagged(y: np.ndarray, u: np.ndarray, v: np.ndarray, matrix: int) -> np.ndarray:

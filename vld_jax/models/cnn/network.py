@@ -11,7 +11,7 @@ from jax.typing import DTypeLike
 
 from vld_jax.models import checks
 from vld_jax.models.cnn.batching import map_examples
-from vld_jax.models.cnn.contrast import luma, normalise_contrast
+from vld_jax.models.cnn.contrast import MAX_WINDOW, WINDOW, luma, normalise_contrast
 from vld_jax.models.cnn.extremes import banded_extremes, direct_extremes, windowed_extremes
 from vld_jax.models.dropout import Seed, dropout, seeds_from
 from vld_jax.models.layers import Layers, call
@@ -29,6 +29,8 @@ class CnnSettings:
     colour: str = "rgb"
     lost: str = "dctt"  # "black" is the 2023 paper's NL variant.
     dropout: float = 0.5
+    contrast_window: int = WINDOW
+    contrast_constant: float = 1.0  # In levels. The authors' code has 255, with a window of 3.
 
     def __post_init__(self) -> None:
         checks.require_whole("tile", self.tile, 16, 1024)
@@ -36,6 +38,11 @@ class CnnSettings:
         checks.require_choice("colour", self.colour, ("rgb", "y"))
         checks.require_choice("lost", self.lost, LOST_MODES)
         checks.require_number("dropout", self.dropout, below=1)
+        window, constant = self.contrast_window, self.contrast_constant
+        checks.require_whole("contrast_window", window, 3, MAX_WINDOW)
+        checks.require(window % 2 == 1, "contrast_window", window, "odd")
+        checks.require_number("contrast_constant", constant)
+        checks.require(constant > 0, "contrast_constant", constant, "above 0")
 
     @property
     def patch(self) -> int:
@@ -76,8 +83,11 @@ class Cnn(nnx.Module):
             return jax.vmap(self._regress)(features, seeds_from(keys))
 
     def _features(self, extremes: Callable[..., jax.Array], tile: jax.Array) -> jax.Array:
-        channels = tile if self.settings.colour == "rgb" else luma(tile)
-        image = normalise_contrast(channels, mark_flat=self.settings.lost == "black")
+        settings = self.settings
+        channels = tile if settings.colour == "rgb" else luma(tile)
+        image = normalise_contrast(
+            channels, settings.lost == "black", settings.contrast_window, settings.contrast_constant
+        )
         kernel = self.filters.kernel[...].reshape(FILTER_SIDE, FILTER_SIDE, -1, FILTERS)
         assert self.filters.bias is not None
         return (extremes(image, kernel) + self.filters.bias[...]).ravel()

@@ -6,6 +6,7 @@ from vld_jax.models import checks
 from vld_jax.video.colour import LOST_MODES
 
 NPFA_PATCH = 32
+BLOCK = 8  # The side of a codec's smallest coding block
 MAX_BLOCKS = 64
 
 
@@ -23,6 +24,7 @@ class ManiqaSettings:
     dropout: float = 0.1
     stochastic_depth: float = 0.1
     lost: str = "dctt"
+    stem_width: int = 0  # Of convolutions before the patch embedding. The paper has none.
 
     def __post_init__(self) -> None:
         for name in ("tile", "vit_patch", "width", "heads", "window", "swin_heads", "swin_mlp"):
@@ -33,6 +35,9 @@ class ManiqaSettings:
         )
         checks.require_multiple("width", self.width, self.heads, "heads")
         checks.require_multiple("width", self.width, 2 * self.swin_heads, "2 × swin_heads")
+        checks.require_whole("stem_width", self.stem_width, 0, 8192)
+        if self.stem_width:
+            checks.require_multiple("vit_patch", self.vit_patch, BLOCK, "the stem's block")
         checks.require_number("scale", self.scale)
         checks.require_number("dropout", self.dropout, below=1)
         checks.require_number("stochastic_depth", self.stochastic_depth, below=1)

@@ -6,6 +6,7 @@ from flax import nnx
 
 from vld_jax.models.layers import Attention, Layers, Mlp, call, to_squares
 from vld_jax.models.maniqa.settings import ManiqaSettings
+from vld_jax.models.maniqa.stem import Stem
 
 NORM_EPSILON = 1e-6
 MLP_RATIO = 4
@@ -28,7 +29,9 @@ class VitFeatures(nnx.Module):
 
     def __init__(self, settings: ManiqaSettings, layers: Layers, remat: bool) -> None:
         self.settings, self.remat = settings, remat
-        self.patch_embed = layers.linear(settings.vit_patch**2 * 3, settings.width)
+        self.stem = Stem(settings, layers) if settings.stem_width else None
+        inputs = self.stem.outputs if self.stem else settings.vit_patch**2 * 3
+        self.patch_embed = layers.linear(inputs, settings.width)
         self.cls_token = layers.embedding(1, settings.width)
         self.pos_embed = layers.embedding(1 + settings.grid**2, settings.width)
         self.blocks = nnx.List(
@@ -38,7 +41,7 @@ class VitFeatures(nnx.Module):
 
     def __call__(self, image: jax.Array) -> jax.Array:
         """(tile, tile, 3) in −1…1 to (tokens, feature blocks × width), without the class token."""
-        patches = to_squares(image, self.settings.vit_patch)
+        patches = self.stem(image) if self.stem else to_squares(image, self.settings.vit_patch)
         tokens = self.patch_embed(patches.reshape(len(patches), -1))
         x = jnp.concatenate([self.cls_token[...], tokens]) + self.pos_embed[...]
         x = x.astype(tokens.dtype)

@@ -1,0 +1,40 @@
+"""New damaged candidates for a stored list, made while training."""
+
+import dataclasses
+from collections.abc import Iterable
+
+import numpy as np
+
+from vld_jax.bitstream.bits import flip_bit
+from vld_jax.containers.annex_b import split_nals
+from vld_jax.data.lists import BETAS, Candidate, CandidateList, decode_with_slice
+
+_HEADER_BITS = 16
+# An early error nearly always ruins the picture, so late ones are what a model has to learn.
+_LATE_SHARE, _LATE_PART = 0.5, 0.1
+
+
+def with_random_flips(item: CandidateList, count: int, rng: np.random.Generator) -> CandidateList:
+    """Half of the flips lie anywhere in the slice, and half in its last tenth."""
+    span = 8 * len(item.intact.slice) - _HEADER_BITS
+    parts = np.where(rng.random(count) < _LATE_SHARE, _LATE_PART, 1)
+    from_end = (rng.random(count) * np.maximum(parts * span, min(span, 24))).astype(int)
+    return _with_flips(item, (_HEADER_BITS + span - 1 - from_end).tolist())
+
+
+def with_moved_flips(item: CandidateList, rng: np.random.Generator) -> CandidateList:
+    """Another list like the papers': each flip is moved at random, within half a hundredth of β."""
+    betas = np.array(BETAS) + rng.uniform(-0.5, 0.5, len(BETAS))
+    return _with_flips(item, (betas * 8 * len(item.intact.slice) / 100).astype(int).tolist())
+
+
+def _with_flips(item: CandidateList, positions: Iterable[int]) -> CandidateList:
+    """A flip after which the picture does not decode is left out."""
+    nal, codec, before = item.intact.slice, item.codec, list(split_nals(item.prefix))
+    units = [[*before, nal]] if item.kind == "intra" else [before, [nal]]
+    damaged = []
+    for position in positions:
+        flipped = flip_bit(nal, position)
+        if picture := decode_with_slice(units, flipped, codec):
+            damaged.append(Candidate(round(100 * position / (8 * len(nal))), flipped, picture))
+    return dataclasses.replace(item, damaged=tuple(damaged))

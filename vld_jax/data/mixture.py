@@ -1,0 +1,60 @@
+"""Several datasets, mixed by weight, as in `qp37=1,varied=3` or `qp37,/other/data/qp37=2`."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vld_jax.data.pipeline import endless_order
+from vld_jax.errors import InputError
+from vld_jax.weighted_names import parse_weighted_names
+
+# What the records of each dataset are
+RECORDS = {
+    "qp37": "lists",
+    "qp22": "lists",
+    "varied": "lists",
+    "pairs": "pairs",
+    "survivors": "survivors",
+}
+
+
+class Part(NamedTuple):
+    data_dir: str  # Empty for the run's own
+    name: str
+    share: float
+
+
+def parse_mixture(text: str) -> list[Part]:
+    weights = parse_weighted_names(text, "dataset")
+    if not weights or min(weights.values()) <= 0:
+        raise InputError(f"the setting dataset is {text!r}; it needs datasets with weights above 0")
+    total, parts = sum(weights.values()), []
+    for place, weight in weights.items():
+        data_dir, _, name = place.rpartition("/")
+        if name not in RECORDS:
+            raise InputError(
+                f"the setting dataset is {text!r}; it must be one of {', '.join(RECORDS)}, "
+                "or several such as qp37=1,varied=3"
+            )
+        parts.append(Part(data_dir, name, weight / total))
+    if len({RECORDS[part.name] for part in parts}) > 1:
+        raise InputError(f"the setting dataset is {text!r}; these hold different kinds of record")
+    return parts
+
+
+class MixedOrder:
+    """An endless order of records. Each draw picks a dataset by its share, then a record of it."""
+
+    def __init__(self, indices: Sequence[range], shares: Sequence[float], seed: int) -> None:
+        self._orders = [endless_order(each, seed) for each in indices]
+        self._limits, self._seed = list(itertools.accumulate(shares))[:-1], seed
+
+    def __getitem__(self, draw: int) -> tuple[int, int]:
+        """The number of the dataset, and the index of the record in it."""
+        part = 0
+        if self._limits:
+            chance = np.random.default_rng((self._seed, draw, len(self._orders), 1)).random()
+            part = int(np.searchsorted(self._limits, chance))
+        return part, self._orders[part][draw]

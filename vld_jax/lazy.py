@@ -1,0 +1,19 @@
+"""Public namespaces whose names load on first use, so that `vld --help` does not wait for JAX."""
+
+import importlib
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+
+def export_lazily(namespace: str, homes: Mapping[str, str]) -> None:
+    """`homes` gives each module below `vld_jax`, and the names that the namespace takes from it."""
+    module = sys.modules[namespace]
+    by_name = {name: home for home, names in homes.items() for name in names.split()}
+
+    def load(name: str) -> Any:
+        if name not in by_name:
+            raise AttributeError(f"module {namespace!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"vld_jax.{by_name[name]}"), name)
+
+    vars(module).update(__getattr__=load, __dir__=lambda: sorted({*vars(module), *by_name}))

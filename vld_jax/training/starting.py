@@ -1,0 +1,97 @@
+"""The weights that a run starts from: random ones, a published backbone, or an earlier model's."""
+
+import dataclasses
+import hashlib
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from vld_jax.checkpoints import load_run, locate, read_run
+from vld_jax.errors import InputError, naming
+from vld_jax.models import registry
+from vld_jax.models.maniqa.network import Maniqa
+from vld_jax.models.weight_files.saved import load_model, read_header
+from vld_jax.scoring.loading import BUILT_IN, SHIPPED, saved_model_file
+from vld_jax.training.settings import TrainSettings
+
+# These say how a model is trained. All its other settings are its shape.
+_RECIPE = ("dropout", "stochastic_depth", "lost")
+
+
+def stored_model_settings(model: str) -> dict[str, Any]:
+    """Of a run, a saved model or a built-in one, without reading its weights."""
+    if model in BUILT_IN and model not in SHIPPED:
+        raise InputError(f"init is {model}, which has no weights to train")
+    path = saved_model_file(model)
+    stored = read_header(path)["settings"] if path else _run_of(model)["settings"]["model"]
+    with naming(model):
+        return registry.settings_to_dict(registry.settings_from(stored))
+
+
+def _run_of(model: str) -> dict[str, Any]:
+    return read_run(locate(model)[0])
+
+
+def with_shape_of(
+    init: str, shape: Mapping[str, Any], wanted: Mapping[str, Any], insisted: Collection[str]
+) -> dict[str, Any]:
+    """`wanted` with the shape of the model `init`. A setting in `insisted` must already agree."""
+    if wanted["name"] != shape["name"]:
+        raise InputError(
+            f"{init}: model.name is {shape['name']} there and {wanted['name']} here; "
+            "choose a config for that model"
+        )
+    fixed = {name: value for name, value in shape.items() if name not in _RECIPE}
+    contradictions = [
+        f"model.{name} is {value!r} there and {wanted[name]!r} here"
+        for name, value in fixed.items()
+        if name in insisted and not np.array_equal(value, wanted[name])
+    ]
+    if contradictions:
+        raise InputError(f"{init}: the model has another shape ({'; '.join(contradictions)})")
+    return {**wanted, **fixed}
+
+
+@dataclasses.dataclass(frozen=True)
+class Start:
+    model: registry.Model
+    origin: dict[str, Any] | None  # For the run's record
+
+
+def first_model(settings: TrainSettings) -> Start:
+    if settings.init != "none":
+        return _from_earlier(settings.init, settings.model)
+    model = registry.build_model(settings.model, settings.seed)
+    if settings.pretrained == "none":
+        return Start(model, None)
+    if not isinstance(model, Maniqa):
+        return _from_earlier(settings.pretrained, settings.model)
+    if model.settings.stem_width:
+        raise InputError("pretrained must be none: no published backbone has this model's stem")
+    from vld_jax.models.weight_files.pretrained import load_backbone
+
+    load_backbone(model, settings.pretrained)
+    return Start(model, {"backbone": settings.pretrained})
+
+
+def _from_earlier(name: str, settings: registry.Settings) -> Start:
+    wanted = registry.settings_to_dict(settings)
+    with_shape_of(name, stored_model_settings(name), wanted, insisted=wanted)
+    if path := saved_model_file(name):
+        earlier, notes = load_model(path), read_header(path).get("notes", {})
+    else:
+        earlier, step = load_run(name)
+        notes = _run_of(name) | {"step": step}
+    parameters = registry.flat_parameters(earlier)
+    origin = {"model": name, "sha256": _digest(parameters)}
+    origin |= {key: notes[key] for key in ("step", "imported_from", "started_from") if key in notes}
+    return Start(registry.model_from_parameters(settings, parameters), origin)
+
+
+def _digest(parameters: Mapping[str, Any]) -> str:
+    """Of the weights alone, so that a run and its export have the same."""
+    digest = hashlib.sha256()
+    for name in sorted(parameters):
+        digest.update(np.asarray(parameters[name], "<f4").tobytes())
+    return digest.hexdigest()
