@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from vld_jax.outputs import format_table
+from vld_jax.support.outputs import format_table
 
 FFMPEG = ["ffmpeg", "-v", "error"]
 

@@ -17,10 +17,10 @@ from pathlib import Path
 import numpy as np
 
 import vld_jax
-from vld_jax.archive.checking import open_view
-from vld_jax.archive.survey import Picture, with_sets
-from vld_jax.containers.formats import read_parts
-from vld_jax.outputs import format_table
+from vld_jax.media.containers.formats import read_parts
+from vld_jax.recovery.archive.checking import open_view
+from vld_jax.recovery.archive.video.scan import CheckedSample, with_sets
+from vld_jax.support.outputs import format_table
 
 DAMAGE = ("bit", "header", "byte", "three", "zeros", "noise")
 
@@ -28,9 +28,9 @@ DAMAGE = ("bit", "header", "byte", "three", "zeros", "noise")
 def slices_of(path):
     with open_view(path) as view:
         for step in with_sets(read_parts(view, path.suffix)):
-            if isinstance(step, Picture):
+            if isinstance(step, CheckedSample):
                 for span, nal in zip(step.examination.spans, step.examination.nals, strict=True):
-                    if step.sample.track.codec.is_slice(nal):
+                    if step.sample.track.syntax.is_slice(nal):
                         yield step.sample, *span
 
 
@@ -62,10 +62,10 @@ def as_annex_b(path, out):
     """FFmpeg's command cannot open every photo, so it gets all the tiles as one stream."""
     with open_view(path) as view, out.open("wb") as file:
         for step in with_sets(read_parts(view, path.suffix)):
-            if isinstance(step, Picture):
+            if isinstance(step, CheckedSample):
                 nals = [*step.sample.track.sets, *step.examination.nals]
                 file.writelines(b"\0\0\0\1" + nal for nal in nals)
-                suffix = step.sample.track.codec.suffixes[0]
+                suffix = step.sample.track.codec.storage.suffixes[0]
     return out.rename(out.with_suffix(suffix))
 
 
@@ -87,7 +87,7 @@ def trials(path, args, folder):
         result = vld_jax.repair(copy, out, seconds=args.time_limit)
         if result.status == "damaged":
             times.append(time.perf_counter() - started)
-            is_sure = all(mend.unique for mend in result.repairs)
+            is_sure = all(change.unique for change in result.repairs)
             counts["noticed"] += 1
             if out.read_bytes() == original:
                 counts["exact"] += 1

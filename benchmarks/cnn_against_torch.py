@@ -18,10 +18,10 @@ import optax
 import torch
 from torch.nn import functional
 
-from vld_jax.cores import core_count
 from vld_jax.models.cnn.network import Cnn, CnnSettings
 from vld_jax.models.registry import build_model, flat_parameters
 from vld_jax.scoring.runner import Runner
+from vld_jax.support.cores import core_count
 
 PICTURE_TILES = 480  # 1920×1024
 SCORING_BATCH = 16  # As TileScorer uses

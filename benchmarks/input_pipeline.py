@@ -9,9 +9,9 @@ import argparse
 import itertools
 import time
 
-from vld_jax.cores import core_count
 from vld_jax.data.database import Database
 from vld_jax.data.pipeline import batches
+from vld_jax.support.cores import core_count
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.tile_task import TileTask
 

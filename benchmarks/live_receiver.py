@@ -18,10 +18,11 @@ import numpy as np
 from receiver_speed import RATE, one_second
 
 from vld_jax import Channel, Link, Source
-from vld_jax.receiver.capture.files import CaptureReader
-from vld_jax.receiver.link.patterns import read_patterns
-from vld_jax.receiver.link.transmission import send_units
-from vld_jax.streams.encode import encode
+from vld_jax.media.captures.files import CaptureReader
+from vld_jax.media.hevc.codec import HEVC
+from vld_jax.media.streams.encode import encode
+from vld_jax.recovery.links.patterns import read_patterns
+from vld_jax.recovery.links.transmission import send_units
 
 FIRST_SLICE = re.compile(rb"\0\0\x01[\0-\x3f]\x01[\x80-\xff]")
 LOADING_SECONDS, PACED_SECONDS = 20, 20
@@ -43,7 +44,7 @@ def note_pictures(pipe, times):
 
 def delays(units, capture, link):
     """In seconds, from each picture's last packet."""
-    send_units(units * PACED_SECONDS, capture, link)
+    send_units(units * PACED_SECONDS, capture, link, codec=HEVC)
     data, frames, sent, came = capture.read_bytes(), list(CaptureReader(capture)), {}, []
     with start_receiver(subprocess.PIPE) as receiver:
         (reader := threading.Thread(target=note_pictures, args=(receiver.stdout, came))).start()
@@ -69,7 +70,12 @@ def megabytes(process):
 def memory(clip, hours, capture, link):
     """After each eighth of the time."""
     pictures = [each.crop(512, 896, 64, 128) for each in Source(clip, frames=RATE).pictures()]
-    send_units(list(encode(pictures, 27)) * round(3600 * hours), capture, link)
+    send_units(
+        list(encode(pictures, 27, encoding=HEVC.encoding)) * round(3600 * hours),
+        capture,
+        link,
+        codec=HEVC,
+    )
     with start_receiver(subprocess.DEVNULL) as receiver:
         for part in np.array_split(np.fromfile(capture, np.uint8), 8):
             receiver.stdin.write(part)

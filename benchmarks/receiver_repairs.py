@@ -15,10 +15,10 @@ from pathlib import Path
 from vld_jax import Channel, Link, Settings, Source, load_scorer, receive, transmit
 from vld_jax.cli.arguments import add_model, positive_int
 from vld_jax.data.codings import CODINGS
-from vld_jax.outputs import format_table
-from vld_jax.receiver.capture.files import CaptureReader
-from vld_jax.receiver.link.patterns import read_patterns
-from vld_jax.receiver.report import REPAIRED
+from vld_jax.media.captures.files import CaptureReader
+from vld_jax.recovery.links.patterns import read_patterns
+from vld_jax.recovery.receiver.report import REPAIRED
+from vld_jax.support.outputs import format_table
 
 UDP_AT = {"wifi": 63, "udp": 34}  # Bytes into a captured frame
 
@@ -74,7 +74,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         streams = []
         for clip in sorted(args.clips.iterdir()):
-            streams.append(Path(folder, clip.stem + codec.suffixes[0]))
+            streams.append(Path(folder, clip.stem + codec.storage.suffixes[0]))
             source = Source(clip, args.frames, qp=32, x265=parameters, codec_name=codec.name)
             transmit(source, Path(folder, "a.pcap"), stream=streams[-1])
         known = cases(args.patterns)

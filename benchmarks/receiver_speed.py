@@ -14,11 +14,12 @@ import time
 from pathlib import Path
 
 from vld_jax import Channel, Link, Source, receive
-from vld_jax.receiver.link.patterns import read_patterns
-from vld_jax.receiver.link.transmission import send_units
-from vld_jax.restoring.decoding.trials import TrialDecoder
-from vld_jax.streams.decode import Decoder
-from vld_jax.streams.encode import encode
+from vld_jax.media.hevc.codec import HEVC
+from vld_jax.media.streams.decode import Decoder
+from vld_jax.media.streams.encode import encode
+from vld_jax.recovery.links.patterns import read_patterns
+from vld_jax.recovery.links.transmission import send_units
+from vld_jax.recovery.list_decoding.decoding.trials import TrialDecoder
 
 RATE, BITS_A_SECOND = 25, 8e6
 
@@ -33,8 +34,8 @@ def seconds(work, rounds=2):
 
 
 def clean_packets(units, capture):
-    repeats = round(56_000 / send_units(units, capture, Link()).frames)
-    count = send_units(units * repeats, capture, Link()).frames
+    repeats = round(56_000 / send_units(units, capture, Link(), codec=HEVC).frames)
+    count = send_units(units * repeats, capture, Link(), codec=HEVC).frames
     ours = [sys.executable, "-m", "vld_jax", "receive", capture, capture.with_suffix(".265")]
     fields = "-d udp.port==5004,rtp -T fields -e rtp.payload"
     tshark = ["tshark", "-r", capture, *fields.split()]
@@ -44,7 +45,9 @@ def clean_packets(units, capture):
 
 
 def real_errors(units, capture, patterns):
-    send_units(units * 10, capture, Link("wifi", Channel(share=0.05, patterns=patterns)))
+    send_units(
+        units * 10, capture, Link("wifi", Channel(share=0.05, patterns=patterns)), codec=HEVC
+    )
     spent = seconds(lambda: receive(capture, capture.with_suffix(".265")))
     bits = 8 * sum(map(len, itertools.chain(*units))) * RATE / len(units)
     return (
@@ -54,15 +57,15 @@ def real_errors(units, capture, patterns):
 
 
 def three_errors(units, capture):
-    sent = send_units(units[:10], capture, Link("wifi", Channel(errors=(3, 3))))
+    sent = send_units(units[:10], capture, Link("wifi", Channel(errors=(3, 3))), codec=HEVC)
     spent = seconds(lambda: receive(capture, capture.with_suffix(".265")))
     return "three errors in a packet", f"{1000 * spent / sent.frames:.1f} ms"
 
 
 def survivor(units):
-    decoder = Decoder()
+    decoder = Decoder(syntax=HEVC.syntax)
     picture = statistics.median(seconds(lambda u=u: decoder.feed(u), 1) for u in units)
-    with contextlib.closing(TrialDecoder(10)) as trials:
+    with contextlib.closing(TrialDecoder(10, HEVC.syntax)) as trials:
         for unit in units[:10]:
             trials.accept(unit)
         trial = seconds(lambda: list(trials.trials([units[10]] * 16))) / 16
@@ -73,7 +76,7 @@ def one_second(clip):
     """In HEVC, at about 8 Mbit/s."""
     pictures, qp = list(Source(clip, frames=RATE).pictures()), 32
     while True:
-        units = list(encode(pictures, qp, preset="ultrafast"))
+        units = list(encode(pictures, qp, preset="ultrafast", encoding=HEVC.encoding))
         if (bits := 8 * sum(map(len, itertools.chain(*units)))) > 0.9 * BITS_A_SECOND or qp < 4:
             return units
         qp -= 4 if bits < BITS_A_SECOND / 2 else 1

@@ -11,14 +11,15 @@ import timeit
 from pathlib import Path
 
 from vld_jax import load_scorer, select
-from vld_jax.containers.annex_b import split_nals
 from vld_jax.data.lists import CandidateList, make_lists, run_openings
 from vld_jax.data.sources import Source
-from vld_jax.hevc.nal import access_units
+from vld_jax.media.containers.annex_b import split_nals
+from vld_jax.media.hevc.codec import HEVC
+from vld_jax.media.hevc.nal import access_units
+from vld_jax.media.streams.decode import decode_last
 from vld_jax.models.cnn.network import CnnSettings
 from vld_jax.models.registry import build_model
 from vld_jax.scoring.tile_scorer import TileScorer
-from vld_jax.streams.decode import decode_last
 
 
 def measure(item: CandidateList, rounds: int) -> None:
@@ -32,7 +33,7 @@ def measure(item: CandidateList, rounds: int) -> None:
         "CNN": functools.partial(plain.score, pictures),
         "CNN, each tile once": functools.partial(reusing.score, pictures),
         "select": functools.partial(select, streams, fast),
-        "decoding": lambda: [decode_last(each) for each in units],
+        "decoding": lambda: [decode_last(each, HEVC.syntax) for each in units],
     }
     times = [
         {name: timeit.timeit(job, number=1) for name, job in jobs.items()} for _ in range(rounds)

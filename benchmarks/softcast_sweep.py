@@ -16,12 +16,12 @@ import scipy.fft
 import skimage.data
 
 from vld_jax.cli.arguments import picture_size, positive_int
-from vld_jax.cores import core_count
-from vld_jax.outputs import format_table
 from vld_jax.softcast.chunks import COLUMNS, ROWS
 from vld_jax.softcast.codec import code_group
 from vld_jax.softcast.settings import Sweep
 from vld_jax.softcast.source import Group
+from vld_jax.support.cores import core_count
+from vld_jax.support.outputs import format_table
 
 SWEEP = Sweep()
 ROUNDS = 3

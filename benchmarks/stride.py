@@ -6,11 +6,11 @@ python benchmarks/stride.py MODEL DATA_DIR [--strides 32 48 64]
 import argparse
 
 from vld_jax import load_scorer
-from vld_jax.evaluation.evaluate import evaluate, stored_lists
+from vld_jax.evaluation.evaluate import evaluate_models, stored_lists
 from vld_jax.evaluation.report import headline
 from vld_jax.evaluation.tables import accuracy_cell
-from vld_jax.outputs import format_table
-from vld_jax.video.tiles import tile_corners
+from vld_jax.media.video.tiles import tile_corners
+from vld_jax.support.outputs import format_table
 
 
 def main() -> None:
@@ -22,7 +22,9 @@ def main() -> None:
     settings = load_scorer(args.model).settings
     strides = args.strides or range(settings.patch, settings.tile + 1, settings.patch)
     scorers = {str(stride): load_scorer(args.model, stride) for stride in strides}
-    evaluation = evaluate(scorers, stored_lists(args.data_dir, ["qp37"], "test"), check=False)
+    evaluation = evaluate_models(
+        scorers, stored_lists(args.data_dir, ["qp37"], "test"), check=False
+    )
     results, cost = headline(evaluation.results()), evaluation.cost()
     table = [
         {

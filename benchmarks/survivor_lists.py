@@ -16,9 +16,9 @@ from vld_jax import load_scorer, read_pictures
 from vld_jax.data.codings import CODINGS
 from vld_jax.data.lists import decode_with_slice
 from vld_jax.data.survivors import wrong_survivors
-from vld_jax.outputs import format_table
-from vld_jax.restoring.shortlist import shortlist
-from vld_jax.video.psnr import yuv_psnr
+from vld_jax.media.video.psnr import yuv_psnr
+from vld_jax.recovery.list_decoding.shortlist import shortlist
+from vld_jax.support.outputs import format_table
 
 HEIGHT, WIDTH, MOST_ERRORS = 288, 352, 200
 
@@ -35,7 +35,7 @@ def lists_of(clip, coding, count, rng):
     )
     originals = [each.crop(top, left, HEIGHT, WIDTH) for each in originals]
     units, previous = coding.encode(originals, 32), None
-    sets = coding.codec.parameter_sets(units[0])
+    sets = coding.codec.syntax.parameter_sets(units[0])
     for index, original in enumerate(originals):
         so_far, nal = units[: index + 1], units[index][-1]
         errors = rng.permutation(8 * len(nal))[:MOST_ERRORS].tolist()
@@ -45,7 +45,9 @@ def lists_of(clip, coding, count, rng):
             decoded = {each: picture for each, picture in decoded.items() if picture}
             short = {}
             if not sets.is_arithmetic:
-                short = shortlist([[each] for each in decoded], sets, coding.codec, len(decoded))
+                short = shortlist(
+                    [[each] for each in decoded], sets, coding.codec.syntax, len(decoded)
+                )
             yield original, previous, list(decoded.values()), short
         previous = decode_with_slice(so_far, nal, coding.codec)
 

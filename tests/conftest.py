@@ -7,9 +7,12 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.media import clip
+from tests.sample_media import clip
 from vld_jax.cli.main import main
-from vld_jax.video.y4m import write_y4m
+from vld_jax.media.video.y4m import write_y4m
+
+# An old import path changes today's classes for the whole process, so those tests run apart.
+collect_ignore = ["released"]
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")

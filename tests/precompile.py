@@ -2,16 +2,16 @@
 
 import multiprocessing
 
-from tests.media import clip
-from vld_jax.codecs import CODECS
-from vld_jax.restoring.trail import follow
-from vld_jax.streams.encode import encode
+from tests.sample_media import clip
+from vld_jax.media.codecs import CODECS
+from vld_jax.media.streams.encode import encode
+from vld_jax.recovery.list_decoding.evidence_curve import read_evidence
 
 
 def compile_reader(codec):
-    (unit,) = encode(clip(0, 1), 30, codec=codec)
-    codec.check_picture(unit, sets := codec.parameter_sets(unit))
-    follow(codec.slice_reader(sets, ()), unit[-1])
+    (unit,) = encode(clip(0, 1), 30, encoding=codec.encoding)
+    codec.syntax.check_picture(unit, sets := codec.syntax.parameter_sets(unit))
+    read_evidence(codec.syntax.slice_reader(sets, ()), unit[-1])
 
 
 if __name__ == "__main__":

@@ -1,29 +1,33 @@
 """The direction of imports, as docs/architecture.md gives it."""
 
 import ast
+import importlib.metadata
+import itertools
+import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
-from tests.media import clip
-from vld_jax.codecs import CODECS
-from vld_jax.video.y4m import write_y4m
+from tests.namespaces import NAMESPACES
+from tests.sample_media import clip
+from vld_jax.media.codecs import CODECS
+from vld_jax.media.video.y4m import write_y4m
 
 ROOT = Path(__file__).parents[1]
 # By package: each part may import those before it.
 ORDERS = {
-    "vld_jax": "moved lazy errors import_paths weighted_names "
-    "console cores locations buckets inputs outputs compiling figures "
-    "video bitstream hevc h264 codecs containers streams media data devices models checkpoints "
-    "scoring evaluation training experiments restoring selection receiver archive demo softcast "
-    "retired cli train __main__",
-    "vld_jax.receiver": "settings capture packets report ordering pictures repair conceal output "
-    "frames reception warm_up live receiving link",
-    "vld_jax.models": "checks shapes precision noise dropout layers maniqa cnn fast custom "
-    "registry "
-    "weight_files",
+    "vld_jax": "support media data models scoring evaluation training experiments recovery "
+    "softcast cli _compat train __main__",
+    "vld_jax.media": "video bitstream hevc h264 codecs containers streams pictures captures",
+    "vld_jax.models": "checks shapes precision noise dropout layers devices maniqa cnn fast custom "
+    "registry weight_files checkpoints",
+    "vld_jax.recovery": "list_decoding selection conceal archive receiver links",
+    "vld_jax.recovery.archive": "file_format captures video formats checking repairing",
+    "vld_jax.recovery.receiver": "settings capture packets report ordering pictures repair "
+    "concealing output reception warm_up live receiving",
 }
 
 
@@ -64,32 +68,64 @@ def test_imports_point_up_the_list(package):
     assert not [(user, used) for user, used in inside if rank(user) < rank(used)]
 
 
+def users_of(package, among=""):
+    """The modules outside it, or in `among`, that import from it."""
+    users = {user for user, used in IMPORTS if within(used, package) and not within(user, package)}
+    return {user for user in users if not among or within(user, among)}
+
+
 def test_a_codec_is_reached_only_through_its_interface():
-    for name in (codec.name for codec in CODECS):
+    for name in (f"media.{codec.name}" for codec in CODECS):
         entering = {pair for pair in IMPORTS if within(pair[1], name) and not within(pair[0], name)}
-        assert entering == {("vld_jax.codecs", f"vld_jax.{name}.codec")}
+        ours = {pair for pair in entering if not within(pair[0], "_compat")}
+        assert ours == {("vld_jax.media.codecs", f"vld_jax.{name}.codec")}
 
 
-def test_list_decoding_reads_no_file():
-    used = {used for user, used in IMPORTS if within(user, "restoring")}
-    assert used and not [each for each in used if within(each, "containers", "media")]
+def test_list_decoding_and_concealment_know_no_file_and_no_packet():
+    for part in ("recovery.list_decoding", "recovery.conceal"):
+        assert users_of("media.bitstream", part)
+        for other in ("media.containers", "media.captures", "media.pictures", "media.codecs"):
+            assert not users_of(other, part)
+
+
+def test_the_receiver_and_the_archive_both_go_through_the_list_decoder():
+    for part in ("recovery.receiver", "recovery.archive"):
+        assert users_of("recovery.list_decoding.decoder", part)
 
 
 def test_the_source_uses_no_old_path():
     assert not [pair for pair in IMPORTS if pair[1].startswith("vld_jax") and not exists(pair[1])]
+    assert users_of("_compat") == {"vld_jax.__init__"}
 
 
-def test_pictures_codecs_and_containers_never_import_jax():
-    light = "video", "bitstream", "containers", "streams", *(codec.name for codec in CODECS)
-    reached, more = set(), {user for user, _ in IMPORTS if within(user, *light)}
+def test_media_never_imports_jax():
+    reached, more = set(), {user for user, _ in IMPORTS if within(user, "media")}
     while more:
         reached |= more
         more = {used for user, used in IMPORTS if user in more} - reached
     assert "av" in reached and not {each.partition(".")[0] for each in reached} & {"jax", "flax"}
 
 
+@pytest.mark.parametrize("namespace", NAMESPACES)
+def test_each_public_name_loads_and_is_in_the_reference(namespace):
+    module, page = importlib.import_module(namespace), (ROOT / "docs/reference.md").read_text()
+    section = page.partition(f"## `{namespace}`\n")[2].partition("\n## ")[0]
+    assert sorted(re.findall(r"(?m)^\| `(\w+)", section)) == sorted(module.__all__)
+    assert all(getattr(module, name).__name__ == name for name in module.__all__)
+
+
+def test_every_imported_package_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = itertools.chain(project["dependencies"], *project["optional-dependencies"].values())
+    declared = {re.match(r"[\w-]+", each)[0] for each in wanted}
+    providers = importlib.metadata.packages_distributions()
+    for name in {used.partition(".")[0] for _, used in IMPORTS} - {*sys.stdlib_module_names}:
+        names = {each.lower().replace("_", "-") for each in providers.get(name, [])}
+        assert name in ("vld_jax", "llvmlite") or names & declared, name  # Numba pins llvmlite.
+
+
 JOBS_WITHOUT_A_MODEL = """
-import pathlib, vld_jax
+import pathlib, vld_jax, vld_jax.data, vld_jax.evaluation, vld_jax.models, vld_jax.training
 link = vld_jax.Link("wifi", vld_jax.Channel(errors=(1, 3)), packet_size=300)
 sent = vld_jax.transmit(vld_jax.Source(pathlib.Path("a.y4m"), qp=30), "a.pcap", link)
 report = vld_jax.receive("a.pcap", "a.265", vld_jax.Settings(budget=500))

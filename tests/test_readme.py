@@ -6,8 +6,8 @@ import tomllib
 
 import pytest
 
-from tests.archive.files import damaged, film, photo, slices
 from tests.readme import COMMANDS, ROOT, run
+from tests.recovery.archive.files import damaged, photo, slices, stored_video
 from vld_jax import Channel, Link, read_pictures, transmit
 from vld_jax.data.database import build_database
 
@@ -24,19 +24,19 @@ def test_training(videos, tmp_path):
     assert (tmp_path / "runs/maniqa_rcpl/latest/1").is_dir()
 
 
-def test_checking_and_mending(tmp_path):
+def test_checking_and_repairing(tmp_path):
     (tmp_path / "photos").mkdir()
     photo(tmp_path / "photos")
-    intact = film(tmp_path)
-    damaged(intact, (slices(intact)[0][500], 4)).rename(tmp_path / "film.mp4")
+    intact = stored_video(tmp_path)
+    damaged(intact, (slices(intact)[0][500], 4)).rename(tmp_path / "video.mp4")
     checked = run("vld check", tmp_path)
-    assert checked.returncode == 1 and "damaged   film.mp4" in checked.stdout
+    assert checked.returncode == 1 and "damaged   video.mp4" in checked.stdout
     assert run("vld repair", tmp_path).returncode == 0
-    assert (tmp_path / "mended.mp4").read_bytes() == intact.read_bytes()
+    assert (tmp_path / "repaired.mp4").read_bytes() == intact.read_bytes()
 
 
 def test_receiving_from_a_file_and_live(tmp_path):
-    sent, link = film(tmp_path), Link("wifi", Channel(errors=(1, 1), share=0.5))
+    sent, link = stored_video(tmp_path), Link("wifi", Channel(errors=(1, 1), share=0.5))
     assert transmit(sent, tmp_path / "capture.pcap", link).damaged
     assert run("vld receive", tmp_path).returncode == 0
     stand_ins = "tcpdump() { cat capture.pcap; }; ffplay() { cat > seen.265; }"

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from tests.data.stored import everything
-from tests.media import clip, pattern
+from tests.sample_media import clip, pattern
 from vld_jax.data.builder import HevcErrors
 from vld_jax.data.database import Database
 from vld_jax.data.lists import BETAS
-from vld_jax.errors import InputError
-from vld_jax.video.frames import frame_to_yuv
-from vld_jax.video.y4m import write_y4m
+from vld_jax.media.video.frames import frame_to_yuv
+from vld_jax.media.video.y4m import write_y4m
+from vld_jax.support.errors import InputError
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "dataset_v1"
 

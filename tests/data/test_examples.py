@@ -3,15 +3,15 @@ import collections
 import numpy as np
 import pytest
 
-from tests.media import clip
+from tests.sample_media import clip
 from vld_jax.data.database import Database
 from vld_jax.data.labels import npfa
 from vld_jax.data.list_cache import CachedList, ListCache
 from vld_jax.data.pairs import ERRORS, Pair, damaged_blocks, make_pairs, recoloured
 from vld_jax.data.pipeline import batches, visit_number
 from vld_jax.data.super_patches import Cutter
-from vld_jax.video.picture import YuvPicture
-from vld_jax.video.tiles import cut_tiles
+from vld_jax.media.video.picture import YuvPicture
+from vld_jax.media.video.tiles import cut_tiles
 
 
 @pytest.mark.parametrize("tile", [64, 224])

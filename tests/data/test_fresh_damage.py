@@ -6,7 +6,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from tests.media import clip
+from tests.sample_media import clip
 from vld_jax import read_pictures
 from vld_jax.data.database import Database, build_database
 from vld_jax.data.faint_damage import faint_tile_weights
@@ -16,10 +16,10 @@ from vld_jax.data.lists import make_lists
 from vld_jax.data.mixture import MixedOrder, parse_mixture
 from vld_jax.data.pipeline import endless_order
 from vld_jax.data.super_patches import Cutter
+from vld_jax.media.video.picture import YuvPicture
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.tile_task import TileTask
 from vld_jax.training.validation import validation_lists
-from vld_jax.video.picture import YuvPicture
 
 
 def flipped_bits(a, b):

@@ -3,12 +3,12 @@ import collections
 import numpy as np
 import pytest
 
-from tests.media import clip
+from tests.sample_media import clip
 from vld_jax.data.sources import Source, assign_splits, find_sources
-from vld_jax.errors import InputError
-from vld_jax.video.images import write_image
-from vld_jax.video.picture import YuvPicture
-from vld_jax.video.y4m import write_y4m
+from vld_jax.media.video.images import write_image
+from vld_jax.media.video.picture import YuvPicture
+from vld_jax.media.video.y4m import write_y4m
+from vld_jax.support.errors import InputError
 
 
 def splits(names):

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from tests.media import clip, write_video
-from vld_jax.bitstream.bits import flip_bit
+from tests.sample_media import clip, write_video
 from vld_jax.data.codings import CODINGS
 from vld_jax.data.survivors import suspects, wrong_survivors
-from vld_jax.restoring.candidates.checksum import MODULUS, single_errors, word_sum
+from vld_jax.media.bitstream.bits import flip_bit
+from vld_jax.recovery.list_decoding.candidates.checksum import MODULUS, single_errors, word_sum
 from vld_jax.training.losses import list_loss
 
 

@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from tests.media import clip
+from tests.sample_media import clip
 from vld_jax.evaluation.plots import pick
-from vld_jax.video.y4m import write_y4m
+from vld_jax.media.video.y4m import write_y4m
 
 
 def test_a_dataset_is_evaluated_whole_beside_the_published_figures(
@@ -33,7 +33,7 @@ def test_short_lists_alone_and_the_difference_between_two_models(data_dir, vld):
 
 @pytest.mark.parametrize("cores", [1, 3])
 def test_no_list_vanishes_with_several_workers(cores, videos, vld, monkeypatch):
-    monkeypatch.setattr("vld_jax.cores.core_count", lambda: cores)
+    monkeypatch.setattr("vld_jax.support.cores.core_count", lambda: cores)
     flags = ["--videos", videos, "--runs=2", "--config=qp37", "--config=qp22", "--no-check"]
     rows = pick(vld("evaluate", *flags, "--json").json()["results"], model="fast", lists="full")
     assert [(row["qp"], row["count"]) for row in rows] == [(37, 10), (37, 10), (22, 10), (22, 10)]

@@ -11,7 +11,7 @@ from vld_jax.experiments import hlo
 
 SUM_IN_A_LOOP = """
 import jax, jax.numpy as jnp
-from vld_jax import devices
+from vld_jax.models import devices
 from vld_jax.experiments import hlo
 jax.config.update("jax_num_cpu_devices", 4)
 rows = jax.device_put(jnp.ones((4, 1000)), devices.by_row(devices.make_mesh()))

@@ -12,10 +12,10 @@ import pytest
 from google.cloud import storage
 
 from tests.data.stored import everything
-from tests.media import clip
+from tests.sample_media import clip
 from vld_jax import InputError, load_scorer
-from vld_jax.buckets import Mirror
-from vld_jax.checkpoints import SEAL, load_run
+from vld_jax.models.checkpoints import SEAL, load_run
+from vld_jax.support.buckets import Mirror
 
 PORT = 9023
 

@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.media import clip
+from tests.sample_media import clip
 from vld_jax import load_scorer
 from vld_jax.data.lists import make_lists
+from vld_jax.media.video.picture import YuvPicture
 from vld_jax.models.fast.convolution import convolve
 from vld_jax.models.fast.features import CELL, CHANNELS, cell_features
 from vld_jax.models.fast.motion import MARGIN, estimate_motion
@@ -14,7 +15,6 @@ from vld_jax.models.weight_files.saved import load_model
 from vld_jax.scoring.fast_scorer import bands
 from vld_jax.scoring.loading import FAST_WEIGHTS
 from vld_jax.training.flops import count_flops
-from vld_jax.video.picture import YuvPicture
 
 
 def test_the_shipped_model_is_small_and_cheap():

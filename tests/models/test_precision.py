@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 
 from tests.models.tiny import TINY, pixels
-from vld_jax import devices
 from vld_jax.experiments.scaling import noise_batch
-from vld_jax.models import registry
+from vld_jax.models import devices, registry
 from vld_jax.models.fast.features import CHANNELS
 from vld_jax.models.precision import products_in
 from vld_jax.training.config_files import load_settings

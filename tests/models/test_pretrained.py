@@ -9,12 +9,12 @@ import pytest
 import safetensors.numpy
 
 from tests.models.tiny import DINOV2_NAME, FIXTURES, HUB_NAME, TINY, pixels, thinned
-from vld_jax.errors import InputError
 from vld_jax.models import registry
 from vld_jax.models.maniqa.network import ManiqaSettings, to_unit_range
 from vld_jax.models.weight_files.adapt import resize_patch_kernel, resize_positions
 from vld_jax.models.weight_files.dinov2 import TOKEN_GAIN
 from vld_jax.models.weight_files.pretrained import load_backbone, locate
+from vld_jax.support.errors import InputError
 
 HF_FILE = FIXTURES / "hf_vit.safetensors"
 HF = safetensors.numpy.load_file(HF_FILE)

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from tests.models.tiny import TINY
-from vld_jax.errors import InputError
 from vld_jax.models import registry
 from vld_jax.models.cnn.network import CnnSettings
+from vld_jax.support.errors import InputError
 
 
 @pytest.mark.parametrize("name", registry.ARCHITECTURES)

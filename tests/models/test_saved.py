@@ -5,9 +5,9 @@ import pytest
 import safetensors.numpy
 
 from tests.models.tiny import FIXTURES, TINY, pixels, score
-from vld_jax.errors import InputError
 from vld_jax.models import registry
 from vld_jax.models.weight_files.saved import load_model, read_header, save_model
+from vld_jax.support.errors import InputError
 
 FORMAT_1 = FIXTURES / "format1.safetensors"
 

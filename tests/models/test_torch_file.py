@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.models.tiny import FIXTURES
-from vld_jax.errors import InputError
 from vld_jax.models.weight_files import tensors
 from vld_jax.models.weight_files.torch_file import read_torch_file
+from vld_jax.support.errors import InputError
 
 FILES = ("tensors.pt", "tensors_old.pth", "tensors_wrapped.pt")
 

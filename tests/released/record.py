@@ -4,37 +4,24 @@ git worktree add ../release COMMIT
 python -m tests.released.record ../release tests/released/COMMIT.json
 """
 
-import ast
 import contextlib
 import importlib
 import json
 import re
 import sys
 import tempfile
-import typing
 from pathlib import Path
 
-
-def defined_names(path):
-    for node in ast.parse(path.read_text()).body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            yield node.name
-        elif isinstance(node, ast.Assign | ast.AnnAssign):
-            names = (each for each in ast.walk(node) if isinstance(each, ast.Name))
-            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
-            stored = {id(each) for target in targets for each in ast.walk(target)}
-            yield from (each.id for each in names if id(each) in stored)
+from tests.namespaces import NAMESPACES
 
 
-def public_names(root, describe):
+def public_names(describe):
+    """Those that the public namespaces declare. The first two releases' records hold every name."""
     modules = {}
-    for path in sorted((root / "vld_jax").rglob("*.py")):
-        name = ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__")
-        module, modules[name] = importlib.import_module(name), {}
-        for each in [*defined_names(path), *getattr(module, "__all__", [])]:
-            if not each.startswith("_") and not isinstance(getattr(module, each), typing.TypeVar):
-                members = describe(getattr(module, each))
-                modules[name] |= {each + suffix: value for suffix, value in members.items()}
+    for name in NAMESPACES:
+        module = importlib.import_module(name)
+        members = {each: describe(getattr(module, each)) for each in module.__all__}
+        modules[name] = {n + suffix: v for n, own in members.items() for suffix, v in own.items()}
     return modules
 
 
@@ -44,12 +31,12 @@ def record(root):
     from tests.released import surface
 
     configs = [path.stem for path in sorted((root / "configs").glob("*.py"))]
-    pages = [root / "README.md", *sorted((root / "docs").glob("*.md"))]
+    pages = [root / "docs" / f"{name}.md" for name in ("dataset", "receiver", "scoring")]
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         surface.write_inputs(Path(folder))
         keys = {command: surface.json_keys(command) for command in surface.JSON_COMMANDS}
     return {
-        "names": public_names(root, surface.describe),
+        "names": public_names(surface.describe),
         "flags": surface.flags(),
         "configs": {name: surface.config_fields(name) for name in configs},
         "json": keys,

@@ -10,9 +10,10 @@ import json
 import subprocess
 import sys
 
-from tests.media import clip
-from vld_jax.cli.main import build_parser, main
 from vld_jax.video.y4m import write_y4m
+
+from tests.sample_media import clip
+from vld_jax.cli.main import build_parser, main
 
 # In this order, in a folder from `write_inputs`. `demo` and `reproduce` print what `evaluate` does.
 JSON_COMMANDS = [
@@ -40,6 +41,7 @@ def parameters(function):
             described.append("*")
         stars = {each.VAR_POSITIONAL: "*", each.VAR_KEYWORD: "**"}.get(each.kind, "")
         is_literal = isinstance(each.default, int | float | str | bytes | tuple | None)
+        is_literal &= not hasattr(each.default, "_fields")  # A named tuple may hold any object.
         default = f"={each.default!r}" if is_literal else "=..."
         described.append(stars + each.name + default * (each.default is not each.empty))
     return described
@@ -86,7 +88,8 @@ def flags():
 def config_fields(name):
     from vld_jax.training.config_files import load_settings
 
-    return key_paths(dataclasses.asdict(load_settings(name)))
+    paths = key_paths(dataclasses.asdict(load_settings(name)))
+    return [path for path in paths if not path.startswith(".defaults")]  # That is no setting.
 
 
 def write_inputs(folder):

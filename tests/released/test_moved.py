@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import vld_jax
-from vld_jax.moved import MOVED
+from vld_jax._compat.table import MOVED
 
 FILES = {
     "toy_home/__init__.py": "",
@@ -19,6 +19,7 @@ FILES = {
 ROWS = {
     "toy_home": "toy_home.settings toy_home.network",
     "toy_stale": "toy_home.blocks",
+    "toy_package": "toy_home",
     "toy_gone.deep": "toy_home.blocks toy_home.settings",
     "toy_gone.deep:Net": "toy_home.network:Network",
 }
@@ -38,8 +39,17 @@ def toys(tmp_path, monkeypatch):
         vars(vld_jax).pop(name.removeprefix("vld_jax."), None)
 
 
-def test_a_module_that_moved_whole_is_the_same_module_despite_a_stale_folder(toys):
-    assert toys("stale") is toys("home.blocks")
+def test_a_module_that_moved_is_found_despite_a_stale_folder_and_can_be_changed(toys):
+    assert toys("stale").WIDTH == 4
+    toys("stale").WIDTH = 5
+    assert toys("home.blocks").WIDTH == toys("stale").WIDTH == 5
+
+
+def test_a_package_takes_its_modules_along(toys):
+    assert toys("package.network").Network is toys("home.network").Network
+    assert toys("package").blocks.WIDTH == 4
+    with pytest.raises(ModuleNotFoundError):
+        toys("package.absent")
 
 
 def test_a_module_that_became_a_package_keeps_its_names(toys):

@@ -9,10 +9,18 @@ from pathlib import Path
 
 import pytest
 
-from tests.media import clip, write_video
 from tests.released import surface
+from tests.sample_media import clip, write_video
 
-RELEASE = json.loads((Path(__file__).parent / "eb4972e.json").read_text())
+RELEASES = {
+    path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")
+}
+each_release = pytest.mark.parametrize("release", sorted(RELEASES))
+
+
+def entries(section):
+    """Of every release."""
+    return [(release, name) for release in sorted(RELEASES) for name in RELEASES[release][section]]
 
 
 def takes_the_same_calls(old, new):
@@ -51,45 +59,53 @@ def test_what_counts_as_the_same_calls(new, fits):
     assert takes_the_same_calls(["a", "b=1", "*", "c=2"], new.split()) == fits
 
 
-@pytest.mark.parametrize("module", RELEASE["names"])
-def test_names_and_parameters(module):
+def test_both_releases_are_recorded():
+    assert {"eb4972e", "ababd64"} <= set(RELEASES)
+
+
+@pytest.mark.parametrize(("release", "module"), entries("names"))
+def test_names_and_parameters(release, module):
     present = importlib.import_module(module)
-    for path, old in RELEASE["names"][module].items():
+    for path, old in RELEASES[release]["names"][module].items():
         name = path.partition(".")[0]
         members, suffix = surface.describe(getattr(present, name)), path.removeprefix(name)
         assert suffix in members, path
-        assert old is None or takes_the_same_calls(old, members[suffix]), path
+        assert old is None or takes_the_same_calls(old, members[suffix]), (path, members[suffix])
 
 
-def test_flags():
+@each_release
+def test_flags(release):
     present = surface.flags()
-    for flag, (count, was_required, default, choices) in RELEASE["flags"].items():
+    for flag, (count, was_required, default, choices) in RELEASES[release]["flags"].items():
         new_count, is_required, new_default, new_choices = present[flag]
         assert new_count == count and is_required <= was_required, flag
         assert was_required or new_default == default, flag
         assert not new_choices or (choices and set(choices) <= set(new_choices)), flag
 
 
-@pytest.mark.parametrize("config", RELEASE["configs"])
-def test_config_fields(config):
-    assert set(RELEASE["configs"][config]) <= set(surface.config_fields(config))
+@pytest.mark.parametrize(("release", "config"), entries("configs"))
+def test_config_fields(release, config):
+    assert set(RELEASES[release]["configs"][config]) <= set(surface.config_fields(config))
 
 
 def test_json_keys(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     surface.write_inputs(tmp_path)
-    for command, keys in RELEASE["json"].items():
-        assert set(keys) <= set(surface.json_keys(command)), command
+    for command in surface.JSON_COMMANDS:
+        released = {key for each in RELEASES.values() for key in each["json"].get(command, ())}
+        assert released <= set(surface.json_keys(command)), command
+    assert {command for _, command in entries("json")} <= set(surface.JSON_COMMANDS)
 
 
-def test_the_manuals_examples(tmp_path):
+@each_release
+def test_the_manuals_examples(release, tmp_path):
     """In a new process, so that the old paths are the first to be imported."""
     surface.write_inputs(tmp_path)
     write_video(tmp_path / "clip.mp4", clip(0, 6, 128, 192), "mpeg4")
     build = "from vld_jax.cli.main import main; assert not main('build --videos videos'.split())"
     # The page on scoring takes its `streams` from the page on the dataset.
-    program = "\n".join([build, *RELEASE["examples"].values()])
-    checks = "assert likeliest == (3, 40) and choice.index not in choice.rejected"
+    program = "\n".join([build, *RELEASES[release]["examples"].values()])
+    checks = "assert choice.index not in choice.rejected and report.summary()['repaired']"
     paths = os.pathsep.join([str(Path(__file__).parents[2]), *sys.path])
     subprocess.run(
         [sys.executable, "-c", f"{program}\n{checks}"],

@@ -1,21 +1,21 @@
 import contextlib
 
+from vld_jax.containers.annex_b import join_nals
 from vld_jax.hevc.files import holds_hevc, is_annex_b
+from vld_jax.receiver.capture.files import CaptureReader
 from vld_jax.receiver.intake import Intake
 from vld_jax.receiver.neighbours import filter_by_neighbours
 from vld_jax.receiver.playback.trials import TrialDecoder
+from vld_jax.receiver.reception import Reception
 from vld_jax.receiver.reorder import Reorderer
+from vld_jax.receiver.repair.choose import Chooser
 from vld_jax.receiver.resolve import Resolver
 from vld_jax.receiver.runs import packets_to_runs, runs_to_pictures
 from vld_jax.receiver.scorers import deferred_scorer
 from vld_jax.receiver.stream import StreamBuilder
 
-from tests.media import clip, write_video
+from tests.sample_media import clip, write_video
 from vld_jax import Channel, Link, Report, Settings, receive, transmit
-from vld_jax.containers.annex_b import join_nals
-from vld_jax.receiver.capture.files import CaptureReader
-from vld_jax.receiver.reception import Reception
-from vld_jax.receiver.repair.choose import Chooser
 
 
 def test_a_receiver_put_together_from_the_released_parts(tmp_path):

@@ -8,11 +8,11 @@ from PIL import Image
 from scipy import ndimage, stats
 from skimage import data
 
-from vld_jax.errors import InputError
+from vld_jax.media.video.picture import RgbPicture, YuvPicture
 from vld_jax.scoring.classical import CLASSICAL_NAMES, load_classical, parameters
 from vld_jax.scoring.classical.filters import half_size, mscn
 from vld_jax.scoring.classical.statistics import block_moments, fit_asymmetric
-from vld_jax.video.picture import RgbPicture, YuvPicture
+from vld_jax.support.errors import InputError
 
 # The authors' MATLAB code on I03, I04, I06 and I08, from ../shared/metrics/README.md.
 REFERENCE = {

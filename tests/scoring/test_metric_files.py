@@ -15,9 +15,9 @@ import numpy as np
 import pytest
 import scipy.io
 
-from vld_jax.errors import InputError
 from vld_jax.models.weight_files import official
 from vld_jax.scoring.classical import parameters
+from vld_jax.support.errors import InputError
 
 
 def as_torch_saves(arrays, monkeypatch):

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.media import clip
+from tests.sample_media import clip
 from vld_jax import InputError, load_scorer
+from vld_jax.media.video.picture import RgbPicture
+from vld_jax.media.video.y4m import write_y4m
 from vld_jax.models.registry import build_model, settings_from
 from vld_jax.scoring.tile_scorer import TileScorer
-from vld_jax.video.picture import RgbPicture
-from vld_jax.video.y4m import write_y4m
 
 TINY_MANIQA = {"name": "maniqa", "tile": 64, "vit_patch": 16, "width": 16, "heads": 2}
 TINY_MANIQA |= {"feature_blocks": [0], "swin_mlp": 16}

@@ -7,9 +7,9 @@ import pytest
 from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
 
-from vld_jax.media import read_pictures
+from vld_jax.media.pictures import read_pictures
+from vld_jax.media.video.vmaf import has_vmaf
 from vld_jax.softcast import codec, source
-from vld_jax.video.vmaf import has_vmaf
 
 
 @pytest.fixture

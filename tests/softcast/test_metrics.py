@@ -7,9 +7,9 @@ import skimage.data
 from PIL import Image
 from skimage.metrics import structural_similarity
 
-from vld_jax.video.complexity import complexity
-from vld_jax.video.ssim import similarity
-from vld_jax.video.vmaf import has_vmaf, vmaf
+from vld_jax.media.video.complexity import complexity
+from vld_jax.media.video.ssim import similarity
+from vld_jax.media.video.vmaf import has_vmaf, vmaf
 
 needs_vmaf = pytest.mark.skipif(not has_vmaf(), reason="this PyAV has no libvmaf")
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from vld_jax.media import read_pictures
+from vld_jax.media.pictures import read_pictures
 from vld_jax.softcast.settings import Sweep
 from vld_jax.softcast.source import named_sources
 from vld_jax.softcast.study.folder import write_study

@@ -1,13 +1,12 @@
-import contextlib
 import csv
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vld_jax.errors import InputError
 from vld_jax.softcast.study.spreadsheet import read_columns
 from vld_jax.softcast.study.votes import Vote, read_votes
+from vld_jax.support.errors import InputError
 
 HEADER = "observer,scene,condition_A,condition_B,is_A_selected\n"
 CLEAN = HEADER + "o1,café,fine,rough,1\no2,café,fine,rough,0\no2,sea,rough,fine,1\n"
@@ -89,5 +88,10 @@ def test_what_the_csv_module_writes_is_read_back(path, rows, delimiter):
 @given(st.integers(0, len(CLEAN)), st.binary(max_size=8))
 def test_any_damage_is_read_or_refused(path, place, junk):
     path.write_bytes(CLEAN.encode()[:place] + junk + CLEAN.encode()[place:])
-    with contextlib.suppress(InputError):
-        read_votes([path])
+    try:
+        votes = read_votes([path])
+    except InputError as error:
+        assert junk and str(path) in str(error)
+    else:
+        path.write_text(CLEAN)
+        assert len(votes) >= len(read_votes([path])) - 1

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vld_jax.media import read_pictures
+from vld_jax.media.pictures import read_pictures
 from vld_jax.softcast.settings import Sweep
 from vld_jax.softcast.study.playlists import Design
 

@@ -13,7 +13,7 @@ import pytest
 from vld_jax import load_scorer, read_pictures
 from vld_jax.data.database import Database, Records
 from vld_jax.data.pipeline import batches
-from vld_jax.devices import host_rows
+from vld_jax.models.devices import host_rows
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.logs import read_log
 from vld_jax.training.tile_task import TileTask
@@ -110,7 +110,8 @@ def test_sharding_divides_the_state_in_the_scaling_experiment(tmp_path):
     command = [sys.executable, "-m", "vld_jax", "scale", *flags, "--devices", "1", "--devices", "4"]
     one, four = json.loads(subprocess.check_output([*command, "--json", "--out", tmp_path]))
     assert four["state_gb"] == pytest.approx(one["state_gb"] / 4, rel=0.1)
-    assert four["examples_per_second"] == pytest.approx(32 / four["step_seconds"])
+    assert [(row["devices"], row["batch_size"]) for row in (one, four)] == [(1, 32), (4, 32)]
+    assert four["memory_gb"] < one["memory_gb"]
     assert (tmp_path / "scaling.png").exists()
 
 

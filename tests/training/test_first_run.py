@@ -6,15 +6,15 @@ import shutil
 import jax
 import pytest
 
-from tests.media import clip
-from vld_jax import devices
-from vld_jax.checkpoints import Checkpoints, load_run, read_run
+from tests.sample_media import clip
+from vld_jax.media.video.y4m import write_y4m
+from vld_jax.models import devices
+from vld_jax.models.checkpoints import Checkpoints, load_run, read_run
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.logs import read_log
 from vld_jax.training.step import Trainer
 from vld_jax.training.tile_task import TileTask
 from vld_jax.training.workdir import as_begun
-from vld_jax.video.y4m import write_y4m
 
 ONE_STEP = ["--config.steps=1", "--config.validate_every=0"]
 

@@ -10,7 +10,7 @@ import safetensors.numpy
 
 from tests.models.tiny import TINY, official_tensors
 from vld_jax import InputError
-from vld_jax.checkpoints import load_run, read_run
+from vld_jax.models.checkpoints import load_run, read_run
 from vld_jax.models.registry import flat_parameters
 from vld_jax.models.weight_files import official
 from vld_jax.models.weight_files.saved import read_header

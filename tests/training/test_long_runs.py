@@ -8,8 +8,8 @@ import jax
 import numpy as np
 import pytest
 
-from vld_jax.checkpoints import Checkpoints, load_run, read_run
 from vld_jax.data.database import Database
+from vld_jax.models.checkpoints import Checkpoints, load_run, read_run
 from vld_jax.models.registry import flat_parameters
 from vld_jax.training import progress
 from vld_jax.training.config_files import load_settings
@@ -143,7 +143,8 @@ def test_the_log_has_the_terms_the_rate_and_each_kinds_accuracy(trained_run):
     assert rates == pytest.approx(np.array([3, 3, 3, 3, 2, 1]) / 3e3)
     assert all(entry["f1"] > 0 and entry["f2"] > 0 for entry in steps)
     both = (validation["intra_accuracy"] + validation["inter_accuracy"]) / 2
-    assert validation["list_accuracy"] == pytest.approx(both) and validation["s_diff"] >= 0
+    assert validation["list_accuracy"] == pytest.approx(both)
+    assert (validation["s_diff"] > 0) == (validation["list_accuracy"] < 1)
 
 
 @pytest.mark.parametrize(

@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.media import clip, pattern
+from tests.sample_media import clip, pattern
 from vld_jax import InputError, load_scorer
-from vld_jax.checkpoints import Checkpoints, load_run, read_run
+from vld_jax.media.video.y4m import write_y4m
+from vld_jax.models.checkpoints import Checkpoints, load_run, read_run
 from vld_jax.models.registry import flat_parameters
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.logs import read_log
 from vld_jax.training.loop import train
 from vld_jax.training.settings import TrainSettings
-from vld_jax.video.y4m import write_y4m
 
 
 def losses(run):

@@ -5,7 +5,7 @@ import contextlib
 import re
 from typing import Any, NoReturn
 
-from vld_jax.console import EXIT_BAD_INPUT
+from vld_jax.support.console import EXIT_BAD_INPUT
 
 
 class Parser(argparse.ArgumentParser):
@@ -108,7 +108,7 @@ def add_config(parser: argparse.ArgumentParser, default: str | None = None) -> N
         required=not default,
         default=default,
         metavar="FILE|NAME",
-        help="a config file, or a packaged one" + f" (default: {default})" * bool(default),
+        help="a config file, or a packaged one" + (f" (default: {default})" if default else ""),
     )
     parser.set_defaults(overrides={})
 

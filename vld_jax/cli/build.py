@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from vld_jax.data.database import build_database
-    from vld_jax.outputs import format_table, to_json
+    from vld_jax.support.outputs import format_table, to_json
 
     flags = None if args.beam is None else [f"--{pair}" for pair in args.beam.split(",") if pair]
     rows = []

@@ -1,4 +1,4 @@
-"""Find damage in photos and films, with no checksum.
+"""Find damage in photos and videos, with no checksum.
 
 Reads every picture of HEIC, HEIF, MP4, MOV, Matroska, MPEG-TS and Annex B files. Sound and metadata
 are not checked. The exit status is 1 if any file is damaged.
@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vld_jax.cli.arguments import add_json
-from vld_jax.console import EXIT_BAD_INPUT, EXIT_DAMAGED, printable, report_error, result
-from vld_jax.errors import InputError
-from vld_jax.outputs import to_json
+from vld_jax.support.console import EXIT_BAD_INPUT, EXIT_DAMAGED, printable, report_error, result
+from vld_jax.support.errors import InputError
+from vld_jax.support.outputs import to_json
 
 if TYPE_CHECKING:
-    from vld_jax.containers.parts import Fault
+    from vld_jax.media.containers.faults import Fault
 
 _FAULTS_SHOWN = 10
 
@@ -37,8 +37,8 @@ def print_faults(faults: "list[Fault]") -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from vld_jax.archive import checking
-    from vld_jax.containers.formats import OTHER_FORMAT
+    from vld_jax.recovery.archive import checking
+    from vld_jax.recovery.archive.file_format import DAMAGED, UNCHECKED
 
     paths = []
     for path in args.paths:
@@ -50,16 +50,16 @@ def run(args: argparse.Namespace) -> int:
     counts: collections.Counter[str] = collections.Counter()
     document = []
     for checked in checking.check_each(file for p in paths for file in checking.files_in(p)):
-        is_stranger = checked.reason == OTHER_FORMAT and Path(checked.file) not in paths
+        is_stranger = checked.format is None and Path(checked.file) not in paths
         counts["unchecked in other formats" if is_stranger else checked.status] += 1
         if args.json:
             document.append(dataclasses.asdict(checked))
         elif not is_stranger:
-            why = f": {checked.reason}" * (checked.status == checking.UNCHECKED)
+            why = f": {checked.reason}" if checked.status == UNCHECKED else ""
             result(f"{checked.status:9} {printable(checked.file)}{why}")
             print_faults(checked.faults)
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.items()) or "No files"
     print(to_json(document) if args.json else f"{summary}. Sound and metadata are not checked.")
-    if counts[checking.DAMAGED]:
+    if counts[DAMAGED]:
         return EXIT_DAMAGED
     return EXIT_BAD_INPUT if paths != args.paths else 0

@@ -1,4 +1,4 @@
-"""Mend a photo, repair a capture, and train a small model. Needs no download.
+"""ByteRepair a photo, repair a capture, and train a small model. Needs no download.
 
 Example:
   vld demo --out demo
@@ -9,7 +9,7 @@ import functools
 
 from vld_jax.cli.arguments import add_json, positive_int
 from vld_jax.cli.evaluate import print_evaluation
-from vld_jax.console import EXIT_TERMINATED, notice
+from vld_jax.support.console import EXIT_TERMINATED, notice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from vld_jax.demo.story import run_demo
+    from vld_jax.cli.demo_parts.story import run_demo
 
     evaluation = run_demo(
         args.out, args.steps, notice if args.json else functools.partial(print, flush=True)

@@ -9,8 +9,8 @@ import contextlib
 from typing import TYPE_CHECKING, Any
 
 from vld_jax.cli import arguments
-from vld_jax.console import notice
-from vld_jax.errors import InputError
+from vld_jax.support.console import notice
+from vld_jax.support.errors import InputError
 
 if TYPE_CHECKING:
     from vld_jax.evaluation.summary import Evaluation
@@ -39,11 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from vld_jax.evaluation.evaluate import evaluate, lists_from_videos, stored_lists
+    from vld_jax.evaluation.evaluate import evaluate_models, lists_from_videos, stored_lists
     from vld_jax.evaluation.report import write_report
     from vld_jax.experiments.origins import experiment_of
-    from vld_jax.outputs import make_folder
     from vld_jax.scoring.loading import load_scorer
+    from vld_jax.support.outputs import make_folder
 
     if not args.videos and (args.runs or args.first_frame or args.resize or args.codec):
         raise InputError(
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
         if args.videos
         else contextlib.nullcontext(stored_lists(args.data_dir, configs, args.split))
     ) as lists:
-        evaluation = evaluate(scorers, lists, args.check, args.short)
+        evaluation = evaluate_models(scorers, lists, args.check, args.short)
         print_evaluation(evaluation, args.json)
         if folder:
             experiments = {model: experiment_of(model) for model in scorers}
@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> None:
 
 def print_evaluation(evaluation: "Evaluation", as_json: bool) -> None:
     from vld_jax.evaluation.tables import check_table, results_table
-    from vld_jax.outputs import format_table, to_json
+    from vld_jax.support.outputs import format_table, to_json
 
     document = evaluation.document()
     tables = results_table(document["results"]), check_table(document["slice_check"])

@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from vld_jax.checkpoints import export_run
+    from vld_jax.models.checkpoints import export_run
 
     export_run(args.workdir, args.out)
     print(args.out)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from vld_jax.cli.arguments import add_model, positive_int
 from vld_jax.cli.transmit import add_link_arguments, source_from
-from vld_jax.errors import InputError
+from vld_jax.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,12 +42,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from vld_jax.outputs import to_json
-    from vld_jax.receiver.link.channel import Channel
-    from vld_jax.receiver.link.patterns import read_patterns
-    from vld_jax.receiver.link.plot import format_rows, write_results
-    from vld_jax.receiver.link.sweep import Sweep
-    from vld_jax.receiver.link.transmission import Link
+    from vld_jax.recovery.links.channel import Channel
+    from vld_jax.recovery.links.patterns import read_patterns
+    from vld_jax.recovery.links.plot import format_rows, write_results
+    from vld_jax.recovery.links.sweep import Sweep
+    from vld_jax.recovery.links.transmission import Link
+    from vld_jax.support.outputs import to_json
 
     if args.ber if args.patterns else args.share:
         raise InputError("--share goes with --patterns, and --ber without")

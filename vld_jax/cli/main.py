@@ -12,12 +12,12 @@ import textwrap
 from collections.abc import Sequence
 
 from vld_jax.cli.arguments import Parser
-from vld_jax.console import exit_status
+from vld_jax.support.console import exit_status
 
 _GROUPS = {
     "train and compare the papers' models": "build train evaluate reproduce scale export "
     "import-maniqa score select",
-    "check and mend files": "check repair",
+    "check and repair files": "check repair",
     "repair captures": "receive transmit link-sweep",
     "SoftCast": "softcast stimuli votes",
     "see it work": "demo",

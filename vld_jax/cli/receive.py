@@ -13,8 +13,8 @@ import dataclasses
 from pathlib import Path
 
 from vld_jax.cli.arguments import add_json, add_model, positive_int
-from vld_jax.errors import InputError
-from vld_jax.receiver.settings import CHECKSUM_POLICIES, CONCEALMENTS, SELECTIONS, Settings
+from vld_jax.recovery.receiver.settings import CHECKSUM_POLICIES, CONCEALMENTS, SELECTIONS, Settings
+from vld_jax.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,15 +74,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from vld_jax.console import notice
-    from vld_jax.outputs import format_table, to_json
-    from vld_jax.receiver.capture.survey import survey_capture
-    from vld_jax.receiver.receiving import receive
+    from vld_jax.recovery.receiver.capture.flow_finder import find_flows
+    from vld_jax.recovery.receiver.receiving import receive
+    from vld_jax.support.console import notice
+    from vld_jax.support.outputs import format_table, to_json
 
     if args.list_flows:
-        survey = survey_capture(args.capture)
-        warnings, document = survey.problems + survey.unread, to_json(survey.rows())
-        text = format_table(survey.rows()) or "No RTP flows."
+        table = find_flows(args.capture)
+        warnings, document = table.problems + table.unread, to_json(table.rows())
+        text = format_table(table.rows()) or "No RTP flows."
     elif args.output:
         settings = Settings(
             **{name: getattr(args, name) for name in dataclasses.asdict(Settings())}

@@ -1,14 +1,14 @@
-"""Undo bit rot in a photo or film, or in a folder of them; or mend a capture's frames.
+"""Undo bit rot in a photo or video, or in a folder of them; or repair a capture's frames.
 
 Writes the same file with its wrong bits turned back, and never touches the original. For a folder,
-it writes only the files that it mends. The exit status is 1 if damage is left.
+it writes only the files that it repairs. The exit status is 1 if damage is left.
 
-In a capture, 802.11 and Bluetooth LE frames are mended from their CRC and their copies, whatever
+In a capture, 802.11 and Bluetooth LE frames are repaired from their CRC and their copies, whatever
 they carry, where the chance of a false repair is under 1 in 100.
 
 Example:
-  vld repair IMG_5195.HEIC mended.heic --preview previews
-  vld repair monitor.pcap mended.pcap
+  vld repair IMG_5195.HEIC repaired.heic --preview previews
+  vld repair monitor.pcap repaired.pcap
 """
 
 import argparse
@@ -18,12 +18,19 @@ from typing import TYPE_CHECKING, Any
 
 from vld_jax.cli.arguments import add_json, add_model, positive_float
 from vld_jax.cli.check import print_faults
-from vld_jax.console import EXIT_BAD_INPUT, EXIT_DAMAGED, printable, progress, report_error, result
-from vld_jax.errors import InputError
-from vld_jax.outputs import to_json
+from vld_jax.support.console import (
+    EXIT_BAD_INPUT,
+    EXIT_DAMAGED,
+    printable,
+    progress,
+    report_error,
+    result,
+)
+from vld_jax.support.errors import InputError
+from vld_jax.support.outputs import to_json
 
 if TYPE_CHECKING:
-    from vld_jax.archive.repairing import Repaired
+    from vld_jax.recovery.archive.repairing import Repaired
 
 _DECIDED_BY = {
     "only": "the only repair found",
@@ -55,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from vld_jax.archive.repairing import files_and_outputs, repair
+    from vld_jax.recovery.archive.repairing import files_and_outputs, repair
 
     options: dict[str, Any] = {"seconds": args.time_limit, "model": args.model}
     if not args.file.is_dir():
@@ -78,22 +85,23 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _describe(repaired: "Repaired") -> None:
-    from vld_jax.containers.parts import Fault
+    from vld_jax.media.containers.faults import describe_place
 
     if repaired.status != "damaged":
         result(f"{printable(repaired.file)} is {repaired.status}: {repaired.reason}")
     else:
         things = {each.offset if each.chance is None else each.place for each in repaired.repairs}
-        counts = f"{len(things):,} mended, {len(repaired.unrepaired):,} left"
+        counts = f"{len(things):,} repaired, {len(repaired.unrepaired):,} left"
         result(f"{printable(repaired.file)}: {counts}")
-    for mend in repaired.repairs:
-        where = Fault(mend.offset, "", mend.place, mend.time).where()
-        why = _DECIDED_BY.get(mend.decided_by, "a choice among versions that look the same")
-        why += "" if mend.chance is None else f" (chance of being false: {mend.chance:.1g})"
-        result(f"  {where}: turned back {mend.mask:08b}, {why}")
+    for repair in repaired.repairs:
+        where = describe_place(repair.offset, repair.place, repair.time)
+        why = _DECIDED_BY.get(repair.decided_by, "a choice among versions that look the same")
+        why += "" if repair.chance is None else f" (chance of being false: {repair.chance:.1g})"
+        result(f"  {where}: turned back {repair.mask:08b}, {why}")
     print_faults(repaired.unrepaired)
     if repaired.output:
-        result(f"  wrote {printable(repaired.output)}" + ", unchanged" * (not repaired.repairs))
+        note = "" if repaired.repairs else ", unchanged"
+        result(f"  wrote {printable(repaired.output)}{note}")
 
 
 def _folder_document(done: "list[Repaired]") -> dict[str, Any]:
@@ -105,7 +113,7 @@ def _folder_document(done: "list[Repaired]") -> dict[str, Any]:
 
 
 def _folder_summary(done: "list[Repaired]") -> str:
-    mended = sum(bool(each.repairs and not each.unrepaired) for each in done)
+    repaired = sum(bool(each.repairs and not each.unrepaired) for each in done)
     left = sum(bool(each.unrepaired) for each in done)
     ok, unchecked = (sum(each.status == name for each in done) for name in ("ok", "unchecked"))
-    return f"{mended:,} mended, {left:,} still damaged, {ok:,} ok, {unchecked:,} unchecked."
+    return f"{repaired:,} repaired, {left:,} still damaged, {ok:,} ok, {unchecked:,} unchecked."

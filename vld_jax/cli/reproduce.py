@@ -11,7 +11,7 @@ import argparse
 
 from vld_jax.cli.arguments import add_json, add_resize, add_runs
 from vld_jax.cli.evaluate import print_evaluation
-from vld_jax.console import EXIT_TERMINATED
+from vld_jax.support.console import EXIT_TERMINATED
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

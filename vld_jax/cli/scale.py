@@ -12,9 +12,9 @@ import argparse
 from typing import Any
 
 from vld_jax.cli.arguments import add_config, add_hosts, add_json, non_negative_int, positive_int
-from vld_jax.console import notice
-from vld_jax.errors import InputError
-from vld_jax.outputs import format_table, make_folder, to_json
+from vld_jax.support.console import notice
+from vld_jax.support.errors import InputError
+from vld_jax.support.outputs import format_table, make_folder, to_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,8 +7,8 @@ Example:
 import argparse
 
 from vld_jax.cli.arguments import add_dtype, add_json, add_model, add_previous, add_size, add_stride
-from vld_jax.console import EXIT_BAD_INPUT, progress, report_error
-from vld_jax.errors import InputError
+from vld_jax.support.console import EXIT_BAD_INPUT, progress, report_error
+from vld_jax.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,10 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from vld_jax.media import last_picture
-    from vld_jax.outputs import to_json
+    from vld_jax.media.pictures import last_picture
     from vld_jax.scoring.files import map_prefixes, score_file
     from vld_jax.scoring.loading import load_scorer
+    from vld_jax.support.outputs import to_json
 
     scorer = load_scorer(args.model, args.stride, args.dtype)
     previous = last_picture(args.previous, args.size) if args.previous else None

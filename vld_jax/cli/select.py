@@ -17,8 +17,8 @@ from vld_jax.cli.arguments import (
     add_size,
     add_stride,
 )
-from vld_jax.console import EXIT_BAD_INPUT, notice, report_error
-from vld_jax.errors import InputError
+from vld_jax.support.console import EXIT_BAD_INPUT, notice, report_error
+from vld_jax.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,10 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from vld_jax.media import last_picture
-    from vld_jax.outputs import to_json
+    from vld_jax.media.pictures import last_picture
+    from vld_jax.recovery.selection import select
     from vld_jax.scoring.loading import load_scorer
-    from vld_jax.selection import select
+    from vld_jax.support.outputs import to_json
 
     scorer = load_scorer(args.model, args.stride, args.dtype)
     previous = last_picture(args.previous, args.size) if args.previous else None

@@ -11,7 +11,7 @@ import argparse
 from pathlib import Path
 
 from vld_jax.cli.arguments import add_json, add_size, non_negative_int, positive_int
-from vld_jax.console import EXIT_BAD_INPUT
+from vld_jax.support.console import EXIT_BAD_INPUT
 
 
 def add_numbers(parser: argparse.ArgumentParser, flag: str, metavar: str, text: str) -> None:
@@ -55,10 +55,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from vld_jax.outputs import to_json
     from vld_jax.softcast.report import format_rows, sweep_videos
     from vld_jax.softcast.settings import Sweep
     from vld_jax.softcast.source import named_sources
+    from vld_jax.support.outputs import to_json
 
     sweep = Sweep(
         csnrs=args.csnr or Sweep.csnrs,

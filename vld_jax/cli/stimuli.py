@@ -55,11 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from vld_jax.outputs import format_table, to_json
     from vld_jax.softcast.settings import Sweep
     from vld_jax.softcast.source import named_sources
     from vld_jax.softcast.study.folder import write_study
     from vld_jax.softcast.study.playlists import Design
+    from vld_jax.support.outputs import format_table, to_json
 
     sweep = Sweep(args.csnr or (0, 3, 6, 9, 15), args.cr or (1, 0.25), [args.gop], seed=args.seed)
     design = Design(len(args.videos), sweep, args.observers, args.obvious, args.dummies)

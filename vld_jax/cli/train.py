@@ -11,7 +11,7 @@ import argparse
 from pathlib import Path
 
 from vld_jax.cli.arguments import add_config, add_hosts
-from vld_jax.console import EXIT_TERMINATED
+from vld_jax.support.console import EXIT_TERMINATED
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

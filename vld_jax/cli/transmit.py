@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from vld_jax.cli.arguments import add_json, add_size, non_negative_int, positive_int
 
 if TYPE_CHECKING:
-    from vld_jax.receiver.link.source import Source
+    from vld_jax.recovery.links.source import Source
 
 
 def error_range(text: str) -> tuple[int, int]:
@@ -64,7 +64,7 @@ def add_link_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def source_from(args: argparse.Namespace) -> "Source":
-    from vld_jax.receiver.link.source import Source
+    from vld_jax.recovery.links.source import Source
 
     coding = args.qp, args.bframes, args.slices, dict(args.x265)
     return Source(args.video, args.frames, args.size, *coding, args.codec)
@@ -90,10 +90,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from vld_jax.outputs import to_json
-    from vld_jax.receiver.link.channel import Channel
-    from vld_jax.receiver.link.patterns import read_patterns
-    from vld_jax.receiver.link.transmission import Link, transmit
+    from vld_jax.recovery.links.channel import Channel
+    from vld_jax.recovery.links.patterns import read_patterns
+    from vld_jax.recovery.links.transmission import Link, transmit
+    from vld_jax.support.outputs import to_json
 
     patterns = read_patterns(args.patterns) if args.patterns else ()
     network = args.loss, args.duplicate, args.reorder

@@ -26,9 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from vld_jax.outputs import to_json
     from vld_jax.softcast.study.analysis import analyse, format_analysis, write_analysis
     from vld_jax.softcast.study.votes import read_votes
+    from vld_jax.support.outputs import to_json
 
     analysis = analyse(read_votes(args.files, args.encoding), args.pool_scenes)
     if args.out:

@@ -6,14 +6,14 @@ from typing import Any
 import tensorflow_datasets as tfds
 from tensorflow_datasets.core.dataset_builder import FileReaderBuilder
 
-from vld_jax.console import notice
 from vld_jax.data.codings import CODINGS, DEFAULT_CODING
 from vld_jax.data.lists import run_openings
 from vld_jax.data.record_files import FILE_FORMATS
 from vld_jax.data.shards import Config, Shard, count_records, write_locally, write_on_beam
 from vld_jax.data.sources import SPLITS, Source, check_resize, find_sources, is_sample
-from vld_jax.errors import InputError
-from vld_jax.locations import PathLike, joined
+from vld_jax.support.console import notice
+from vld_jax.support.errors import InputError
+from vld_jax.support.locations import PathLike, joined
 
 FORMAT_VERSION = 1
 PAIRS, SURVIVORS, VARIED = "pairs", "survivors", "varied"

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from vld_jax.bitstream.codec import Codec
-from vld_jax.codecs import codec_named
-from vld_jax.streams.encode import encode
-from vld_jax.video.picture import YuvPicture
+from vld_jax.media.bitstream.codec import Codec
+from vld_jax.media.codecs import codec_named
+from vld_jax.media.streams.encode import encode
+from vld_jax.media.video.picture import YuvPicture
 
 
 class Coding(NamedTuple):
@@ -17,7 +17,7 @@ class Coding(NamedTuple):
     def encode(
         self, pictures: Sequence[YuvPicture], qp: int, preset: str = "medium"
     ) -> list[list[bytes]]:
-        return list(encode(pictures, qp, self.parameters, preset, codec=self.codec))
+        return list(encode(pictures, qp, self.parameters, preset, encoding=self.codec.encoding))
 
 
 CODINGS = {

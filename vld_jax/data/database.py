@@ -18,8 +18,8 @@ from vld_jax.data.pairs import Pair
 from vld_jax.data.record_files import TfRecords
 from vld_jax.data.sources import Source, find_sources
 from vld_jax.data.survivors import Group
-from vld_jax.errors import InputError, renaming
-from vld_jax.locations import PathLike, bucket_url, cache_path, joined
+from vld_jax.support.errors import InputError, renaming
+from vld_jax.support.locations import PathLike, bucket_url, cache_path, joined
 
 Item = TypeVar("Item")
 
@@ -91,7 +91,7 @@ def _building_in(data_dir: PathLike | None, config: str) -> Iterator[Path]:
     if not (url := bucket_url(data_location(data_dir))):
         yield root
         return
-    from vld_jax import buckets
+    from vld_jax.support import buckets
 
     mirror = buckets.Mirror(joined(url, *_place(config)), root.joinpath(*_place(config)), _INFO)
     mirror.pull()
@@ -204,7 +204,7 @@ class Database:
 
     def _fetch(self, wanted: Callable[[str], bool]) -> None:
         if bucket_url(self.location):
-            from vld_jax.buckets import Mirror
+            from vld_jax.support.buckets import Mirror
 
             Mirror(self.location, self.folder).pull(wanted)
 

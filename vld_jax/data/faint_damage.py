@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from vld_jax.compiling import jit
 from vld_jax.data.lists import CandidateList
-from vld_jax.video.picture import YuvPicture
+from vld_jax.media.video.picture import YuvPicture
+from vld_jax.support.compiling import jit
 
 # Mean squared errors of a tile. Below the first, damage cannot be seen. Above the second, it is
 # seen at once.
@@ -41,7 +41,7 @@ def _add_squared_errors(a: np.ndarray, b: np.ndarray, side: int, sums: np.ndarra
         for column in range(sums.shape[1]):
             left = a[row, column * side : (column + 1) * side]
             right = b[row, column * side : (column + 1) * side]
-            total = 0
+            total = np.int64(0)
             for at in range(side):
                 difference = np.int32(left[at]) - np.int32(right[at])
                 total += difference * difference

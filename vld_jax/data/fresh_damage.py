@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vld_jax.bitstream.bits import flip_bit
-from vld_jax.containers.annex_b import split_nals
 from vld_jax.data.lists import BETAS, Candidate, CandidateList, decode_with_slice
+from vld_jax.media.bitstream.bits import flip_bit
+from vld_jax.media.containers.annex_b import split_nals
 
 _HEADER_BITS = 16
 # An early error nearly always ruins the picture, so late ones are what a model has to learn.

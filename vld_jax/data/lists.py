@@ -4,17 +4,17 @@ import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
 
-from vld_jax.bitstream.bits import flip_bit
-from vld_jax.bitstream.codec import Codec
-from vld_jax.codecs import DEFAULT_CODEC
-from vld_jax.console import notice
-from vld_jax.containers.annex_b import join_nals
-from vld_jax.containers.files import opening_codec
 from vld_jax.data.codings import CODINGS, DEFAULT_CODING
 from vld_jax.data.sources import Source
-from vld_jax.errors import InputError
-from vld_jax.streams.decode import decode_last
-from vld_jax.video.picture import YuvPicture
+from vld_jax.media.bitstream.bits import flip_bit
+from vld_jax.media.bitstream.codec import Codec
+from vld_jax.media.codecs import DEFAULT_CODEC
+from vld_jax.media.containers.annex_b import join_nals
+from vld_jax.media.containers.files import opening_codec
+from vld_jax.media.streams.decode import decode_last
+from vld_jax.media.video.picture import YuvPicture
+from vld_jax.support.console import notice
+from vld_jax.support.errors import InputError
 
 KINDS = ("intra", "inter")  # In the order of the pictures that they damage
 BETAS = (10, 20, 30, 40, 50, 60, 70, 80, 90, 99)  # In hundredths, so that ⌊β·M⌋ is exact
@@ -66,7 +66,7 @@ def decode_with_slice(
     units: Sequence[Sequence[bytes]], nal: bytes, codec: Codec = DEFAULT_CODEC
 ) -> YuvPicture | None:
     """The last picture, with `nal` in place of its one slice. None if it does not decode."""
-    decoded = decode_last([*units[:-1], [*units[-1][:-1], nal]], codec)
+    decoded = decode_last([*units[:-1], [*units[-1][:-1], nal]], codec.syntax)
     return decoded.picture() if decoded else None
 
 

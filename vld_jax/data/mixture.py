@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vld_jax.data.pipeline import endless_order
-from vld_jax.errors import InputError
-from vld_jax.weighted_names import parse_weighted_names
+from vld_jax.support.errors import InputError
+from vld_jax.support.weighted_names import parse_weighted_names
 
 # What the records of each dataset are
 RECORDS = {

@@ -6,14 +6,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from vld_jax.bitstream.bits import flip_bit
-from vld_jax.codecs import DEFAULT_CODEC
 from vld_jax.data.codings import CODINGS, DEFAULT_CODING, Coding
 from vld_jax.data.lists import decode_with_slice
 from vld_jax.data.variation import random_clip, random_qp
-from vld_jax.video.picture import YuvPicture
+from vld_jax.media.bitstream.bits import flip_bit
+from vld_jax.media.bitstream.codec import Codec
+from vld_jax.media.video.picture import YuvPicture
 
 WINDOW = 96
+# Stored datasets hold these names. A subtle error is a flip that the slice check cannot detect.
 ERRORS = ("anywhere", "late", "subtle")
 
 _GRID = 8  # Windows keep to the codec's block grid.
@@ -36,9 +37,10 @@ class Pair:
 
 def make_pairs(video: Sequence[YuvPicture], rng: np.random.Generator) -> Iterator[Pair]:
     """Encodes one random clip from the video, and damages its last picture in many ways."""
-    units, intact, previous = encode_random_clip(video, rng)
-    for error, nal in _damaged_slices(units, rng):
-        if damaged := decode_with_slice(units, nal):
+    coding = CODINGS[DEFAULT_CODING]
+    units, intact, previous = encode_random_clip(video, rng, coding)
+    for error, nal in _damaged_slices(units, rng, coding.codec):
+        if damaged := decode_with_slice(units, nal, coding.codec):
             for window in windows(Pair(error, intact, damaged, previous), rng):
                 if not window.damaged.lost_mask().any() or rng.random() < _KEPT_SHARE_OF_LOST:
                     yield window
@@ -64,7 +66,7 @@ def encode_random_clip(
 
 
 def _damaged_slices(
-    units: list[list[bytes]], rng: np.random.Generator
+    units: list[list[bytes]], rng: np.random.Generator, codec: Codec
 ) -> Iterator[tuple[str, bytes]]:
     nal = units[-1][-1]
     bits = 8 * len(nal)
@@ -72,8 +74,10 @@ def _damaged_slices(
     for error, span in (("anywhere", bits - 16), ("late", max(24, int(_LATE_SHARE * bits)))):
         for back in rng.choice(span, count // (1 + (error == "late")), replace=False).tolist():
             yield error, flip_bit(nal, bits - 1 - back)
-    subtle = DEFAULT_CODEC.subtle_variants(nal, DEFAULT_CODEC.parameter_sets(units[0]), rng)
-    for variant in itertools.islice(subtle, 2 * count):
+    undetectable = codec.encoding.undetectable_flips(
+        nal, codec.syntax.parameter_sets(units[0]), rng
+    )
+    for variant in itertools.islice(undetectable, 2 * count):
         yield "subtle", variant
 
 

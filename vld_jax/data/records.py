@@ -7,8 +7,8 @@ import tensorflow_datasets as tfds
 
 from vld_jax.data.lists import KINDS, Candidate, CandidateList
 from vld_jax.data.pairs import ERRORS, WINDOW, Pair
-from vld_jax.data.survivors import SORTS, Group
-from vld_jax.video.picture import YuvPicture
+from vld_jax.data.survivors import CODING_NAMES, Group
+from vld_jax.media.video.picture import YuvPicture
 
 Record = dict[str, Any]
 
@@ -108,7 +108,7 @@ def record_to_pair(record: Record) -> Pair:
 def group_features() -> tfds.features.FeaturesDict:
     return tfds.features.FeaturesDict(
         {
-            "sort": tfds.features.ClassLabel(names=SORTS),
+            "sort": tfds.features.ClassLabel(names=CODING_NAMES),
             "rivals": tfds.features.Scalar(np.int32, doc="The wrong survivors in the whole list"),
             "pairs": tfds.features.Sequence(pair_features(), doc="The error's own window first"),
         }
@@ -117,10 +117,10 @@ def group_features() -> tfds.features.FeaturesDict:
 
 def group_to_record(group: Group) -> Record:
     pairs = list(map(pair_to_record, group.pairs))
-    return {"sort": group.sort, "rivals": group.rivals, "pairs": pairs}
+    return {"sort": group.coding, "rivals": group.rivals, "pairs": pairs}
 
 
 def record_to_group(record: Record) -> Group:
     columns = zip(record["pairs"]["error"], record["pairs"]["pictures"], strict=True)
     pairs = [record_to_pair({"error": error, "pictures": data}) for error, data in columns]
-    return Group(SORTS[record["sort"]], int(record["rivals"]), pairs)
+    return Group(CODING_NAMES[record["sort"]], int(record["rivals"]), pairs)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from PIL import Image
 
-from vld_jax.video.picture import RgbPicture, YuvPicture
+from vld_jax.media.video.picture import RgbPicture, YuvPicture
 
 PHOTOGRAPHS = (
     "astronaut.png",

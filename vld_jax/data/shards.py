@@ -13,8 +13,6 @@ import numpy as np
 import tensorflow_datasets as tfds
 from tensorflow_datasets.core.example_serializer import ExampleSerializer
 
-from vld_jax.console import notice, progress
-from vld_jax.cores import ordered_map
 from vld_jax.data import records
 from vld_jax.data.codings import DEFAULT_CODING
 from vld_jax.data.lists import BETAS, KINDS, make_lists, run_openings
@@ -23,10 +21,12 @@ from vld_jax.data.record_files import FILE_FORMATS, record_count, write_records
 from vld_jax.data.sources import Source
 from vld_jax.data.survivors import make_groups
 from vld_jax.data.variation import random_qp, stretched_clip
-from vld_jax.errors import InputError
-from vld_jax.locations import bucket_url
-from vld_jax.outputs import atomic_output
-from vld_jax.video.picture import YuvPicture
+from vld_jax.media.video.picture import YuvPicture
+from vld_jax.support.console import notice, progress
+from vld_jax.support.cores import ordered_map
+from vld_jax.support.errors import InputError
+from vld_jax.support.locations import bucket_url
+from vld_jax.support.outputs import atomic_output
 
 MAX_PAIR_FRAMES = 60  # Of each video, held in memory
 

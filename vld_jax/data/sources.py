@@ -7,16 +7,16 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from vld_jax.console import notice, progress
-from vld_jax.cores import ordered_map
 from vld_jax.data.sample import PHOTOGRAPHS, sample_video
-from vld_jax.errors import InputError
-from vld_jax.inputs import readable_path
-from vld_jax.locations import PathLike
-from vld_jax.media import frame_files, read_pictures, visible_entries
-from vld_jax.video.images import IMAGE_SUFFIXES
-from vld_jax.video.picture import YuvPicture, check_size
-from vld_jax.video.resizing import stretch
+from vld_jax.media.pictures import frame_files, read_pictures, visible_entries
+from vld_jax.media.video.images import IMAGE_SUFFIXES
+from vld_jax.media.video.picture import YuvPicture, check_size
+from vld_jax.media.video.resizing import stretch
+from vld_jax.support.console import notice, progress
+from vld_jax.support.cores import ordered_map
+from vld_jax.support.errors import InputError
+from vld_jax.support.inputs import readable_path
+from vld_jax.support.locations import PathLike
 
 SPLITS = ("train", "validation", "test")
 MAX_WIDTH, MAX_HEIGHT, SIDE_MULTIPLE = 1920, 1024, 32

@@ -6,8 +6,8 @@ import numpy as np
 
 from vld_jax.data.labels import npfa
 from vld_jax.data.list_cache import CachedList
-from vld_jax.video.picture import YuvPicture
-from vld_jax.video.tiles import rgb_tile, tile_starts
+from vld_jax.media.video.picture import YuvPicture
+from vld_jax.media.video.tiles import rgb_tile, tile_starts
 
 PICTURE_LABEL = "picture"  # In place of an aggregation: every tile gets its picture's fidelity.
 

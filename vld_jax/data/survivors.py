@@ -10,16 +10,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from vld_jax.bitstream.bits import flip_bit
-from vld_jax.bitstream.codec import Codec
 from vld_jax.data.codings import CODINGS
 from vld_jax.data.lists import decode_with_slice
 from vld_jax.data.pairs import Pair, encode_random_clip, windows
-from vld_jax.video.picture import YuvPicture
+from vld_jax.media.bitstream.bits import flip_bit
+from vld_jax.media.bitstream.codec import Codec
+from vld_jax.media.video.picture import YuvPicture
 
 PACKET_BYTES = 1186  # Of a slice, in an RTP packet of 1200
 GROUP = 4  # Pairs in a training example
-SORTS = tuple(CODINGS)
+CODING_NAMES = tuple(CODINGS)
 
 # For a flip that undoes a harmful error. Under CAVLC the search looks further, and may find more.
 _NEAR_BYTES = 128
@@ -31,7 +31,7 @@ _ERRORS_A_CLIP, _LISTS_A_CLIP, _KEPT_RIVALS = 64, 10, 7
 class Group:
     """The error's own window and then some rivals'."""
 
-    sort: str
+    coding: str
     rivals: int  # In the whole list
     pairs: list[Pair]
 
@@ -49,10 +49,10 @@ def wrong_survivors(
     units: Sequence[Sequence[bytes]], wrong: int, codec: Codec
 ) -> tuple[list[bytes], bool]:
     """After that bit of the last slice has flipped. And whether the slice passes as it came."""
-    sets, received = codec.parameter_sets(units[0]), flip_bit(units[-1][-1], wrong)
+    sets, received = codec.syntax.parameter_sets(units[0]), flip_bit(units[-1][-1], wrong)
 
     def passes(nal: bytes) -> bool:
-        verdict = codec.check_picture([nal], sets)
+        verdict = codec.syntax.check_picture([nal], sets)
         return not (verdict.rejected or verdict.abstention)
 
     bits, is_harmless = suspects(received, wrong), passes(received)
@@ -61,12 +61,14 @@ def wrong_survivors(
 
 
 def make_groups(video: Sequence[YuvPicture], rng: np.random.Generator) -> Iterator[Group]:
-    sort = str(rng.choice(list(_SHARES), p=list(_SHARES.values())))
-    return itertools.islice(_lists(video, sort, rng), _LISTS_A_CLIP)
+    coding_name = str(rng.choice(list(_SHARES), p=list(_SHARES.values())))
+    return itertools.islice(_lists(video, coding_name, rng), _LISTS_A_CLIP)
 
 
-def _lists(video: Sequence[YuvPicture], sort: str, rng: np.random.Generator) -> Iterator[Group]:
-    coding = CODINGS[sort]
+def _lists(
+    video: Sequence[YuvPicture], coding_name: str, rng: np.random.Generator
+) -> Iterator[Group]:
+    coding = CODINGS[coding_name]
     units, intact, previous = encode_random_clip(video, rng, coding)
     nal = units[-1][-1]
 
@@ -82,4 +84,4 @@ def _lists(video: Sequence[YuvPicture], sort: str, rng: np.random.Generator) -> 
         others = [window for each in pictures for window in cut(received or intact, each)]
         if others:  # Without a window of its own, the error adds nothing to any rival.
             own = own or dataclasses.replace(others[0], damaged=others[0].intact)
-            yield Group(sort, len(rivals), [own, *others])
+            yield Group(coding_name, len(rivals), [own, *others])

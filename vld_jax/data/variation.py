@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from vld_jax.video.colour import to_bytes
-from vld_jax.video.picture import YuvPicture
+from vld_jax.media.video.colour import to_bytes
+from vld_jax.media.video.picture import YuvPicture
 
 _MIN_SIDE, _SIDE_STEP = 128, 32
 # Predicted pictures take few bits, so they need more area before the entropy coder settles.

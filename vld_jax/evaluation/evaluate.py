@@ -6,14 +6,14 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from vld_jax.console import progress
 from vld_jax.data.database import Database, Records, build_from_sources
 from vld_jax.data.lists import CandidateList
 from vld_jax.data.sources import find_sources, named_split
 from vld_jax.evaluation.summary import LIST_BETAS, Evaluation
 from vld_jax.evaluation.trials import ask, gather_facts
-from vld_jax.outputs import PathLike
 from vld_jax.scoring.scorer import Scorer
+from vld_jax.support.console import progress
+from vld_jax.support.outputs import PathLike
 
 
 class Joined(Sequence[CandidateList]):
@@ -43,7 +43,7 @@ class Shortened(Sequence[CandidateList]):
         return dataclasses.replace(item, damaged=kept)
 
 
-def evaluate(
+def evaluate_models(
     scorers: Mapping[str, Scorer],
     lists: Sequence[CandidateList],
     check: bool = True,

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from PIL import Image
 
-from vld_jax.console import progress
 from vld_jax.evaluation.summary import Evaluation, Facts, choice
-from vld_jax.video.colour import to_bytes
+from vld_jax.media.video.colour import to_bytes
+from vld_jax.support.console import progress
 
 _THUMBNAIL, _DETAIL = (176, 176), (352, 352)
 
@@ -42,7 +42,7 @@ def mistaken_lists(evaluation: Evaluation) -> Iterator[MistakenList]:
             for model, answers in evaluation.answers.items():
                 index = choice(facts, answers[at], lists, check) if at in answers else 0
                 if not facts.is_intact[index]:
-                    protocol = f"{lists} list{', with the check' * check}"
+                    protocol = f"{lists} list, with the check" if check else f"{lists} list"
                     wrong[index].setdefault(protocol, []).append(model)
         if wrong:
             rgb = [candidate.picture.rgb() for candidate in evaluation.lists[at].candidates]

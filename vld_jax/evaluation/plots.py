@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator
 
 from vld_jax.data.lists import KINDS
 from vld_jax.evaluation.summary import Row
-from vld_jax.figures import literal, panels, png_bytes
+from vld_jax.support.figures import literal, panels, png_bytes
 
 _COLOURS = matplotlib.color_sequences["tab10"]
 

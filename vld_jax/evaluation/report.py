@@ -14,7 +14,7 @@ from vld_jax.evaluation.mistakes import mistaken_lists
 from vld_jax.evaluation.published import published
 from vld_jax.evaluation.summary import Evaluation, Row, choice
 from vld_jax.evaluation.tables import check_table, difference_table, results_table
-from vld_jax.outputs import PathLike, write_csv, write_json, write_text
+from vld_jax.support.outputs import PathLike, write_csv, write_json, write_text
 
 
 @dataclasses.dataclass(frozen=True)

@@ -6,11 +6,11 @@ import time
 
 import numpy as np
 
-from vld_jax.containers.annex_b import split_nals
 from vld_jax.data.lists import CandidateList
-from vld_jax.errors import naming
+from vld_jax.media.containers.annex_b import split_nals
+from vld_jax.media.video.psnr import psnr, yuv_psnr
 from vld_jax.scoring.scorer import Scorer
-from vld_jax.video.psnr import psnr, yuv_psnr
+from vld_jax.support.errors import naming
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,8 +53,8 @@ def gather_facts(item: CandidateList, check: bool = True) -> Facts:
 
 
 def _rejections(item: CandidateList) -> list[str | None]:
-    sets = (codec := item.codec).parameter_sets(split_nals(item.prefix))
-    return [codec.check_picture([each.slice], sets).reason for each in item.candidates]
+    sets = (syntax := item.codec.syntax).parameter_sets(split_nals(item.prefix))
+    return [syntax.check_picture([each.slice], sets).reason for each in item.candidates]
 
 
 def ask(scorer: Scorer, item: CandidateList) -> Answer:

@@ -8,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from vld_jax.data.labels import AGGREGATIONS
 from vld_jax.data.lists import CandidateList
+from vld_jax.media.video.tiles import tile_starts
 from vld_jax.scoring.tile_scorer import TileScorer
-from vld_jax.video.tiles import tile_starts
 
 SIDE = 2  # Patches along a super-patch
 

@@ -1,6 +1,6 @@
 """Which of the papers' experiments a model belongs beside."""
 
-from vld_jax.checkpoints import locate, read_run
+from vld_jax.models.checkpoints import locate, read_run
 from vld_jax.models.weight_files.saved import read_header
 from vld_jax.scoring.loading import BUILT_IN, saved_model_file
 from vld_jax.training.config_files import flatten

@@ -10,11 +10,8 @@ from typing import Any
 
 import jax
 
-from vld_jax.checkpoints import Checkpoints
-from vld_jax.console import notice, progress
 from vld_jax.data.database import build_from_sources
 from vld_jax.data.sources import find_sources
-from vld_jax.errors import InputError
 from vld_jax.evaluation.evaluate import Joined
 from vld_jax.evaluation.report import headline, write_report
 from vld_jax.evaluation.summary import Evaluation
@@ -22,9 +19,12 @@ from vld_jax.evaluation.trials import Answer, Facts, ask, gather_facts
 from vld_jax.experiments import grid, sections
 from vld_jax.experiments.aggregation import compare_aggregations
 from vld_jax.experiments.origins import PRETRAINED
-from vld_jax.outputs import PathLike, make_folder, to_json, write_json
+from vld_jax.models.checkpoints import Checkpoints
 from vld_jax.scoring.loading import FAST_WEIGHTS, load_scorer
 from vld_jax.scoring.tile_scorer import TileScorer
+from vld_jax.support.console import notice, progress
+from vld_jax.support.errors import InputError
+from vld_jax.support.outputs import PathLike, make_folder, to_json, write_json
 from vld_jax.training.loop import train
 
 BASELINES = ("fast", "piqe", "niqe", "brisque")

@@ -11,12 +11,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from vld_jax import devices
-from vld_jax.console import progress
 from vld_jax.data.pipeline import Batch, stack
-from vld_jax.figures import panels, save_figure
+from vld_jax.models import devices
 from vld_jax.models.registry import build_model
-from vld_jax.outputs import write_csv, write_json
+from vld_jax.support.console import progress
+from vld_jax.support.figures import panels, save_figure
+from vld_jax.support.outputs import write_csv, write_json
 from vld_jax.training.flops import count_flops, matmul_rate
 from vld_jax.training.memory import bytes_needed, memory_errors_explained, require_host_memory
 from vld_jax.training.settings import TrainSettings

@@ -7,11 +7,11 @@ from typing import Any
 
 import jax
 
-from vld_jax import devices
-from vld_jax.console import notice
 from vld_jax.experiments import hlo
 from vld_jax.experiments.scaling import Row, memory_use, noise_batch, sized_for, write_scaling
 from vld_jax.experiments.tpu_slices import Chip, Slice, compile_only_mesh
+from vld_jax.models import devices
+from vld_jax.support.console import notice
 from vld_jax.training.flops import Product, products
 from vld_jax.training.memory import is_out_of_memory, way_to_save_memory
 from vld_jax.training.settings import TrainSettings
@@ -102,7 +102,7 @@ def estimates_table(rows: list[Row]) -> list[Row]:
             "topology": row["topology"],
             "batch": row["batch_size"],
             "parts": row["parts"],
-            "memory GB": cell(row, "memory_gb") + " (does not fit)" * (not row["fits"]),
+            "memory GB": cell(row, "memory_gb") + ("" if row["fits"] else " (does not fit)"),
             "sent GB": cell(row, "sent_gb"),
             **{
                 f"{name} ms": cell(row, f"{name}_seconds", 1000)

@@ -11,8 +11,8 @@ import numpy as np
 from jax.experimental import topologies
 from jax.sharding import Mesh
 
-from vld_jax.devices import AXIS
-from vld_jax.errors import InputError
+from vld_jax.models.devices import AXIS
+from vld_jax.support.errors import InputError
 
 
 class Chip(NamedTuple):

@@ -2,11 +2,31 @@
 
 from typing import TYPE_CHECKING
 
-from vld_jax.lazy import export_lazily
+from vld_jax.support.lazy import export_lazily
 
 if TYPE_CHECKING:
+    from vld_jax.models.cnn.network import Cnn, CnnSettings
     from vld_jax.models.custom import TileModel, TileSettings
+    from vld_jax.models.maniqa.network import Maniqa
+    from vld_jax.models.maniqa.settings import ManiqaSettings
+    from vld_jax.models.weight_files.official import import_maniqa
+    from vld_jax.models.weight_files.pretrained import load_backbone
+    from vld_jax.models.weight_files.saved import load_model, save_model
 
-__all__ = ["TileModel", "TileSettings"]
+__all__ = [
+    "Cnn", "CnnSettings", "Maniqa", "ManiqaSettings", "TileModel", "TileSettings",
+    "import_maniqa", "load_backbone", "load_model", "save_model",
+]  # fmt: skip
 
-export_lazily(__name__, {"models.custom": "TileModel TileSettings"})
+export_lazily(
+    __name__,
+    {
+        "models.cnn.network": "Cnn CnnSettings",
+        "models.custom": "TileModel TileSettings",
+        "models.maniqa.network": "Maniqa",
+        "models.maniqa.settings": "ManiqaSettings",
+        "models.weight_files.official": "import_maniqa",
+        "models.weight_files.pretrained": "load_backbone",
+        "models.weight_files.saved": "load_model save_model",
+    },
+)

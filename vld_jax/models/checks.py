@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from vld_jax.errors import InputError
+from vld_jax.support.errors import InputError
 
 
 def require(condition: bool, name: str, value: object, requirement: str) -> None:

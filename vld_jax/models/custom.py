@@ -9,11 +9,11 @@ import jax.numpy as jnp
 from flax import nnx
 from jax.typing import DTypeLike
 
-from vld_jax.errors import InputError
-from vld_jax.import_paths import imported
+from vld_jax.media.video.colour import LOST_MODES
 from vld_jax.models import checks
 from vld_jax.models.precision import array_type, products_in
-from vld_jax.video.colour import LOST_MODES
+from vld_jax.support.errors import InputError
+from vld_jax.support.import_paths import imported
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,8 +9,6 @@ import jax.numpy as jnp
 from flax import nnx
 from jax.typing import DTypeLike
 
-from vld_jax.errors import InputError
-from vld_jax.import_paths import is_import_path
 from vld_jax.models import checks
 from vld_jax.models.cnn.network import Cnn, CnnSettings
 from vld_jax.models.custom import TileModel, TileSettings, model_class
@@ -18,38 +16,70 @@ from vld_jax.models.fast.network import Fast, FastSettings
 from vld_jax.models.maniqa.network import Maniqa, ManiqaSettings
 from vld_jax.models.precision import DTYPES, dtype_name
 from vld_jax.models.shapes import Shape, check_tensors
+from vld_jax.support.errors import InputError
+from vld_jax.support.import_paths import is_import_path
 
 Settings = ManiqaSettings | CnnSettings | FastSettings | TileSettings
 Model = Maniqa | Cnn | Fast | TileModel
 
-ARCHITECTURES: dict[str, tuple[Any, Any]] = {
-    "maniqa": (ManiqaSettings, Maniqa),
-    "cnn": (CnnSettings, Cnn),
-    "fast": (FastSettings, Fast),
+
+@dataclasses.dataclass(frozen=True)
+class ModelEntry:
+    """All that differs between models. The code that it names builds on this, so it gives paths."""
+
+    settings: Any
+    network: Any
+    # The task that trains it, for each kind of record that it can learn from
+    tasks: Mapping[str, str] = dataclasses.field(
+        default_factory=lambda: {"lists": "vld_jax.training.tile_task:TileTask"}
+    )
+    scorer: str = "vld_jax.scoring.tile_scorer:make_scorer"
+    pretrained: str | None = None  # How it starts from the setting `pretrained`, if it can
+
+
+ENTRIES = {
+    "maniqa": ModelEntry(
+        ManiqaSettings, Maniqa, pretrained="vld_jax.training.starting:on_backbone"
+    ),
+    "cnn": ModelEntry(CnnSettings, Cnn),
+    "fast": ModelEntry(
+        FastSettings,
+        Fast,
+        tasks={
+            "pairs": "vld_jax.training.pair_task:PairTask",
+            "survivors": "vld_jax.training.survivor_task:SurvivorTask",
+        },
+        scorer="vld_jax.scoring.fast_scorer:make_scorer",
+        pretrained="vld_jax.training.starting:from_earlier",
+    ),
 }
 
 
 def architecture_name(settings: Settings) -> str:
     if isinstance(settings, TileSettings):
         return settings.name
-    return next(name for name, (kind, _) in ARCHITECTURES.items() if isinstance(settings, kind))
+    return next(name for name, entry in ENTRIES.items() if isinstance(settings, entry.settings))
 
 
-def _classes(name: Any) -> tuple[Any, Any]:
-    """Of the settings and of the network, for a built-in name or an import path."""
+def entry_of(settings: Settings) -> ModelEntry:
+    return _entry_named(architecture_name(settings))
+
+
+def _entry_named(name: Any) -> ModelEntry:
+    """For a built-in name or an import path."""
     if is_import_path(name):
         network = model_class(name)
-        return network.Settings, network
-    choices = f"one of {', '.join(ARCHITECTURES)}, or an import path"
-    checks.require(isinstance(name, str) and name in ARCHITECTURES, "name", name, choices)
-    return ARCHITECTURES[name]
+        return ModelEntry(network.Settings, network)
+    choices = f"one of {', '.join(ENTRIES)}, or an import path"
+    checks.require(isinstance(name, str) and name in ENTRIES, "name", name, choices)
+    return ENTRIES[name]
 
 
 def settings_from(mapping: Mapping[str, Any]) -> Settings:
     """From "name" and any of that architecture's fields."""
     fields = dict(mapping.items())
     name = fields.pop("name", None)
-    settings_class, _ = _classes(name)
+    settings_class = _entry_named(name).settings
     if issubclass(settings_class, TileSettings):
         fields["name"] = name
     known = [field.name for field in dataclasses.fields(settings_class)]
@@ -67,7 +97,7 @@ def settings_to_dict(settings: Settings) -> dict[str, Any]:
 def build_model(
     settings: Settings, seed: int = 0, dtype: DTypeLike = jnp.float32, remat: bool = False
 ) -> Model:
-    _, network = _classes(architecture_name(settings))
+    network = entry_of(settings).network
     return network(settings, rngs=nnx.Rngs(jax.random.key(seed)), dtype=dtype, remat=remat)
 
 

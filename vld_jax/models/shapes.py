@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from vld_jax.errors import InputError
+from vld_jax.support.errors import InputError
 
 Shape = tuple[int, ...]
 
@@ -40,4 +40,5 @@ def check_values(tensors: Mapping[str, np.ndarray]) -> None:
 
 def _listed(kind: str, names: Sequence[str]) -> str:
     more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
-    return f"{kind} tensor{'s' * (len(names) > 1)} {', '.join(names[:NAMES_SHOWN])}{more}"
+    noun = "tensors" if len(names) > 1 else "tensor"
+    return f"{kind} {noun} {', '.join(names[:NAMES_SHOWN])}{more}"

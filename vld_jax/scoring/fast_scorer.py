@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 
-from vld_jax.cores import ordered_map
-from vld_jax.errors import InputError
+from vld_jax.media.video.picture import Picture, YuvPicture, as_picture
 from vld_jax.models.fast.features import cell_features
 from vld_jax.models.fast.motion import BLOCK
 from vld_jax.models.fast.network import BlockMaps, Fast
 from vld_jax.scoring.runner import Runner
 from vld_jax.scoring.scorer import Scorer
-from vld_jax.video.picture import Picture, YuvPicture, as_picture
+from vld_jax.support.cores import ordered_map
+from vld_jax.support.errors import InputError
 
 _BAND_BLOCKS = 24
 _REMEMBERED_BANDS = 128
@@ -124,3 +124,8 @@ def _cut(picture: YuvPicture, band: Band) -> YuvPicture:
 def _key(picture: YuvPicture, band: Band) -> BandKey:
     digest = hashlib.sha256(_cut(picture, band).to_bytes()).digest()
     return band.top + band.kept.start, picture.shape, digest
+
+
+def make_scorer(model: Fast, tuned: Fast | None = None, *, stride: int | None) -> Scorer:
+    """It has no tiles, and so no use for a stride."""
+    return FastScorer(model, tuned)

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from vld_jax.errors import InputError, naming
-from vld_jax.media import read_pictures
-from vld_jax.outputs import PathLike
+from vld_jax.media.pictures import read_pictures
+from vld_jax.media.video.colour import to_bytes
+from vld_jax.media.video.images import write_image
+from vld_jax.media.video.picture import Picture
 from vld_jax.scoring.scorer import Scorer
-from vld_jax.video.colour import to_bytes
-from vld_jax.video.images import write_image
-from vld_jax.video.picture import Picture
+from vld_jax.support.errors import InputError, naming
+from vld_jax.support.outputs import PathLike
 
 
 def score_file(

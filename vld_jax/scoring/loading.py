@@ -5,17 +5,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vld_jax.errors import InputError
-from vld_jax.locations import PathLike, bucket_url
+from vld_jax.media.video.picture import Picture
 from vld_jax.scoring.scorer import Scorer
-from vld_jax.video.picture import Picture
+from vld_jax.support.errors import InputError
+from vld_jax.support.import_paths import imported
+from vld_jax.support.locations import PathLike, bucket_url
 
 if TYPE_CHECKING:
     from vld_jax.models.registry import Model
 
 FAST_WEIGHTS = Path(__file__).parents[1] / "weights" / "fast.safetensors"
 SHIPPED = {name: FAST_WEIGHTS.with_stem(name) for name in ("fast", "cnn", "maniqa_mini")}
-_TUNED = FAST_WEIGHTS.with_stem("fast_survivors")
+_COMPANIONS = {"fast": [FAST_WEIGHTS.with_stem("fast_survivors")]}  # More weights for its scorer
 BUILT_IN = (*SHIPPED, "piqe", "niqe", "brisque", "random")
 
 
@@ -38,17 +39,13 @@ def load_scorer(
         from vld_jax.scoring.classical import load_classical
 
         return load_classical(str(model))
-    network = load_network(model)
     from vld_jax.models import registry
-    from vld_jax.models.fast.network import Fast
-    from vld_jax.scoring.fast_scorer import FastScorer
-    from vld_jax.scoring.tile_scorer import TileScorer
 
-    network = registry.computing_in(network, dtype)
-    if not isinstance(network, Fast):
-        return TileScorer(network, stride)
-    tuned = registry.computing_in(load_network(_TUNED), dtype) if model == "fast" else None
-    return FastScorer(network, tuned if isinstance(tuned, Fast) else None)
+    files = [model, *_COMPANIONS.get(str(model), ())]
+    networks = [registry.computing_in(load_network(each), dtype) for each in files]
+    return imported(registry.entry_of(networks[0].settings).scorer, "scorer")(
+        *networks, stride=stride
+    )
 
 
 def load_network(model: PathLike) -> "Model":
@@ -56,7 +53,7 @@ def load_network(model: PathLike) -> "Model":
         from vld_jax.models.weight_files.saved import load_model
 
         return load_model(path)
-    from vld_jax.checkpoints import load_run
+    from vld_jax.models.checkpoints import load_run
 
     return load_run(model)[0]
 
@@ -64,7 +61,7 @@ def load_network(model: PathLike) -> "Model":
 def saved_model_file(model: PathLike) -> Path | None:
     """The local file of a shipped or saved model. None means a folder."""
     if url := bucket_url(model):
-        from vld_jax.buckets import fetch_file
+        from vld_jax.support.buckets import fetch_file
 
         return fetch_file(url)
     path = Path(model).expanduser()

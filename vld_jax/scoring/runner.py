@@ -9,8 +9,8 @@ import numpy as np
 from flax import nnx
 from jax.sharding import Mesh
 
-from vld_jax import devices
-from vld_jax.cores import core_count, ordered_map
+from vld_jax.models import devices
+from vld_jax.support.cores import core_count, ordered_map
 
 _MAX_THREADS = 4  # Each holds a batch's activations.
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from vld_jax.video.picture import Picture, as_picture
+from vld_jax.media.video.picture import Picture, as_picture
 
 
 class Scorer(abc.ABC):

@@ -7,14 +7,14 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from vld_jax.errors import InputError
+from vld_jax.media.video.picture import Picture
+from vld_jax.media.video.tiles import cut_tiles
 from vld_jax.models.cnn.network import Cnn
 from vld_jax.models.custom import TileModel
 from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.scoring.runner import Runner
 from vld_jax.scoring.scorer import Scorer
-from vld_jax.video.picture import Picture
-from vld_jax.video.tiles import cut_tiles
+from vld_jax.support.errors import InputError
 
 _CPU_BATCH_PIXELS, _ACCELERATOR_BATCH_PIXELS = 2**16, 2**20
 _REMEMBERED_TILES = 2**16
@@ -62,3 +62,7 @@ class TileScorer(Scorer):
     def _score(self, tiles: list[np.ndarray]) -> np.ndarray:
         self.tiles_scored += len(tiles)
         return self._run(tiles).astype(np.float64)
+
+
+def make_scorer(model: Maniqa | Cnn | TileModel, *, stride: int | None) -> Scorer:
+    return TileScorer(model, stride)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vld_jax.cores import core_count, ordered_map
 from vld_jax.softcast.channel import draw_channel
 from vld_jax.softcast.chunks import Chunks, to_chunks
 from vld_jax.softcast.receiver import Receiver
 from vld_jax.softcast.settings import Point, Sweep
 from vld_jax.softcast.source import Group
 from vld_jax.softcast.transmitter import transmit
+from vld_jax.support.cores import core_count, ordered_map
 
 _MAX_WORKERS = 4  # Each holds two more copies of the group while it works.
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from vld_jax.figures import literal, panels
+from vld_jax.media.video.psnr import psnr
 from vld_jax.softcast.settings import LLSE, ZF
 from vld_jax.softcast.sweep import METRICS, Example, Row
-from vld_jax.video.psnr import psnr
+from vld_jax.support.figures import literal, panels
 
 _LABELS = {"psnr": "PSNR (dB)", "ssim": "SSIM", "ms_ssim": "MS-SSIM", "vmaf": "VMAF"}
 

@@ -4,16 +4,16 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from vld_jax.console import notice, report_error
-from vld_jax.errors import InputError
-from vld_jax.figures import save_figure
-from vld_jax.outputs import format_table, make_folder, write_csv, write_json
+from vld_jax.media.video.ssim import MS_SSIM_MIN_SIDE, WINDOW
+from vld_jax.media.video.vmaf import VMAF_MIN_SIDE
 from vld_jax.softcast import plots
 from vld_jax.softcast.settings import Sweep
 from vld_jax.softcast.source import Source
 from vld_jax.softcast.sweep import METRICS, Row, sweep_video
-from vld_jax.video.ssim import MS_SSIM_MIN_SIDE, WINDOW
-from vld_jax.video.vmaf import VMAF_MIN_SIDE
+from vld_jax.support.console import notice, report_error
+from vld_jax.support.errors import InputError
+from vld_jax.support.figures import save_figure
+from vld_jax.support.outputs import format_table, make_folder, write_csv, write_json
 
 _FORMATS = {"psnr": ".2f", "ssim": ".4f", "ms_ssim": ".4f", "vmaf": ".2f"}
 _NEEDS = {

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from vld_jax.errors import InputError
+from vld_jax.support.errors import InputError
 
 ZF, LLSE = 0.0, 1.0  # The ends of the family of estimators α.
 MAX_GOP = 64

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from vld_jax.errors import InputError
-from vld_jax.media import read_pictures
+from vld_jax.media.pictures import read_pictures
+from vld_jax.support.errors import InputError
 
 # 32 frames of 4096×2160. Coding takes about 40 bytes of memory a pixel.
 MAX_GROUP_PIXELS = 32 * 4096 * 2160

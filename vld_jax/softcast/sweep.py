@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from vld_jax.console import progress
+from vld_jax.media.video.complexity import complexity
+from vld_jax.media.video.psnr import psnr
+from vld_jax.media.video.ssim import similarity
+from vld_jax.media.video.vmaf import vmaf
 from vld_jax.softcast.codec import Decoded, code_group
 from vld_jax.softcast.settings import Point, Sweep
 from vld_jax.softcast.source import Group, Source
 from vld_jax.softcast.writer import grey_videos
-from vld_jax.video.complexity import complexity
-from vld_jax.video.psnr import psnr
-from vld_jax.video.ssim import similarity
-from vld_jax.video.vmaf import vmaf
+from vld_jax.support.console import progress
 
 METRICS = ("psnr", "ssim", "ms_ssim", "vmaf")
 

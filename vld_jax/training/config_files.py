@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import vld_jax
-from vld_jax.checkpoints import Checkpoints, locate, read_run
-from vld_jax.errors import InputError, naming
+from vld_jax.models.checkpoints import Checkpoints, locate, read_run
 from vld_jax.models.registry import settings_from
-from vld_jax.outputs import PathLike
+from vld_jax.support.errors import InputError, naming
+from vld_jax.support.outputs import PathLike
 from vld_jax.training.former_defaults import FORMER_BASE_DEFAULTS, FORMER_DEFAULTS
 from vld_jax.training.settings import TrainSettings, base_config
 from vld_jax.training.starting import stored_model_settings, with_shape_of

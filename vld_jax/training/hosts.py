@@ -2,7 +2,7 @@
 
 import jax
 
-from vld_jax.errors import InputError
+from vld_jax.support.errors import InputError
 
 _EXTRAS = {"gpu": "; check the driver, and pip install '.[cuda]'", "tpu": "; pip install '.[tpu]'"}
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import jax
 from tensorboardX import SummaryWriter
 
-from vld_jax.console import notice
-from vld_jax.outputs import write_text
+from vld_jax.support.console import notice
+from vld_jax.support.outputs import write_text
 
 LOG_FILE = "log.jsonl"
 

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
-from vld_jax import devices
-from vld_jax.console import notice
-from vld_jax.cores import core_count
 from vld_jax.data.pipeline import Batch, batches
-from vld_jax.errors import InputError
-from vld_jax.outputs import PathLike
+from vld_jax.models import devices
+from vld_jax.support.console import notice
+from vld_jax.support.cores import core_count
+from vld_jax.support.errors import InputError
+from vld_jax.support.outputs import PathLike
 from vld_jax.training.datasets import describe, open_datasets
 from vld_jax.training.introduction import introduction
 from vld_jax.training.logs import Log, read_log

@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 
-from vld_jax.errors import InputError
+from vld_jax.support.errors import InputError
 from vld_jax.training.step import DeviceBatch, State, Trainer
 
 

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import optax
 
-from vld_jax.errors import InputError
-from vld_jax.import_paths import imported
+from vld_jax.support.errors import InputError
+from vld_jax.support.import_paths import imported
 from vld_jax.training.settings import OPTIMIZERS, TrainSettings
 
 
@@ -18,7 +18,7 @@ def learning_rate(settings: TrainSettings, step: jax.typing.ArrayLike) -> jax.Ar
     falling = (settings.steps - step) / max(settings.decay_share * settings.steps, 1)
     rate = settings.learning_rate * jnp.minimum(1, jnp.minimum(rising, falling))
     if period := settings.cosine_period:
-        return rate * (1 + jnp.cos(2 * jnp.pi * (step % period) / period)) / 2
+        return rate * (1 + jnp.cos(2 * jnp.pi * jnp.mod(step, period) / period)) / 2
     return rate
 
 

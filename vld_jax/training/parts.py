@@ -2,9 +2,9 @@
 
 from collections.abc import Collection
 
-from vld_jax.errors import InputError
+from vld_jax.support.errors import InputError
+from vld_jax.support.weighted_names import parse_weighted_names
 from vld_jax.training.settings import TrainSettings
-from vld_jax.weighted_names import parse_weighted_names
 
 _ALIASES = {"backbone": "vit"}
 

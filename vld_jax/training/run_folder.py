@@ -10,10 +10,10 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from vld_jax import devices
-from vld_jax.checkpoints import KINDS, RUN_FILE, SEAL, Checkpoints, drop_unfinished
-from vld_jax.errors import InputError, renaming
-from vld_jax.locations import PathLike, bucket_url, joined
+from vld_jax.models import devices
+from vld_jax.models.checkpoints import KINDS, RUN_FILE, SEAL, Checkpoints, drop_unfinished
+from vld_jax.support.errors import InputError, renaming
+from vld_jax.support.locations import PathLike, bucket_url, joined
 from vld_jax.training.logs import LOG_FILE
 
 _PROBE = ".probe"
@@ -24,7 +24,7 @@ class RunFolder:
     def __init__(self, name: str, path: Path, copied: bool = False) -> None:
         self.name, self.path, self._mirror = name, path, None
         if copied:
-            from vld_jax.buckets import Mirror
+            from vld_jax.support.buckets import Mirror
 
             self._mirror = Mirror(name, path, SEAL)
             self._mirror.pull(lambda name: name.partition("/")[0] in (RUN_FILE, LOG_FILE, *KINDS))

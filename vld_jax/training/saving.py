@@ -5,9 +5,9 @@ from typing import Any
 
 import jax
 
-from vld_jax import devices
-from vld_jax.checkpoints import Checkpoints
-from vld_jax.errors import InputError
+from vld_jax.models import devices
+from vld_jax.models.checkpoints import Checkpoints
+from vld_jax.support.errors import InputError
 from vld_jax.training.run_folder import RunFolder
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import State

@@ -9,10 +9,10 @@ from ml_collections import ConfigDict
 
 from vld_jax.data.labels import AGGREGATIONS
 from vld_jax.data.mixture import RECORDS, parse_mixture
-from vld_jax.errors import InputError
-from vld_jax.import_paths import is_import_path
 from vld_jax.models import registry
 from vld_jax.models.precision import DTYPES
+from vld_jax.support.errors import InputError
+from vld_jax.support.import_paths import is_import_path
 
 OPTIMIZERS = ("adam", "sgd", "muon")
 # What a config starts from, where `TrainSettings` itself has to keep its released default
@@ -104,12 +104,12 @@ class TrainSettings:
     def __post_init__(self) -> None:
         for field in _FIELDS:
             _check(field, getattr(self, field.name))
-        name = registry.architecture_name(self.model)
-        if self.pretrained != "none" and name not in ("maniqa", "fast"):
+        name, entry = registry.architecture_name(self.model), registry.entry_of(self.model)
+        if self.pretrained != "none" and not entry.pretrained:
             raise InputError(f"pretrained must be none: only MANIQA has a backbone, not {name}")
         if self.pretrained != "none" and self.init != "none":
             raise InputError("pretrained must be none when init is set, which gives every weight")
-        if (name == "fast") == (self.records == "lists"):
+        if self.records not in entry.tasks:
             raise InputError(f"the model {name} cannot train on the dataset {self.dataset}")
         if self.epochs and self.records != "lists":
             raise InputError("epochs counts tiles, and fast has none; set steps")

@@ -5,14 +5,18 @@ import hashlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import jax
 import numpy as np
+from flax import nnx
 
-from vld_jax.checkpoints import load_run, locate, read_run
-from vld_jax.errors import InputError, naming
 from vld_jax.models import registry
+from vld_jax.models.checkpoints import load_run, locate, read_run
 from vld_jax.models.maniqa.network import Maniqa
+from vld_jax.models.maniqa.settings import ManiqaSettings
 from vld_jax.models.weight_files.saved import load_model, read_header
 from vld_jax.scoring.loading import BUILT_IN, SHIPPED, saved_model_file
+from vld_jax.support.errors import InputError, naming
+from vld_jax.support.import_paths import imported
 from vld_jax.training.settings import TrainSettings
 
 # These say how a model is trained. All its other settings are its shape.
@@ -61,21 +65,24 @@ class Start:
 
 def first_model(settings: TrainSettings) -> Start:
     if settings.init != "none":
-        return _from_earlier(settings.init, settings.model)
-    model = registry.build_model(settings.model, settings.seed)
-    if settings.pretrained == "none":
-        return Start(model, None)
-    if not isinstance(model, Maniqa):
-        return _from_earlier(settings.pretrained, settings.model)
-    if model.settings.stem_width:
+        return from_earlier(settings.init, settings.model, settings.seed)
+    if settings.pretrained != "none":
+        start = imported(str(registry.entry_of(settings.model).pretrained), "pretrained")
+        return start(settings.pretrained, settings.model, settings.seed)
+    return Start(registry.build_model(settings.model, settings.seed), None)
+
+
+def on_backbone(name: str, settings: ManiqaSettings, seed: int) -> Start:
+    from vld_jax.models.weight_files.pretrained import load_backbone  # The hub is slow to import.
+
+    if settings.stem_width:
         raise InputError("pretrained must be none: no published backbone has this model's stem")
-    from vld_jax.models.weight_files.pretrained import load_backbone
+    model = Maniqa(settings, rngs=nnx.Rngs(jax.random.key(seed)))
+    load_backbone(model, name)
+    return Start(model, {"backbone": name})
 
-    load_backbone(model, settings.pretrained)
-    return Start(model, {"backbone": settings.pretrained})
 
-
-def _from_earlier(name: str, settings: registry.Settings) -> Start:
+def from_earlier(name: str, settings: registry.Settings, seed: int) -> Start:
     wanted = registry.settings_to_dict(settings)
     with_shape_of(name, stored_model_settings(name), wanted, insisted=wanted)
     if path := saved_model_file(name):

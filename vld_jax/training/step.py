@@ -10,11 +10,10 @@ import numpy as np
 import optax
 from jax.sharding import Mesh
 
-from vld_jax import devices
-from vld_jax.console import notice
-from vld_jax.errors import InputError
-from vld_jax.models import registry
+from vld_jax.models import devices, registry
 from vld_jax.models.precision import products_in
+from vld_jax.support.console import notice
+from vld_jax.support.errors import InputError
 from vld_jax.training.optimizer import learning_rate, make_optimizer
 from vld_jax.training.parts import rate_factors, trained_names
 from vld_jax.training.settings import TrainSettings

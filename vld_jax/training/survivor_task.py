@@ -84,10 +84,12 @@ class SurvivorTask:
             own = np.asarray(energy_margin(*by_pair(runner(cells))))
             outcomes.append(float(own[0] + own[1:].min() > 0))
             kinds.append("inter" if group.pairs[0].previous else "intra")
-            right.setdefault(group.sort, []).append(outcomes[-1])
+            right.setdefault(group.coding, []).append(outcomes[-1])
             margins += own.tolist()
             shares += [damaged_blocks(pair).mean() for pair in group.pairs]
-        by_sort = {sort: float(np.mean(wins)) for sort, wins in sorted(right.items())}
-        overall = float(np.mean([*by_sort.values()]))
+        by_coding = {
+            coding_name: float(np.mean(wins)) for coding_name, wins in sorted(right.items())
+        }
+        overall = float(np.mean([*by_coding.values()]))
         by_kind = accuracy_by_kind(outcomes, kinds)
-        return agreement(margins, shares) | {"list_accuracy": overall} | by_kind | by_sort
+        return agreement(margins, shares) | {"list_accuracy": overall} | by_kind | by_coding

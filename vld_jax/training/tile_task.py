@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
-from vld_jax.console import progress
 from vld_jax.data.database import Database, Records
 from vld_jax.data.fresh_damage import with_random_flips
 from vld_jax.data.list_cache import ListCache
@@ -17,16 +16,17 @@ from vld_jax.data.lists import BETAS, KINDS, CandidateList
 from vld_jax.data.mixture import MixedOrder
 from vld_jax.data.pipeline import Batch, visit_number
 from vld_jax.data.super_patches import PICTURE_LABEL, Cutter
-from vld_jax.devices import host_rows
-from vld_jax.errors import InputError
+from vld_jax.media.video.tiles import tile_corners
+from vld_jax.models.devices import host_rows
 from vld_jax.models.fast.network import FastSettings
 from vld_jax.scoring.tile_scorer import TileScorer
+from vld_jax.support.console import progress
+from vld_jax.support.errors import InputError
 from vld_jax.training.datasets import Dataset, as_datasets
 from vld_jax.training.losses import ERRORS, pair_scores, ranking_penalty, rcpl
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import DeviceBatch, Terms
 from vld_jax.training.validation import TileValidation, validation_lists
-from vld_jax.video.tiles import tile_corners
 
 _SMALL_SPLIT_BYTES = 10**9  # On disk. Decoded, it is about three times as large.
 
@@ -45,7 +45,7 @@ class _TrainingLists:
         item = self._splits[place.dataset][place.record]
         if place.visit is None:
             return item
-        rng = np.random.default_rng((self._seed, *place, 1))
+        rng = np.random.default_rng((self._seed, place.dataset, place.record, place.visit, 1))
         return with_random_flips(item, self._flips, rng)
 
 

@@ -13,10 +13,10 @@ from vld_jax.data.fresh_damage import with_moved_flips
 from vld_jax.data.labels import npfa
 from vld_jax.data.lists import KINDS, CandidateList
 from vld_jax.evaluation.measures import agreement, chosen_index
+from vld_jax.media.video.picture import YuvPicture
+from vld_jax.media.video.psnr import psnr
+from vld_jax.media.video.tiles import rgb_tile, tile_corners
 from vld_jax.scoring.tile_scorer import TileScorer
-from vld_jax.video.picture import YuvPicture
-from vld_jax.video.psnr import psnr
-from vld_jax.video.tiles import rgb_tile, tile_corners
 
 Item = TypeVar("Item")
 
@@ -62,7 +62,9 @@ class TileValidation:
 
     def measure(self, lists: Iterable[CandidateList]) -> dict[str, float]:
         """The accuracy and S̄_diff of the choices, and how the tiles' scores follow their labels."""
-        scores, labels, right, kinds, losses = [], [], [], [], []
+        scores: list[float] = []
+        labels: list[float] = []
+        right, kinds, losses = [], [], []
         for number, item in enumerate(lists):
             pictures = [candidate.picture for candidate in item.candidates]
             tile_scores = np.stack(list(self.scorer.tile_scores(iter(pictures))))

@@ -10,12 +10,12 @@ from typing import Any
 
 import jax
 
-from vld_jax.checkpoints import FORMAT_VERSION, KINDS, RUN_FILE, Checkpoints, read_run
-from vld_jax.console import notice
 from vld_jax.data.mixture import parse_mixture
-from vld_jax.errors import InputError
 from vld_jax.models import registry
-from vld_jax.outputs import make_folder, write_json
+from vld_jax.models.checkpoints import FORMAT_VERSION, KINDS, RUN_FILE, Checkpoints, read_run
+from vld_jax.support.console import notice
+from vld_jax.support.errors import InputError
+from vld_jax.support.outputs import make_folder, write_json
 from vld_jax.training.config_files import flatten
 from vld_jax.training.settings import FREE_SETTINGS, SETTING_DEFAULTS, TrainSettings
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from flax import nnx
 from jax.typing import DTypeLike
 
+from vld_jax.media.video.colour import LOST_MODES
 from vld_jax.models import checks
 from vld_jax.models.cnn.batching import map_examples
 from vld_jax.models.cnn.contrast import MAX_WINDOW, WINDOW, luma, normalise_contrast
@@ -16,7 +17,6 @@ from vld_jax.models.cnn.extremes import banded_extremes, direct_extremes, window
 from vld_jax.models.dropout import Seed, dropout, seeds_from
 from vld_jax.models.layers import Layers, call
 from vld_jax.models.precision import array_type, products_in
-from vld_jax.video.colour import LOST_MODES
 
 FILTERS = 50
 FILTER_SIDE = 7

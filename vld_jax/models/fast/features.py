@@ -8,9 +8,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vld_jax.compiling import jit
+from vld_jax.media.video.picture import YuvPicture
 from vld_jax.models.fast.motion import BLOCK, MARGIN, estimate_motion, no_motion
-from vld_jax.video.picture import YuvPicture
+from vld_jax.support.compiling import jit
 
 CELL = 4
 CHANNELS = 96

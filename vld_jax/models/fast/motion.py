@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vld_jax.compiling import jit
+from vld_jax.support.compiling import jit
 
 BLOCK = 8
 REACH = 32

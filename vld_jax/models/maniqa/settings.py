@@ -2,8 +2,8 @@
 
 import dataclasses
 
+from vld_jax.media.video.colour import LOST_MODES
 from vld_jax.models import checks
-from vld_jax.video.colour import LOST_MODES
 
 NPFA_PATCH = 32
 BLOCK = 8  # The side of a codec's smallest coding block

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from flax import nnx
 
+from vld_jax.media.video.colour import LUMA_WEIGHTS
 from vld_jax.models.layers import Layers, to_squares
 from vld_jax.models.maniqa.settings import BLOCK, ManiqaSettings
-from vld_jax.video.colour import LUMA_WEIGHTS
 
 _CELL = BLOCK // 2
 _CELL_FEATURES = 2 * _CELL**2 + _CELL**2 + 3  # Luma steps, chroma steps, and the mean colour

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from vld_jax.errors import InputError
+from vld_jax.support.errors import InputError
 
 IMAGENET_MEAN = np.array([0.485, 0.456, 0.406], np.float32)
 IMAGENET_DEVIATION = np.array([0.229, 0.224, 0.225], np.float32)

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from vld_jax.console import notice
-from vld_jax.errors import InputError
+from vld_jax.support.console import notice
+from vld_jax.support.errors import InputError
 
 COLLECTION = "chaofengc/IQA-PyTorch-Weights"
 

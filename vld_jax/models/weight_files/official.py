@@ -6,9 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from vld_jax.console import notice
-from vld_jax.errors import InputError, naming
-from vld_jax.inputs import readable_path
 from vld_jax.models import registry
 from vld_jax.models.maniqa.settings import ManiqaSettings
 from vld_jax.models.weight_files.hub import COLLECTION, from_collection
@@ -16,7 +13,10 @@ from vld_jax.models.weight_files.layouts import OFFICIAL_MANIQA
 from vld_jax.models.weight_files.saved import save_model
 from vld_jax.models.weight_files.tensors import first_bytes, is_safetensors, read_safetensors
 from vld_jax.models.weight_files.torch_file import Checkpoint, read_torch_file
-from vld_jax.outputs import PathLike, refuse_overwriting
+from vld_jax.support.console import notice
+from vld_jax.support.errors import InputError, naming
+from vld_jax.support.inputs import readable_path
+from vld_jax.support.outputs import PathLike, refuse_overwriting
 
 # Published weights never saw the DCTT pattern.
 OFFICIAL_SETTINGS = ManiqaSettings(lost="plain")

@@ -7,10 +7,6 @@ from pathlib import Path
 import huggingface_hub
 import numpy as np
 
-from vld_jax.console import notice
-from vld_jax.errors import InputError, naming
-from vld_jax.inputs import readable_path
-from vld_jax.locations import bucket_url
 from vld_jax.models import registry
 from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.models.weight_files import dinov2, layouts
@@ -22,7 +18,11 @@ from vld_jax.models.weight_files.tensors import (
     read_npz,
     read_safetensors,
 )
-from vld_jax.outputs import PathLike
+from vld_jax.support.console import notice
+from vld_jax.support.errors import InputError, naming
+from vld_jax.support.inputs import readable_path
+from vld_jax.support.locations import bucket_url
+from vld_jax.support.outputs import PathLike
 
 HUB_FILE = "model.safetensors"
 FILE_SUFFIXES = (".safetensors", ".npz", ".pt", ".pth", ".bin")

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from vld_jax.errors import InputError, naming
-from vld_jax.inputs import readable_path
 from vld_jax.models import registry
 from vld_jax.models.shapes import check_values
 from vld_jax.models.weight_files.tensors import (
@@ -17,7 +15,9 @@ from vld_jax.models.weight_files.tensors import (
     open_safetensors,
     read_safetensors,
 )
-from vld_jax.outputs import PathLike, atomic_output, to_json
+from vld_jax.support.errors import InputError, naming
+from vld_jax.support.inputs import readable_path
+from vld_jax.support.outputs import PathLike, atomic_output, to_json
 
 FORMAT_VERSION = 1
 METADATA_KEY = "vld_jax"  # One entry: safetensors would write several in a random order.

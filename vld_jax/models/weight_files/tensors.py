@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import safetensors
 
-from vld_jax.errors import InputError, naming
-from vld_jax.outputs import PathLike
+from vld_jax.support.errors import InputError, naming
+from vld_jax.support.outputs import PathLike
 
 MAX_UNPACKED_GB = 8
 

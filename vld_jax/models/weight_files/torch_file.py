@@ -8,9 +8,9 @@ from typing import IO, Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from vld_jax.errors import InputError, naming
 from vld_jax.models.weight_files.tensors import check_unpacked_size, first_bytes, is_zip
 from vld_jax.models.weight_files.torch_pickle import Inert, RecordUnpickler, TensorView
+from vld_jax.support.errors import InputError, naming
 
 OLD_FORMAT_MAGIC = 0x1950A86A20F9469CFC6C
 WRAPPER_KEYS = ("state_dict", "model_state_dict", "params", "model", "net")

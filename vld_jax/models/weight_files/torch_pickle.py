@@ -3,7 +3,7 @@
 import pickle
 from typing import IO, Any, NamedTuple
 
-from vld_jax.errors import InputError
+from vld_jax.support.errors import InputError
 
 _STORAGE_DTYPES = {
     "DoubleStorage": "float64",

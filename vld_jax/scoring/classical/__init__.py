@@ -1,10 +1,10 @@
 """PIQE, NIQE and BRISQUE as scorers: the baselines that the papers compare with."""
 
-from vld_jax.errors import InputError
 from vld_jax.scoring.classical.brisque import Brisque
 from vld_jax.scoring.classical.niqe import Niqe
 from vld_jax.scoring.classical.piqe import Piqe
 from vld_jax.scoring.scorer import Scorer
+from vld_jax.support.errors import InputError
 
 _SCORERS: dict[str, type[Scorer]] = {"piqe": Piqe, "niqe": Niqe, "brisque": Brisque}
 CLASSICAL_NAMES = tuple(_SCORERS)

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from vld_jax.compiling import jit
+from vld_jax.support.compiling import jit
 
 RADIUS = 3
 _BELL = np.exp(-0.5 * (np.arange(-RADIUS, RADIUS + 1) / (7 / 6)) ** 2)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vld_jax.errors import InputError
+from vld_jax.media.video.picture import Picture
 from vld_jax.scoring.classical.filters import to_grey
 from vld_jax.scoring.scorer import Scorer
-from vld_jax.video.picture import Picture
+from vld_jax.support.errors import InputError
 
 
 class ClassicalMetric(Scorer):

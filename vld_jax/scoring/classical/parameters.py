@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.io
 
-from vld_jax.errors import InputError
 from vld_jax.models.weight_files.hub import from_collection
+from vld_jax.support.errors import InputError
 
 FEATURE_COUNT = 36
 FOLDER_VARIABLE = "VLD_METRICS_DIR"

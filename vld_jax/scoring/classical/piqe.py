@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from vld_jax.compiling import jit
 from vld_jax.scoring.classical.filters import mscn
 from vld_jax.scoring.classical.metric import ClassicalMetric
+from vld_jax.support.compiling import jit
 
 BLOCK = 16
 SEGMENT = 6

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gamma
 
-from vld_jax.compiling import jit
+from vld_jax.support.compiling import jit
 
 # The authors search this grid for the shape whose E[|x|]² / E[x²] is nearest to the sample's.
 SHAPES = np.arange(200, 10001) / 1000

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from vld_jax.console import notice
-from vld_jax.figures import save_figure
-from vld_jax.outputs import format_table, refuse_overwriting, write_csv, write_json
 from vld_jax.softcast.study import scaling
 from vld_jax.softcast.study.plots import preference_plot
 from vld_jax.softcast.study.preferences import Preference, preferences
 from vld_jax.softcast.study.votes import Vote, conditions_of
+from vld_jax.support.console import notice
+from vld_jax.support.figures import save_figure
+from vld_jax.support.outputs import format_table, refuse_overwriting, write_csv, write_json
 
 
 @dataclasses.dataclass(frozen=True)

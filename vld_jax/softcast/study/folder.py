@@ -8,12 +8,12 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from vld_jax.console import progress
-from vld_jax.errors import InputError
-from vld_jax.outputs import make_folder, write_csv, write_text
 from vld_jax.softcast.source import Source
 from vld_jax.softcast.study.playlists import Design, Trial
 from vld_jax.softcast.study.stimuli import place_window, render, video_name
+from vld_jax.support.console import progress
+from vld_jax.support.errors import InputError
+from vld_jax.support.outputs import make_folder, write_csv, write_text
 
 PAGE = "index.html"
 

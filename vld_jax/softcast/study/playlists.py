@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from vld_jax.errors import InputError
 from vld_jax.softcast.settings import LLSE, ZF, Point, Sweep
 from vld_jax.softcast.study.votes import MAX_OBSERVERS
+from vld_jax.support.errors import InputError
 
 MAX_TRIALS = 1000
 OBVIOUS_CSNRS = 0.0, 15.0

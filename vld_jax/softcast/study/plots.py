@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vld_jax.console import notice
-from vld_jax.figures import literal, panels
 from vld_jax.softcast.study.preferences import Preference
+from vld_jax.support.console import notice
+from vld_jax.support.figures import literal, panels
 
 MAX_SCENES = 24
 _MAX_LABELS = 45

@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import log_ndtr, ndtr
 from scipy.stats import binom
 
-from vld_jax.console import progress
 from vld_jax.softcast.study.votes import Vote
+from vld_jax.support.console import progress
 
 SIGMA = 1.4826  # A quality higher by 1 wins 75% of the votes.
 OUTLIER_THRESHOLD = 1.5

@@ -8,9 +8,9 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from vld_jax.console import notice
-from vld_jax.errors import InputError
-from vld_jax.media import require_file
+from vld_jax.media.pictures import require_file
+from vld_jax.support.console import notice
+from vld_jax.support.errors import InputError
 
 MAX_BYTES = 50_000_000
 HEADER_WITHIN = 100  # Lines.

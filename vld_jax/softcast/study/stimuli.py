@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vld_jax.errors import InputError
 from vld_jax.softcast.codec import code_group
 from vld_jax.softcast.settings import Point, Sweep
 from vld_jax.softcast.source import Source
 from vld_jax.softcast.study.playlists import Trial
 from vld_jax.softcast.writer import grey_videos
+from vld_jax.support.errors import InputError
 
 GAP = 10
 BLACK = 16

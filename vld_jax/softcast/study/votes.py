@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from vld_jax.console import notice
-from vld_jax.errors import InputError, naming
 from vld_jax.softcast.study.spreadsheet import read_columns
+from vld_jax.support.console import notice
+from vld_jax.support.errors import InputError, naming
 
 MAX_CONDITIONS = 1000
 MAX_OBSERVERS = 2000

@@ -1,0 +1,1 @@
+"""Keeps the programs that were written against earlier releases working. See table.py."""

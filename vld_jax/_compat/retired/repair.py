@@ -1,0 +1,119 @@
+"""The receiver's repair as it was released: it left what it learnt in the packets it was given."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Container, Sequence
+from typing import Any
+
+from vld_jax._compat.retired.packets import become
+from vld_jax.media.bitstream.codec import Sets
+from vld_jax.recovery.list_decoding.judge import Choice, Judge
+from vld_jax.recovery.list_decoding.priors import PriorLearner
+from vld_jax.recovery.receiver.packets.packet import Candidate, Packet
+from vld_jax.recovery.receiver.packets.packet import Choice as PacketChoice
+from vld_jax.recovery.receiver.pictures.carriers import PicturePackets, Run
+from vld_jax.recovery.receiver.repair.picture_repair import (
+    Failures,
+    PictureRepairer,
+    first_that_decodes,
+)
+from vld_jax.recovery.receiver.repair.picture_search import Outcomes, PictureSearch
+from vld_jax.recovery.receiver.repair.run_search import Outcome, RunChecker
+from vld_jax.recovery.receiver.settings import Settings
+
+UnitWith = Callable[[Candidate], list[bytes]]
+
+
+class Chooser(Judge):
+    def first(self, packet: Packet, unit_with: UnitWith) -> Choice[Candidate] | None:
+        decision = first_that_decodes(self, packet, unit_with)
+        become(packet, packet.counted(decoded=decision.decoded))
+        return (decision.option, str(decision.decided_by)) if decision.option else None
+
+    def best(
+        self,
+        packet: Packet,
+        survivors: Sequence[Candidate],
+        unit_with: UnitWith,
+        checked: bool,
+        deadline: float = math.inf,
+    ) -> Choice[Candidate] | None:
+        checked |= len(survivors) == 1 and packet.failed_check == "fcs"
+        payload_last = sorted(survivors, key=lambda each: each.flip is not None)
+        choice, decoded = self.choose(payload_last, unit_with, checked, deadline)
+        become(packet, packet.counted(decoded=decoded))
+        return choice
+
+
+@dataclasses.dataclass
+class _Resolver:
+    """Only for the names and the order of the released fields."""
+
+    settings: Settings
+    chooser: Judge
+    familiar: set[bytes]
+    lessons: PriorLearner = dataclasses.field(default_factory=PriorLearner)
+    deadline: Callable[[float], float] = lambda captured: math.inf
+
+
+class Resolver(_Resolver, PictureRepairer):
+    judge: Any = property(lambda self: self.chooser)
+    learner: Any = property(lambda self: self.lessons)
+
+    def resolve(self, picture: PicturePackets, sets: Sets) -> Failures:
+        repaired, failures = self.repair(picture, sets)
+        runs = _write_back(picture, repaired)
+        return dataclasses.replace(failures, failed={runs[run] for run in failures.failed})
+
+
+class Validator(RunChecker):
+    def validate(self, run: Run) -> Outcome:
+        outcome = self.check(run)
+        _count_tried(outcome.tried)
+        return outcome
+
+    def salvage(self, run: Run) -> bytes:
+        return self.beginning_of(run)
+
+
+@dataclasses.dataclass
+class PictureValidator:
+    picture: PicturePackets
+    sets: Sets
+    familiar: Container[bytes]
+    budget: int
+    habits: Any = None
+    deadline: float = math.inf
+
+    def _search(self) -> PictureSearch:
+        return PictureSearch(*(getattr(self, field.name) for field in dataclasses.fields(self)))
+
+    def validate(self) -> Outcomes:
+        findings = self._search().run()
+        _count_tried(findings.tried)
+        for packet, version in findings.chosen.items():
+            become(packet, dataclasses.replace(packet, choice=PacketChoice(version)))
+        outcomes = {}
+        for new, run in _write_back(self.picture, findings.picture).items():
+            own, found = dict(zip(new.packets, run.packets, strict=True)), findings.outcomes[new]
+            survivors = found.survivors and {own[p]: each for p, each in found.survivors.items()}
+            outcomes[run] = Outcome(survivors, found.checked)
+        return outcomes
+
+    def salvage(self, run: Run, outcomes: Outcomes) -> bytes:
+        usable = [each for each, outcome in outcomes.items() if outcome.survivors is not None]
+        return self._search().likeliest_beginning(run, usable)
+
+
+def _count_tried(tried: dict[Packet, int]) -> None:
+    for packet, count in tried.items():
+        become(packet, packet.counted(tried=(packet.stages.tried or 0) + count))
+
+
+def _write_back(picture: PicturePackets, newer: PicturePackets) -> dict[Run, Run]:
+    """Returns the picture's own run for each of the newer one's."""
+    runs = dict(zip(newer.runs, picture.runs, strict=True))
+    for new, run in runs.items():
+        for packet, newer_packet in zip(run.packets, new.packets, strict=True):
+            become(packet, newer_packet)
+    return runs

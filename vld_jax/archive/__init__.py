@@ -1,1 +1,0 @@
-"""Finding and undoing bit rot in stored photos and films."""

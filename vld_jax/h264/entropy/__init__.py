@@ -1,1 +1,0 @@
-"""A compiled walk through the syntax of a slice, in CABAC or CAVLC. It decodes no picture."""

@@ -1,0 +1,1 @@
+"""Pictures, codecs, containers, streams and capture files. Nothing here imports JAX."""

@@ -1,0 +1,1 @@
+"""Capture files, and the link layers of their frames."""

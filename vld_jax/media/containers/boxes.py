@@ -1,0 +1,107 @@
+"""The boxes of MP4, MOV and HEIF (ISO/IEC 14496-12)."""
+
+import dataclasses
+import itertools
+import re
+from collections.abc import Collection, Iterator
+
+from vld_jax.media.bitstream.bits import Malformed
+from vld_jax.media.codecs import CODECS
+from vld_jax.media.containers.faults import Broken
+from vld_jax.media.containers.parts import Track
+from vld_jax.media.containers.view import Fields, FileView
+
+_MOST_CHILDREN = 2**17
+_LONGEST_CONFIGURATION = 2**20
+
+
+def is_name(kind: bytes) -> bool:
+    return bool(re.fullmatch(b"[ -~\xa9][ -~]{3}", kind))
+
+
+def one_bit_apart(first: bytes, second: bytes) -> bool:
+    return (int.from_bytes(first) ^ int.from_bytes(second)).bit_count() == 1
+
+
+def shown(kind: bytes) -> str:
+    return repr(kind)[1:]
+
+
+@dataclasses.dataclass(frozen=True)
+class Box:
+    view: FileView
+    kind: bytes
+    start: int
+    body: int
+    end: int  # As it claims
+
+    @classmethod
+    def at(cls, view: FileView, start: int, parent_end: int) -> "Box":
+        head = view.read(start, 16)
+        size, body = int.from_bytes(head[:4]), start + 8
+        if size == 1:
+            size, body = int.from_bytes(head[8:]) or 1, start + 16
+        return cls(view, head[4:8], start, body, start + size if size else parent_end)
+
+    def fields(self) -> Fields:
+        return Fields(self.view, self.body, self.end, f"the {shown(self.kind)} box")
+
+    def children(self, skip: int = 0) -> Iterator["Box"]:
+        at = self.body + skip
+        for count in itertools.count():
+            # QuickTime may end a list with a few zeros.
+            if at + 8 > self.end or (at + 8 == self.end and not any(self.view.read(at + 4, 4))):
+                return
+            child = Box.at(self.view, at, self.end)
+            if not (is_name(child.kind) and child.body <= child.end <= self.end):
+                raise Broken(at, f"a box inside {shown(self.kind)} is broken")
+            if count > _MOST_CHILDREN:
+                raise Broken(at, f"{shown(self.kind)} holds over {_MOST_CHILDREN:,} boxes")
+            yield child
+            at = child.end
+
+    def each(self, kind: bytes, skip: int = 0) -> Iterator["Box"]:
+        """For a kind that may be absent, so that only its name could show the damage."""
+        for child in self.children(skip):
+            require_no_near_miss(child, [kind])
+            if child.kind == kind:
+                yield child
+
+    def find(self, *kinds: bytes, skip: int = 0) -> "Box | None":
+        return next(iter([child for child in self.children(skip) if child.kind in kinds]), None)
+
+    def child(self, *kinds: bytes, skip: int = 0) -> "Box":
+        if found := self.find(*kinds, skip=skip):
+            return found
+        raise Broken(self.start, f"the {shown(self.kind)} box lacks its {shown(kinds[0])} box")
+
+
+def require_no_near_miss(box: Box, kinds: Collection[bytes]) -> None:
+    meant = next((kind for kind in kinds if one_bit_apart(kind, box.kind)), None)
+    if meant and box.kind not in kinds:
+        raise Broken(box.start + 4, f"a box is named {shown(box.kind)}, and not {shown(meant)}")
+
+
+def coded_track(owner: Box, kind: bytes, properties: list[Box], is_sequence: bool) -> Track | None:
+    """From a sample entry's or an item's type and boxes. None for a codec that we do not read."""
+    codecs = {codec.storage.configuration_box: codec for codec in CODECS}
+    box = next((each for each in properties if each.kind in codecs), None)
+    codec = next((each for each in CODECS if kind in each.storage.sample_entries), None)
+    if (
+        box
+        and not codec
+        and any(one_bit_apart(kind, n) for n in codecs[box.kind].storage.sample_entries)
+    ):
+        raise Broken(box.start, f"the codec's name has become {shown(kind)}")
+    if not codec:
+        return None
+    if not box or box.kind != codec.storage.configuration_box:
+        raise Broken(
+            owner.start, f"the {shown(codec.storage.configuration_box)} box is missing or broken"
+        )
+    record = box.view.read(box.body, min(box.end - box.body, _LONGEST_CONFIGURATION))
+    try:
+        length_size, sets = codec.storage.parse_configuration(record)
+    except Malformed as fault:
+        raise Broken(box.body + fault.offset, f"the {shown(box.kind)} box is broken") from None
+    return Track((box.start,), codec, sets, length_size, is_sequence)

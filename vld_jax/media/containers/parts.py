@@ -1,0 +1,92 @@
+"""What a container's reader finds: samples of video, faults, and things that it cannot read."""
+
+import bisect
+import dataclasses
+from collections.abc import Sequence
+
+from vld_jax.media.bitstream.codec import Codec, Syntax
+from vld_jax.media.containers.faults import Fault, FaultKind, cut_off
+from vld_jax.media.containers.view import FileView
+
+MAX_SAMPLE_BYTES = 2**27
+
+
+@dataclasses.dataclass(frozen=True)
+class Unread:
+    reason: str
+    matters: bool = True  # False for what counts as metadata, such as a JPEG thumbnail
+
+
+@dataclasses.dataclass(frozen=True)
+class Checksum:
+    """The container's own CRC-32 of some of its bytes, which does not match them."""
+
+    start: int
+    end: int
+    difference: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Track:
+    """Samples that share their parameter sets."""
+
+    key: tuple[int, ...]  # Tells it from the file's others
+    codec: Codec
+    sets: tuple[bytes, ...] = ()
+    length_size: int = 0  # Of the number before each NAL unit; 0 where they have start codes
+    is_sequence: bool = True  # Else each sample stands alone.
+
+    @property
+    def syntax(self) -> Syntax:
+        return self.codec.syntax
+
+
+Extents = Sequence[tuple[int, int]]  # Offsets and sizes
+Piece = tuple[int, int]  # A position in a sample's data, and its offset in the file
+
+
+@dataclasses.dataclass(frozen=True)
+class Sample:
+    """One picture, or two fields."""
+
+    track: Track
+    data: bytes
+    pieces: Sequence[Piece]
+    place: str
+    time: float | None = None
+    neighbours: tuple[tuple[int, int, Extents], ...] = ()  # A tile's: rows down, columns across
+    is_incomplete: bool = False  # The container has already reported that some of it is lost.
+
+    def offset(self, position: int) -> int:
+        """In the file."""
+        index = max(bisect.bisect_right(self.pieces, (position, 2**63)) - 1, 0)
+        return self.pieces[index][1] + position - self.pieces[index][0]
+
+    def holds(self, offset: int) -> bool:
+        return self.offset(0) <= offset < self.offset(len(self.data))
+
+    def joined(self, other: "Sample") -> "Sample":
+        first = len(self.data)
+        later = [(first, other.offset(0)), *((first + p, at) for p, at in other.pieces if p > 0)]
+        return dataclasses.replace(self, data=self.data + other.data, pieces=[*self.pieces, *later])
+
+    def fault(self, position: int, reason: str, kind: FaultKind = FaultKind.SLICE) -> Fault:
+        within = max(min(position, len(self.data) - 1), 0)
+        return Fault(self.offset(within), reason, self.place, self.time, kind)
+
+
+Part = Sample | Fault | Unread | Checksum
+
+
+def read_sample(
+    view: FileView, track: Track, extents: Extents, place: str, time: float | None = None
+) -> Part:
+    if any(offset + size > view.size for offset, size in extents):
+        return cut_off(view.size, place, time)
+    if sum(size for _, size in extents) > MAX_SAMPLE_BYTES:
+        return Unread(f"{place} is over the limit of {MAX_SAMPLE_BYTES:,} bytes")
+    pieces, position = [], 0
+    for offset, size in extents:
+        pieces.append((position, offset))
+        position += size
+    return Sample(track, b"".join(view.read(*each) for each in extents), pieces, place, time)

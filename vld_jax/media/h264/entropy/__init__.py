@@ -1,0 +1,1 @@
+"""A compiled parser of the syntax of a slice, in CABAC or CAVLC. It decodes no picture."""

@@ -1,0 +1,61 @@
+"""What only stored H.264 needs: its configuration record, and checks beyond the slice."""
+
+from collections.abc import Iterable, Sequence
+
+from vld_jax.media.bitstream.bits import BitReader, Malformed, Unsupported
+from vld_jax.media.h264 import nal as nals
+from vld_jax.media.h264.order import OrderTracker
+from vld_jax.media.h264.parameter_sets import ParameterSets, set_identifier
+
+_DOLBY_VISION_LAYER = 30
+
+
+def parse_configuration(record: bytes) -> tuple[int, tuple[bytes, ...]]:
+    """The size of a NAL unit's length, and the parameter sets (ISO/IEC 14496-15, 5.3.3.1)."""
+    reader = BitReader(record, 32)
+    length_size, found = (reader.bits(8) & 3) + 1, []
+    for mask in (31, 255):
+        found += [reader.octets(reader.bits(16)) for _ in range(reader.bits(8) & mask)]
+    sets = tuple(filter(nals.is_parameter_set, found))
+    for nal in sets:
+        set_identifier(nal)
+    return length_size, sets
+
+
+def vet(nal: bytes, sets: ParameterSets, has_own_picture: bool) -> None:
+    """Lenient, as cameras write odd SEI and use the unspecified types."""
+    kind = nals.nal_type(nal)
+    if nal[0] & 0x80:
+        raise Malformed("a NAL unit's header is wrong")
+    if kind in nals.PARTITIONS and sets.allows_partitions:
+        raise Unsupported("the stream uses data partitioning")
+    if kind in (*nals.FURTHER_LAYERS, _DOLBY_VISION_LAYER) and (has_own_picture or sets.layered):
+        raise Unsupported("it has a further layer (SVC or MVC); the first is intact")
+    if nals.is_picture_data(nal):
+        raise Malformed("a NAL unit's type is wrong")
+    if kind in (nals.SPS, nals.PPS):
+        try:
+            set_identifier(nal)
+        except Malformed as fault:
+            raise Malformed(f"a parameter set is wrong: {fault}") from None
+    elif nals.DELIMITER <= kind <= nals.END_OF_STREAM and len(nal) > 8:
+        raise Malformed("a NAL unit's type is wrong, or a start code is broken")
+
+
+class GapFinder:
+    """Takes each picture in turn. After an empty one, it waits for a random access point."""
+
+    def __init__(self, sets: Iterable[bytes]) -> None:
+        self._order = OrderTracker()
+        self._order.sets.update(sets)
+        self._is_anchored = False
+
+    def __call__(self, unit: Sequence[bytes]) -> bool:
+        if not (position := self._order.advance(unit)):
+            self._is_anchored &= bool(unit)
+            return False
+        # Editors cut and join recordings at any intra picture.
+        if any(map(nals.is_random_access, unit)):
+            self._is_anchored = True
+            return False
+        return self._is_anchored and position.missed > 0 and not position.sps.allows_gaps

@@ -1,0 +1,86 @@
+"""BT.601 limited-range colour, and the three ways to show a lost pixel to a model."""
+
+import numpy as np
+
+LOST_MODES = ("plain", "black", "dctt")
+
+LUMA_WEIGHTS = np.array([0.299, 0.587, 0.114], np.float32)
+UNTAGGED = 2
+# By H.273's code: the shares of red and of blue in luma
+_MATRICES = {1: (0.2126, 0.0722), 4: (0.3, 0.11), 7: (0.212, 0.087), 9: (0.2627, 0.0593)}
+
+
+def lost_mask(y: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """True where the decoder wrote nothing: Y = U = V = 0, before chroma is interpolated."""
+    no_chroma = ((u | v) == 0).repeat(2, axis=0).repeat(2, axis=1)
+    return (y == 0) & no_chroma[: y.shape[0], : y.shape[1]]
+
+
+def dctt_pattern(height: int, width: int) -> np.ndarray:
+    """Equation 5: the texture that stands in for lost pixels."""
+    i, j = np.indices((2, 2))
+    cell = 255 * np.stack([(i + j) % 2 == 0, i % 2 == 0, j % 2 == 0], axis=-1).astype(np.uint8)
+    return np.tile(cell, (-(-height // 2), -(-width // 2), 1))[:height, :width]
+
+
+def yuv_to_rgb(y: np.ndarray, u: np.ndarray, v: np.ndarray, lost: str = "plain") -> np.ndarray:
+    """8-bit 4:2:0 planes to 8-bit RGB, with lost pixels shown in the mode `lost`."""
+    from vld_jax.media.video.compiled_rgb import convert  # Numba is slow to import.
+
+    if lost not in LOST_MODES:
+        raise ValueError(f"lost-pixel mode {lost!r} is not one of {', '.join(LOST_MODES)}")
+    rgb = np.empty((*y.shape, 3), np.uint8)
+    convert(np.ascontiguousarray(y), _with_border(u), _with_border(v), rgb)
+    if lost != "plain" and y.min() == 0:
+        fill = dctt_pattern(*y.shape) if lost == "dctt" else np.uint8(0)
+        np.copyto(rgb, fill, where=lost_mask(y, u, v)[..., None])
+    return rgb
+
+
+def _with_border(plane: np.ndarray) -> np.ndarray:
+    """The edges are repeated once. For a small tile, `np.pad` takes longer than the conversion."""
+    rows = np.concatenate([plane[:1], plane, plane[-1:]])
+    return np.ascontiguousarray(np.concatenate([rows[:, :1], rows, rows[:, -1:]], axis=1))
+
+
+def retagged(y: np.ndarray, u: np.ndarray, v: np.ndarray, matrix: int) -> np.ndarray:
+    """As `yuv_to_rgb`, by the picture's own matrix."""
+    if matrix not in _MATRICES:
+        return yuv_to_rgb(y, u, v)
+    kr, kb = _MATRICES[matrix]
+    luma = (y.astype(np.float32) - 16) * (255 / 219)
+    blue, red = (
+        ((plane.astype(np.float32) - 128) * (2 * (1 - k) * 255 / 224))
+        .repeat(2, 0)
+        .repeat(2, 1)[: len(y), : y.shape[1]]
+        for plane, k in ((u, kb), (v, kr))
+    )
+    green = -(kr * red + kb * blue) / (1 - kr - kb)
+    return to_bytes(luma[..., None] + np.stack([red, green, blue], axis=-1))
+
+
+def rgb_to_yuv(rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """8-bit RGB to 8-bit 4:2:0 planes."""
+    samples = rgb.astype(np.float32)
+    luma = samples @ LUMA_WEIGHTS
+    u = halve(halve(samples[..., 2] - luma, 0), 1) / 1.772
+    v = halve(halve(samples[..., 0] - luma, 0), 1) / 1.402
+    return to_bytes(limited_luma(luma)), to_bytes(limited_chroma(u)), to_bytes(limited_chroma(v))
+
+
+def limited_luma(full_range: np.ndarray) -> np.ndarray:
+    return 16 + full_range * (219 / 255)
+
+
+def limited_chroma(centred_on_zero: np.ndarray) -> np.ndarray:
+    return 128 + centred_on_zero * (224 / 255)
+
+
+def halve(plane: np.ndarray, axis: int) -> np.ndarray:
+    """Means of neighbouring pairs along an axis. An odd last sample stands alone."""
+    first = np.arange(0, plane.shape[axis], 2)
+    return (plane.take(first, axis) + plane.take(first + 1, axis, mode="clip")) / 2
+
+
+def to_bytes(samples: np.ndarray) -> np.ndarray:
+    return np.clip(np.rint(samples), 0, 255).astype(np.uint8)

@@ -1,0 +1,36 @@
+"""Cutting a picture into square tiles so that every pixel is in one."""
+
+import numpy as np
+
+from vld_jax.media.video.picture import YuvPicture
+
+
+def tile_starts(length: int, tile: int, stride: int) -> list[int]:
+    """Every `stride` along a side, and then one flush with the edge."""
+    last = max(length - tile, 0)
+    return [*range(0, last, stride), last]
+
+
+def tile_corners(shape: tuple[int, ...], tile: int, stride: int) -> list[tuple[int, int]]:
+    rows, columns = (tile_starts(length, tile, stride) for length in shape[:2])
+    return [(top, left) for top in rows for left in columns]
+
+
+def mirror_pad(rgb: np.ndarray, tile: int) -> np.ndarray:
+    """Grows a picture that is smaller than one tile."""
+    missing = [(0, max(tile - length, 0)) for length in rgb.shape[:2]]
+    return np.pad(rgb, [*missing, (0, 0)], "symmetric") if min(rgb.shape[:2]) < tile else rgb
+
+
+def cut_tiles(rgb: np.ndarray, tile: int, stride: int) -> list[np.ndarray]:
+    """Views, in row order."""
+    rgb = mirror_pad(rgb, tile)
+    corners = tile_corners(rgb.shape, tile, stride)
+    return [rgb[top : top + tile, left : left + tile] for top, left in corners]
+
+
+def rgb_tile(picture: YuvPicture, top: int, left: int, tile: int, lost: str) -> np.ndarray:
+    """One tile of `picture.rgb(lost)`, without converting the rest. The corner must be even."""
+    above, before = min(top, 2), min(left, 2)  # Chroma is interpolated from its neighbours.
+    region = picture.crop(top - above, left - before, above + tile + 2, before + tile + 2)
+    return mirror_pad(region.rgb(lost)[above : above + tile, before : before + tile], tile)

@@ -1,1 +1,0 @@
-"""Stand-ins for what could not be repaired."""

@@ -1,1 +1,0 @@
-"""Mends radio frames from their CRC and their copies alone, whatever they carry."""

@@ -1,0 +1,1 @@
+"""Getting damaged video back: list decoding, and the tools that are built on it."""

@@ -1,0 +1,1 @@
+"""Finding and undoing bit rot in stored photos and videos."""

@@ -1,0 +1,1 @@
+"""H.264 and HEVC in containers, as a file format."""

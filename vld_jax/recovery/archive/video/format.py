@@ -1,0 +1,82 @@
+"""H.264 and HEVC in containers, as a file format."""
+
+import functools
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from vld_jax.media.containers.formats import is_container, read_parts
+from vld_jax.media.containers.view import FileView
+from vld_jax.recovery.archive.file_format import (
+    DAMAGED,
+    OK,
+    UNCHECKED,
+    Checked,
+    Inspection,
+    Proposal,
+    RepairOptions,
+    Task,
+    write_view,
+)
+from vld_jax.recovery.archive.video.file_repair import FileRepair
+from vld_jax.recovery.archive.video.scan import (
+    MAX_FAULTS,
+    CheckedSample,
+    Step,
+    Tally,
+    examine_batch,
+    in_batches,
+    with_sets,
+)
+
+
+class VideoFormat:
+    def recognises(self, view: FileView, suffix: str) -> bool:
+        return is_container(view, suffix)
+
+    def inspect(self, path: Path, view: FileView) -> Inspection:
+        return _Inspection(path, view)
+
+    def propose(self, path: Path, view: FileView, options: RepairOptions) -> Proposal:
+        job = FileRepair(view, path.suffix, options)
+        checked = conclude(path, job.scan())
+        unrepaired = job.repair(checked.faults) if checked.status == DAMAGED else []
+        return Proposal(checked, job.repairs, unrepaired, functools.partial(write_view, view))
+
+
+class _Inspection:
+    def __init__(self, path: Path, view: FileView) -> None:
+        self._path, self._view, self._tally = path, view, Tally()
+
+    def tasks(self) -> Iterator[Task]:
+        for batch in in_batches(with_sets(read_parts(self._view, self._path.suffix))):
+            yield functools.partial(self._examine, batch)
+            if self._tally.is_full:
+                return
+
+    def _examine(self, batch: list[Step]) -> Callable[[], int]:
+        return functools.partial(self._add, examine_batch(batch))
+
+    def _add(self, batch: list[Step]) -> int:
+        for step in batch:
+            self._tally.add(step)
+        return sum(len(step.sample.data) for step in batch if isinstance(step, CheckedSample))
+
+    def conclude(self) -> Checked:
+        return conclude(self._path, self._tally)
+
+
+def conclude(path: Path, tally: Tally) -> Checked:
+    faults = tally.faults
+    serious = [each.reason for each in tally.unread if each.matters]
+    slight = [each.reason for each in tally.unread if not each.matters]
+    if faults:
+        status, reason = DAMAGED, faults[0].reason
+        if len(faults) > 1:
+            reason += f", and {len(faults) - 1:,} more"
+        if tally.is_full:
+            reason += f"; reading stopped after {MAX_FAULTS:,} faults"
+    elif serious or not tally.pictures:
+        status, reason = UNCHECKED, "; ".join(serious[:3]) or "it holds no video"
+    else:
+        status, reason = OK, "; ".join(["its pictures are intact", *slight[:3]])
+    return Checked(str(path), status, reason, faults, tally.pictures, "video")

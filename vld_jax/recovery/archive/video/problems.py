@@ -1,0 +1,107 @@
+"""What is wrong with one sample, if anything."""
+
+import dataclasses
+import re
+from collections.abc import Iterator, Sequence
+
+from vld_jax.media.bitstream.bits import Malformed, Unsupported
+from vld_jax.media.bitstream.codec import Sets
+from vld_jax.media.bitstream.reading import MOST_PADDING
+from vld_jax.media.containers.faults import FaultKind
+from vld_jax.media.containers.framing import Span, lay_out
+from vld_jax.media.containers.parts import Track
+from vld_jax.support.errors import InputError
+
+_ZEROS = re.compile(b"\0{8,}")
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    reason: str
+    position: int  # In the sample: how far the reading came
+    index: int | None = None  # Of the NAL unit; None for a wrong length
+    kind: FaultKind = FaultKind.SLICE
+
+
+@dataclasses.dataclass
+class Examination:
+    """`sets` are those in force before the sample. Call `problems` to find out the rest."""
+
+    track: Track
+    data: bytes
+    sets: Sets
+    abstention: str | None = None
+    padding: int = 0
+
+    def __post_init__(self) -> None:
+        self.layout = lay_out(self.data, self.track.length_size)
+        self.spans: list[Span] = self.layout.spans
+        self.nals = [self.data[start:end] for start, end in self.spans]
+
+    def problems(self, locate: bool = False) -> Iterator[Problem]:
+        """In order. With `locate`, a position is where the error probably lies."""
+        syntax = self.track.syntax
+        if (at := self.layout.wrong_length) is not None:
+            # The length before it may be the wrong one, and have led here.
+            yield Problem("a NAL unit's length is wrong", at, None, FaultKind.NAL_LENGTH)
+            return
+        sets, first = self.sets.copy(), 0
+        for unit in syntax.access_units(self.nals):
+            try:
+                yield from self._in_picture(unit, first, sets, locate)
+                sets.update(unit)
+            except InputError as error:  # Past a limit
+                self.abstention = str(error)
+            first += len(unit)
+
+    def _in_picture(
+        self, unit: Sequence[bytes], first: int, sets: Sets, locate: bool
+    ) -> Iterator[Problem]:
+        syntax, problems = self.track.syntax, list(self._outside_slices(unit, first, sets))
+        start, whole = 0, True
+        while any(map(syntax.is_slice, unit[start:])):
+            sets = sets.copy()
+            sets.update(unit[:start])
+            verdict = syntax.check_picture(unit[start:], sets, whole=whole)
+            self.padding = max(self.padding, verdict.padding)
+            if not verdict.reason:
+                self.abstention = self.abstention or (verdict.abstention if whole else None)
+                break
+            index, offset = start + verdict.nal_index, verdict.offset
+            if locate:
+                found = syntax.check_picture(unit[start:], sets, whole=whole, gather_evidence=True)
+                offset = min(offset, found.suspect_offset or offset)
+            problem = Problem(
+                verdict.reason, self.spans[first + index].start + offset, first + index
+            )
+            yield from (each for each in problems if each.position < problem.position)
+            problems = [each for each in problems if each.position >= problem.position]
+            yield problem
+            start, whole = index + 1, False
+        yield from problems
+
+    def _outside_slices(self, unit: Sequence[bytes], first: int, sets: Sets) -> Iterator[Problem]:
+        syntax, storage = self.track.syntax, self.track.codec.storage
+        has_slice, sets = any(map(syntax.is_slice, unit)), sets.copy()
+        sets.update(unit)
+        for index, nal in enumerate(unit, first):
+            try:
+                if not syntax.is_slice(nal):
+                    storage.vet(nal, sets, has_slice and self.track.length_size > 0)
+                    if not has_slice and not syntax.is_well_formed(nal):
+                        raise Malformed("the picture is missing, or its type is wrong")
+                    if not self.track.length_size and b"\0\0\0" in nal:
+                        raise Malformed("a start code is broken")
+            except Malformed as fault:
+                yield Problem(str(fault), self.spans[index].start, index, FaultKind.NAL_UNIT)
+            except Unsupported as obstacle:
+                self.abstention = str(obstacle)
+
+    def zeroed_stretch(self, problem: Problem) -> Span | None:
+        """Escaping keeps runs of zeros out of a NAL unit, so such a run was never written."""
+        start, end = (0, len(self.data)) if problem.index is None else self.spans[problem.index]
+        match = _ZEROS.search(self.data, start)
+        if not match or match.start() > end:
+            return None
+        is_padding = match.end() >= end and len(match[0]) <= MOST_PADDING  # As some phones add
+        return None if is_padding and problem.index is not None else Span(*match.span())

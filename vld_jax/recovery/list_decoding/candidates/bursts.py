@@ -1,0 +1,158 @@
+"""Bursts of errors that explain a failed CRC-32, the likeliest first.
+
+Each likely first burst is tried at each place, and a table of tails gives the rest.
+Places here are distances from the frame's end, in the order of sending.
+"""
+
+import collections
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
+
+from vld_jax.recovery.list_decoding.candidates.checksum import MODULUS
+from vld_jax.recovery.list_decoding.candidates.crc import CRC32, Pattern
+from vld_jax.recovery.list_decoding.candidates.guesses import MOST_BYTES, Guess, Sum
+from vld_jax.recovery.list_decoding.candidates.logarithms import field, mapped
+from vld_jax.recovery.list_decoding.candidates.shapes import (
+    LONGEST,
+    likeliest,
+    pattern_cost,
+    shape_cost,
+)
+from vld_jax.recovery.list_decoding.candidates.tails import (
+    Frame,
+    Tails,
+    after_bursts,
+    after_two_bits,
+    checksum_change,
+    double_tails,
+    single_tails,
+)
+from vld_jax.support.compiling import jit
+from vld_jax.support.cores import core_count, parallel_map
+
+_WIDEST = 12_400  # Bits between the two bursts of a tail: a frame of the usual largest size
+_ALL_SHORT = 24  # About what the dearest single tail costs
+_FIRST_OF_TWO, _RARER_OF_TWO, _EACH_OF_THREE = 16, 80, 5  # How many of the likeliest shapes
+_BESIDE_RARER = 17  # The most that the other burst may cost, beside one of the rarer
+_MOST_PAIRS = 600_000  # Of bits, in the search for four
+
+Bursts = list[tuple[int, int]]  # Shapes, each with the place of its last bit
+
+
+def _tail(tails: Tails, row: int, place: int) -> Bursts:
+    _, first, second, gap = tails.rows[row].tolist()
+    return [(first, place), (second, place + gap)][: 1 + bool(second)]
+
+
+def _bits(shape: int) -> list[int]:
+    return [bit for bit in range(shape.bit_length()) if shape >> bit & 1]
+
+
+@jit()
+def _single_bursts(syndrome: int, frame: Frame) -> np.ndarray:
+    """Rows of (shape, place). Dividing zlib's syndrome by x moves a window of 32 bits along."""
+    found, count, window = np.empty((frame.bits, 2), np.int64), 0, 0
+    for bit in range(32):
+        window |= (syndrome >> 31 - bit & 1) << bit
+    for place in range(frame.bits):
+        is_inside = window & 1 and window >> min(frame.bits - place, LONGEST) == 0
+        if (
+            is_inside
+            and (checksum_change(frame.changes, window, place) + frame.residue) % MODULUS == 0
+        ):
+            found[count] = window, place
+            count += 1
+        window = (window ^ 0x104C11DB7 * (window & 1)) >> 1
+    return found[:count]
+
+
+class BurstSearch:
+    """Its rounds cost more and more. Without a checksum, most of what they find is false."""
+
+    def __init__(self, frame: bytes, checksum: Sum | None = None) -> None:
+        self._bits, self._syndrome = 8 * len(frame), CRC32.syndrome(frame)
+        changes, residue = checksum or Sum(np.zeros(self._bits, np.int32), 0)
+        in_field = int(mapped(np.array(self._syndrome), field().basis))
+        self._frame = Frame(self._bits, in_field, residue, changes)
+
+    @property
+    def deep_rounds(self) -> tuple[Callable[[], list[Guess]], ...]:
+        """Those that only a checksum makes worth while."""
+        return self.two_rarer_bursts, self.four_bits, self.three_bursts
+
+    def one_burst(self, most_cost: float = math.inf) -> list[Guess]:
+        rows = _single_bursts(self._syndrome, self._frame)
+        dearest = most_cost - pattern_cost([1], self._bits) + shape_cost(1)
+        return self._guesses([(s, place)] for s, place in rows.tolist() if shape_cost(s) <= dearest)
+
+    def two_bits(self) -> list[Guess]:
+        return [each for each in self.two_bursts(1) if len(each.pattern) == 2]
+
+    def three_bits(self) -> list[Guess]:
+        return self._guesses(self._after_each([1], double_tails(1, 8 * MOST_BYTES), True))
+
+    def two_bursts(self, shapes: int = _FIRST_OF_TWO, most_cost: float = math.inf) -> list[Guess]:
+        """It may leave out those that cost more than `most_cost`."""
+        dearest = np.ceil(most_cost - pattern_cost([1, 1], self._bits) + shape_cost(1))
+        tails = single_tails(max(dearest, shape_cost(1)) if dearest < _ALL_SHORT else math.inf)
+        return self._guesses(self._after_each(likeliest(shapes), tails, False))
+
+    def two_rarer_bursts(self) -> list[Guess]:
+        shapes = likeliest(_RARER_OF_TWO)[_FIRST_OF_TWO:]
+        return self._guesses(self._after_each(shapes, single_tails(_BESIDE_RARER), False))
+
+    def three_bursts(self) -> list[Guess]:
+        tails = double_tails(_EACH_OF_THREE, _WIDEST)
+        return self._guesses(self._after_each(likeliest(_EACH_OF_THREE), tails, True))
+
+    def four_bits(self) -> list[Guess]:
+        """The checksum tells in which columns two of them lie, which leaves few pairs to try."""
+        if not self._frame.residue:  # Then any columns would do.
+            return []
+        kinds, by_place = np.unique(self._frame.changes, return_inverse=True)
+        places = [np.flatnonzero(by_place == kind) for kind in range(len(kinds))]
+        sums = (kinds[:, None] + kinds) % MODULUS
+        needed = (-self._frame.residue - sums) % MODULUS
+        left = [
+            (a, b, c, d)
+            for a, b in np.argwhere(np.isin(needed, sums)).tolist()
+            for c, d in np.argwhere(sums == needed[a, b]).tolist()
+            if a <= b <= c <= d
+        ]
+        found: list[Bursts] = []
+        budget, tails = _MOST_PAIRS, double_tails(1, 8 * MOST_BYTES)
+        while left and budget > 0:
+            # Any two columns of a set will do, so take those that serve the most sets.
+            pairs = collections.Counter(
+                p for each in left for p in {*itertools.combinations(each, 2)}
+            )
+            best = max(pairs, key=lambda p: pairs[p] / len(places[p[0]]) / len(places[p[1]]))
+            left = [each for each in left if best not in itertools.combinations(each, 2)]
+            a, b = places[best[0]], places[best[1]]
+            rows = after_two_bits(a, b, self._frame, tails, field()).tolist()
+            found += [[(1, one), (1, two), *_tail(tails, row, at)] for one, row, at, two in rows]
+            budget -= len(a) * len(b)
+        return self._guesses(found)
+
+    def _after_each(self, shapes: Sequence[int], tails: Tails, is_last: bool) -> Iterator[Bursts]:
+        """`is_last` if the tails hold the same shapes, so that one order of them is enough."""
+
+        def after(share: np.ndarray) -> list[list[int]]:
+            return after_bursts(share, is_last, self._frame, tails, field()).tolist()
+
+        shares = np.array_split(shapes, min(len(shapes), 2 * core_count()))
+        for own, row, place, shape in itertools.chain(*parallel_map(after, shares)):
+            yield [(shape, own), *_tail(tails, row, place)]
+
+    def _guesses(self, found: Iterable[Bursts]) -> list[Guess]:
+        best: dict[Pattern, Guess] = {}
+        for bursts in found:
+            sent = [self._bits - 1 - place - bit for shape, place in bursts for bit in _bits(shape)]
+            if len(pattern := tuple(sorted({bit ^ 7 for bit in sent}))) == len(sent):
+                cost = pattern_cost([shape for shape, _ in bursts], self._bits)
+                guess = Guess(cost, pattern, len(bursts))
+                best[pattern] = min(guess, best.get(pattern, guess))
+        return sorted(best.values())

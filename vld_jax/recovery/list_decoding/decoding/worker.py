@@ -1,0 +1,192 @@
+"""The decoder's own process, so that a crash or a hang cannot take the caller with it.
+
+It keeps the stream's state, and tries a candidate in a fork of itself. A trial therefore costs the
+same at any point of the stream, and leaves no trace. It must not import JAX or start threads.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import gc
+import math
+import os
+import pickle
+import signal
+import sys
+import tempfile
+from collections.abc import Iterable, Sequence
+from multiprocessing.connection import Connection
+
+import numpy as np
+
+from vld_jax.media.bitstream.codec import Nals, Syntax
+from vld_jax.media.streams.decode import Decoded, Decoder
+from vld_jax.media.video.frames import frame_planes
+from vld_jax.media.video.picture import YuvPicture
+
+Shown = list[tuple[int, YuvPicture]]
+
+_LOOK_AHEAD_FOR = 3  # Pictures
+
+
+@dataclasses.dataclass(frozen=True)
+class Trial:
+    picture: YuvPicture
+    previous: YuvPicture | None  # The picture shown before it, if that was asked for
+    hash_matches: bool
+    has_hash: bool = False
+
+    @property
+    def is_complete(self) -> bool:
+        return not self.picture.lost_mask().any()
+
+
+def find_trial(
+    shown: Iterable[Decoded], index: int, unit: Nals, syntax: Syntax, previous: YuvPicture | None
+) -> Trial | None:
+    """What became of `unit`, the decoder's number `index`. `previous` was shown before `shown`."""
+    for decoded in shown:
+        if decoded.index == index:
+            matches = syntax.check_hash(unit, decoded.frame)
+            return Trial(decoded.picture(), previous, bool(matches), matches is not None)
+        previous = decoded.picture()
+    return None
+
+
+def read_trial(descriptor: int) -> Trial | None:
+    os.lseek(descriptor, 0, os.SEEK_SET)
+    with open(descriptor, "rb", closefd=False) as file:
+        return pickle.load(file)
+
+
+class Worker:
+    """Its public methods are the requests that `DecoderProcess.call` can make."""
+
+    def __init__(self, guess_references: bool, timeout: float, syntax: Syntax) -> None:
+        self._decoder, self._timeout = Decoder(guess_references, syntax=syntax), timeout
+        self._guess_references, self._syntax = guess_references, syntax
+        self._tags: dict[int, tuple[int, bool]] = {}
+        self._previous: YuvPicture | None = None
+        self._latest: list[tuple[tuple[int, int], np.ndarray]] = []
+        self._previous_planes: list[np.ndarray] = []
+        self._since_motion = math.inf  # Pictures since it was asked for
+
+    def follow(self, unit: Nals) -> None:
+        for decoded in self._decoder.feed(unit)[-2:]:
+            self._previous = decoded.picture()
+            self._latest = [*self._latest[-1:], (decoded.order, self._previous.y)]
+            vars(self).pop("_motion", None)
+        self._since_motion += 1
+
+    def motion(self) -> np.ndarray | None:
+        """Between the last two pictures that were shown, for one count of picture order."""
+        self._since_motion = 0
+        return self._motion
+
+    def look_ahead(self) -> None:
+        """While the caller is busy. Where motion was just needed, it probably will be again."""
+        if self._since_motion <= _LOOK_AHEAD_FOR:
+            _ = self._motion
+
+    @functools.cached_property
+    def _motion(self) -> np.ndarray | None:
+        # Numba is slow to import.
+        from vld_jax.recovery.list_decoding.decoding.motion import block_motion
+
+        if len(self._latest) == 2:
+            ((sequence, early), before), ((own_sequence, late), after) = self._latest
+            if sequence == own_sequence and late > early and before.shape == after.shape:
+                return block_motion(before, after) / (late - early)
+        return None
+
+    def show(self, unit: Nals, tag: int, has_holes: bool) -> Shown:
+        """The pictures now due, each with its unit's tag."""
+        self._tags[self._decoder.units_fed] = tag, has_holes
+        self._tags.pop(self._decoder.units_fed - 1024, None)
+        return self._present(self._decoder.feed(unit))
+
+    def finish(self) -> Shown:
+        """The remaining pictures. What follows goes to a new decoder."""
+        shown = self._present(self._decoder.flush())
+        self._decoder, self._tags = Decoder(self._guess_references, syntax=self._syntax), {}
+        self._previous, self._latest = None, []
+        vars(self).pop("_motion", None)
+        return shown
+
+    def _present(self, due: list[Decoded]) -> Shown:
+        shown = []
+        for decoded in due:
+            tag, has_holes = self._tags.pop(decoded.index, (0, False))
+            planes = frame_planes(decoded.frame)
+            if has_holes:
+                _fill_holes(planes, self._previous_planes, decoded.frame.format.components[0].bits)
+            self._previous_planes = [plane.copy() for plane in planes]
+            shown.append((tag, decoded.picture()))
+        return shown
+
+    def try_units(self, units: Sequence[Nals], with_previous: bool) -> list[bytes]:
+        """Each gives a pickled Trial, or None if it crashes or hangs."""
+        with contextlib.ExitStack() as stack:
+            files = [stack.enter_context(tempfile.TemporaryFile()) for _ in units]
+            self.try_into([file.fileno() for file in files], units, with_previous)
+            return [pickle.dumps(read_trial(file.fileno())) for file in files]
+
+    def try_into(self, files: Sequence[int], units: Sequence[Nals], with_previous: bool) -> None:
+        """All at the same time, for `read_trial`. A pipe would take as long as the decoding."""
+        self._decoder.release_unreferenced()  # Once, and not in each fork
+        pairs = zip(files, units, strict=False)
+        for file, child in [(file, self._fork(file, unit, with_previous)) for file, unit in pairs]:
+            if os.waitpid(child, 0)[1]:
+                os.pwrite(file, pickle.dumps(None), 0)
+
+    def _fork(self, descriptor: int, unit: Nals, with_previous: bool) -> int:
+        if child := os.fork():
+            return child
+        status = 1
+        try:
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)  # Which ends the process
+            signal.setitimer(signal.ITIMER_REAL, self._timeout)
+            trial = self._try(unit)
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            if trial and not with_previous:
+                trial = dataclasses.replace(trial, previous=None)
+            with open(descriptor, "wb") as file:
+                file.seek(0)
+                pickle.dump(trial, file, pickle.HIGHEST_PROTOCOL)
+            status = 0
+        finally:
+            os._exit(status)
+
+    def _try(self, unit: Nals) -> Trial | None:
+        index = self._decoder.units_fed
+        shown = [*self._decoder.feed(unit), *self._decoder.flush()]
+        return find_trial(shown, index, unit, self._syntax, self._previous)
+
+
+def _fill_holes(planes: list[np.ndarray], previous: list[np.ndarray], bits: int) -> None:
+    """Writes into the decoder's own frame, so that later pictures predict from the patch."""
+    if len(planes) < 3:
+        return
+    grey = 1 << bits - 1
+    down, across = (planes[0].shape[axis] // planes[1].shape[axis] for axis in (0, 1))
+    luma, blue, red = planes[0][::down, ::across], planes[1], planes[2]
+    holes = (luma == blue) & (blue == red) & ((luma == 0) | (luma == grey))
+    can_copy = [plane.shape for plane in previous] == [plane.shape for plane in planes]
+    for index, plane in enumerate(planes):
+        rows, columns = (plane.shape[axis] // holes.shape[axis] for axis in (0, 1))
+        patch = previous[index] if can_copy else grey
+        np.copyto(plane, patch, "unsafe", where=holes.repeat(rows, 0).repeat(columns, 1))
+
+
+def serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The caller ends us by closing the connection.
+    connection = Connection(int(sys.argv[1]))
+    with contextlib.suppress(EOFError, OSError):
+        worker = Worker(*connection.recv())
+        gc.freeze()  # Else a collection in a fork copies every page that holds an object.
+        connection.send(None)
+        while True:
+            name, arguments = connection.recv()
+            connection.send(getattr(worker, name)(*arguments))
+            if not connection.poll():
+                worker.look_ahead()

@@ -1,0 +1,73 @@
+"""Progress, notices and errors. All go to standard error; standard output is for results."""
+
+import contextlib
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+from tqdm import tqdm
+
+from vld_jax.support.errors import InputError
+
+T = TypeVar("T")
+
+EXIT_DAMAGED = 1
+EXIT_BAD_INPUT = 2
+EXIT_INTERRUPTED = 130
+EXIT_BROKEN_PIPE = 141
+EXIT_TERMINATED = 143
+
+
+def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterable[T]:
+    """`items`, with a progress bar if standard error is a terminal."""
+    return tqdm(items, description, total, leave=False, disable=None)
+
+
+@contextlib.contextmanager
+def byte_progress(description: str) -> Iterator[Callable[[int], object]]:
+    with tqdm(desc=description, unit="B", unit_scale=True, leave=False, disable=None) as bar:
+        yield bar.update
+
+
+def result(line: str) -> None:
+    """Prints without disturbing a progress bar."""
+    tqdm.write(line, file=sys.stdout)
+
+
+def printable(name: str) -> str:
+    """A file's name cannot start a new line, or command the terminal."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in name)
+
+
+def notice(message: str) -> None:
+    tqdm.write(message, file=sys.stderr)
+
+
+def report_error(error: Exception) -> None:
+    message = str(error)
+    if isinstance(error, OSError) and error.filename:
+        message = f"{error.filename}: {error.strerror}"
+    notice("error: " + " ".join(message.splitlines()))
+
+
+def _is_error(record: logging.LogRecord) -> bool:
+    return record.levelno >= logging.ERROR
+
+
+def exit_status(command: Callable[[], int | None]) -> int:
+    """Runs a command. A user's mistake becomes one line and status 2, with no traceback."""
+    logging.getLogger("absl").addFilter(_is_error)  # TFDS and Orbax warn about ordinary things.
+    try:
+        return command() or 0
+    except BrokenPipeError:
+        # Python flushes standard output again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return EXIT_BROKEN_PIPE
+    except (InputError, OSError) as error:
+        report_error(error)
+        return EXIT_BAD_INPUT
+    except KeyboardInterrupt:
+        notice("interrupted")
+        return EXIT_INTERRUPTED
