@@ -1,4 +1,4 @@
-"""The default model, `fast`. docs/fast.md is its model card.
+"""The default model, `fast`. docs/models.md is its model card.
 
 vld build --videos VIDEOS --config pairs
 python -m vld_jax.train --config configs/fast.py

@@ -4,7 +4,7 @@
     vld train --config configs/fast_survivors.py
 
 It goes on from the built-in model, or from `pretrained`. The result is worse at gross damage, so
-`fast` uses it only for survivors under CAVLC. docs/fast.md has its figures.
+`fast` uses it only for survivors under CAVLC. docs/models.md has its figures.
 """
 
 from ml_collections import ConfigDict

@@ -22,7 +22,6 @@ def get_config() -> ConfigDict:
     config.learning_rate = 1e-5
     config.cosine_period = 100
     config.weight_decay = 1e-5
-    config.best_by = "srocc"
     config.checkpoint_every = 2000
     config.validate_every = 10_000
     config.validate_at_end = False  # On a CPU it would take hours after a trial of a few steps.

@@ -3,8 +3,8 @@ import dataclasses
 import math
 
 import pytest
-from tests.test_selection import Likeness
 
+from tests.recovery.test_selection import Likeness
 from tests.sample_media import clip
 from vld_jax import load_scorer
 from vld_jax.data.codings import CODINGS
