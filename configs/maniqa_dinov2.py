@@ -25,4 +25,5 @@ def get_config() -> ConfigDict:
     config.warmup_steps = 100
     config.decay_share = 0.5
     config.clip_norm = 1.0
+    config.validate_every = 0  # On a CPU, each list at the papers' size would take minutes.
     return config

@@ -24,6 +24,7 @@ def get_config() -> ConfigDict:
     config.alpha = 0.8
     config.steps = 16_000
     config.batch_size = 32
+    config.microbatch = 8  # A CPU is quicker with small buffers. Set 0 on an accelerator.
     config.optimizer = "muon"  # From random weights, Adam stays for long at a constant score.
     # Nothing normalises a TAB's input, so it saturates if the weights grow. They settle at a size
     # that goes with the root of the rate over the decay. At 3e-3 and 0.05, it stops learning.

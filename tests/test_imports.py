@@ -21,7 +21,7 @@ ROOT = Path(__file__).parents[1]
 ORDERS = {
     "vld_jax": "support media data models scoring evaluation training experiments recovery "
     "softcast cli _compat train __main__",
-    "vld_jax.media": "video bitstream hevc h264 codecs containers streams pictures captures",
+    "vld_jax.media": "clock video bitstream hevc h264 codecs containers streams pictures captures",
     "vld_jax.models": "checks shapes precision noise dropout layers devices maniqa cnn fast custom "
     "registry weight_files checkpoints",
     "vld_jax.recovery": "list_decoding selection conceal archive receiver links",

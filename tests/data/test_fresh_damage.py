@@ -1,6 +1,5 @@
 """Varied lists, damage made while training, and mixtures of datasets."""
 
-import collections
 import dataclasses
 
 import numpy as np
@@ -87,10 +86,10 @@ def test_validation_is_filled_with_the_same_new_lists_each_time(data_dir):
 def test_a_mixture_draws_by_weight():
     parts = parse_mixture("qp37=3, gs://bucket/data/qp22")
     assert parts == [("", "qp37", 0.75), ("gs://bucket/data", "qp22", 0.25)]
-    order = MixedOrder([range(3), range(10, 12)], [part.share for part in parts], seed=1)
-    counts = collections.Counter(order[draw] for draw in range(3000))
-    shares = [counts[place] / 3000 for place in [(0, 0), (0, 1), (0, 2), (1, 10), (1, 11)]]
-    assert shares == pytest.approx([0.25, 0.25, 0.25, 0.125, 0.125], abs=0.025)
+    order = MixedOrder([range(30_000), range(30_000, 60_000)], [0.75, 0.25], seed=1)
+    draws = [order[draw] for draw in range(2000)]
+    assert all(part == index // 30_000 for part, index in draws) and len(set(draws)) == 2000
+    assert np.mean([part for part, _ in draws]) == pytest.approx(0.25, abs=0.03)
 
 
 def test_one_dataset_keeps_the_order_that_released_runs_had():

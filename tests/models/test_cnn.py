@@ -86,3 +86,12 @@ def test_training_on_cpus_gives_the_scores_and_gradients_of_the_direct_form(monk
     on_cpus = scores_and_gradient()
     take_the_accelerators_branch(monkeypatch)
     np.testing.assert_allclose(on_cpus, scores_and_gradient(), atol=1e-6)
+
+
+def test_the_authors_contrast_is_a_small_window_on_values_from_0_to_1():
+    tile = pixels(1)[0] / 255
+    windows = sliding_window_view(
+        np.pad(tile, ((1, 1), (1, 1), (0, 0)), "symmetric"), (3, 3), (0, 1)
+    )
+    expected = (tile - windows.mean((3, 4))) / (windows.std((3, 4)) + 1)
+    np.testing.assert_allclose(normalise_contrast(pixels(1)[0], False, 3, 255), expected, atol=1e-6)

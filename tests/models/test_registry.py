@@ -10,7 +10,7 @@ from vld_jax.models.cnn.network import CnnSettings
 from vld_jax.support.errors import InputError
 
 
-@pytest.mark.parametrize("name", registry.ARCHITECTURES)
+@pytest.mark.parametrize("name", registry.ENTRIES)
 def test_settings_survive_json(name):
     settings = registry.settings_from({"name": name})
     again = registry.settings_from(json.loads(json.dumps(registry.settings_to_dict(settings))))

@@ -79,6 +79,12 @@ def test_the_built_in_cnn_can_be_tuned_in_parts(go_on, tmp_path):
     assert [moved["fc1.kernel"], moved["fc2.kernel"]] == pytest.approx([1e-3, 1e-4], rel=1e-2)
 
 
+def test_maniqa_mini_gives_its_shape_to_the_papers_config():
+    settings = load_settings("maniqa_rcpl", {"init": "maniqa_mini"})
+    shape = replace(load_network("maniqa_mini").settings, dropout=0.1, stochastic_depth=0.1)
+    assert (settings.model, settings.pretrained) == (shape, "none")
+
+
 def test_fast_goes_on_from_the_built_in_weights(go_on, vld, videos, tmp_path):
     assert vld("build", "--data-dir", tmp_path, "--config=pairs", "--runs=1").status == 0
     flags = f"data_dir={tmp_path}", "optimizer=adam", "dataset=pairs"

@@ -46,13 +46,14 @@ def test_the_cnn_learns(tiny_training, vld, tmp_path, monkeypatch):
 
 
 def test_maniqa_learns(data_dir, tmp_path):
-    changes = {"data_dir": str(data_dir), "steps": 150, "log_every": 30, "validate_every": 0}
+    changes = {"data_dir": str(data_dir), "validate_every": 0}
     changes |= {"optimizer": "adam", "learning_rate": 3e-3, "warmup_steps": 10, "batch_size": 8}
     changes |= {"model.width": 16, "model.feature_blocks": (0,), "model.swin_mlp": 16}
+    changes |= {"model.stem_width": 8, "steps": 150, "log_every": 30, "weight_decay": 0.0}
     assert train(load_settings("maniqa_small", changes), tmp_path)
     _, first, *_, last = read_log(tmp_path)
     # A constant score could lower F1 alone. F2 falls only if the model tells the tiles apart.
-    assert last["loss"] < 0.8 * first["loss"] and last["f2"] < 0.9 * first["f2"]
+    assert last["loss"] < 0.5 * first["loss"] and last["f2"] < 0.6 * first["f2"]
 
 
 def test_fast_learns(vld, tmp_path):

@@ -39,10 +39,12 @@ def adapted(
 
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        if len(arguments) > len(by_place):
-            raise TypeError(f"{function.__qualname__}() takes {len(by_place)} positional arguments")
-        given = dict(zip(by_place, arguments, strict=False))
-        given |= {renamed.get(name, name): value for name, value in keywords.items()}
+        given = {renamed.get(name, name): value for name, value in keywords.items()}
+        # Today's code names the codec, and then passes what follows it by place.
+        places = [name for name in by_place if not (name == codec and codec in given)]
+        if len(arguments) > len(places):
+            raise TypeError(f"{function.__qualname__}() takes {len(places)} positional arguments")
+        given |= zip(places, arguments, strict=False)
         if codec:
             given[codec] = _part_of(given.get(codec), codec)
         return function(given.pop(names[0]), **given) if names[0] in given else function(**given)

@@ -118,7 +118,7 @@ def old_name(module: ModuleType, name: str) -> Any:
         return _as_released(getattr(importlib.import_module(_ROOT + path), new_name))
     if name == "__all__":  # For `import *`
         return _public_names(module)
-    if not name.startswith("__"):
+    if not name.startswith("_"):
         if isinstance(module, _OldModule) and name.islower() and _exists(f"{old}.{name}"):
             return importlib.import_module(f"{module.__name__}.{name}")
         for home in _loaded_homes(module):

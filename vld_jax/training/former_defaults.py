@@ -19,5 +19,6 @@ FORMER_DEFAULTS: dict[str, dict[str, tuple[Any, ...]]] = {
         "validate_every": (2000, 4000),
         "validation_lists": (14, 28),
     },
+    "maniqa_dinov2": {"validate_every": (500,)},
     "maniqa_rcpl": {"warmup_steps": (0,), "clip_norm": (0.0,)},
 }

@@ -147,12 +147,15 @@ class _Run:
                 self.saver.save(step, state)
 
     def _divergence(self, step: int, in_a_row: int) -> InputError:
-        good = self.saver.withdraw_from(step - in_a_row)
-        way_on = f"resumes from the checkpoint of step {good}" if good else "starts anew"
+        last_finite = step - in_a_row
+        good = self.saver.withdraw_from(last_finite)
+        advice = "the same command with a lower --config.learning_rate or --config.clip_norm "
+        advice += f"resumes from the checkpoint of step {good}" if good else "starts anew"
+        if good and good == last_finite:
+            advice += f"; if that fails too, its weights are at fault, so delete latest/{good}"
         return InputError(
             f"{self.folder.name}: the loss or its gradient is not finite in {in_a_row} steps in a "
-            f"row, from step {step - in_a_row + 1}; the same command with a lower "
-            f"--config.learning_rate or --config.clip_norm {way_on}"
+            f"row, from step {last_finite + 1}; {advice}"
         )
 
     def _validation_is_due(self, step: int) -> bool:

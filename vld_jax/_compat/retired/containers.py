@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from vld_jax.media.clock import CLOCK_RATE
 from vld_jax.media.containers import ts_syntax
-from vld_jax.media.streams.clock import CLOCK_RATE
 
 TICKS_A_SECOND = CLOCK_RATE
 

@@ -9,8 +9,8 @@ import av
 from vld_jax.cli.demo_parts.part import Part, draw_side_by_side
 from vld_jax.data.sample import sample_video
 from vld_jax.media.bitstream.bits import flip_bit
+from vld_jax.media.clock import DEFAULT_STEP
 from vld_jax.media.codecs import DEFAULT_CODEC
-from vld_jax.media.streams.clock import DEFAULT_STEP
 from vld_jax.media.streams.decode import decode_last
 from vld_jax.media.streams.encode import encode
 from vld_jax.media.streams.muxing import write_mp4

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from vld_jax.media.clock import CLOCK_RATE
 from vld_jax.media.containers.elementary import Splitter
 from vld_jax.media.containers.faults import Fault, FaultKind, cut_off
 from vld_jax.media.containers.parts import Part, Track, Unread
@@ -18,7 +19,6 @@ from vld_jax.media.containers.ts_syntax import (
     ts_header,
 )
 from vld_jax.media.containers.view import FileView
-from vld_jax.media.streams.clock import CLOCK_RATE
 
 _STRIDES = (188, 192, 204)
 _PACKETS_AT_ONCE = 4096

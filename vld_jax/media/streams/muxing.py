@@ -14,8 +14,8 @@ from typing import Any, BinaryIO
 import av
 
 from vld_jax.media.bitstream.codec import Codec, Syntax
+from vld_jax.media.clock import CLOCK_RATE
 from vld_jax.media.containers.annex_b import join_nals
-from vld_jax.media.streams.clock import CLOCK_RATE
 from vld_jax.media.streams.sample_times import with_display_times
 from vld_jax.media.streams.sent_sets import SentSets
 from vld_jax.media.streams.units import Unit

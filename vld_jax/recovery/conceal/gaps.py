@@ -4,7 +4,7 @@ import bisect
 from collections.abc import Iterator
 
 from vld_jax.media.bitstream.codec import Codec, Nals, Position
-from vld_jax.media.streams.clock import wrapped
+from vld_jax.media.clock import wrapped
 
 _MEMORY = 32  # Pictures, after which a lost packet explains no gap any more
 

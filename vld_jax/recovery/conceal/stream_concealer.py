@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from vld_jax.media.bitstream.codec import Codec, Syntax
 from vld_jax.media.bitstream.concealing import DamagedSlice, Motion, no_motion
 from vld_jax.media.bitstream.reading import MOST_PADDING
-from vld_jax.media.streams.clock import DEFAULT_STEP
+from vld_jax.media.clock import DEFAULT_STEP
 from vld_jax.media.streams.sent_sets import SentSets
 from vld_jax.recovery.conceal.damaged_picture import Concealed, DamagedPicture, NalGroup
 from vld_jax.recovery.conceal.gaps import Gaps

@@ -14,8 +14,8 @@ import numpy as np
 from av.codec.context import Flags
 
 from vld_jax.media.bitstream.codec import Codec
+from vld_jax.media.clock import CLOCK_RATE, wrapped
 from vld_jax.media.containers.annex_b import join_nals
-from vld_jax.media.streams.clock import CLOCK_RATE, wrapped
 from vld_jax.media.streams.units import Unit
 from vld_jax.media.video.frames import frame_to_yuv
 from vld_jax.media.video.picture import YuvPicture

@@ -10,8 +10,8 @@ import dpkt
 import numpy as np
 
 from vld_jax.media.bitstream.codec import Codec
+from vld_jax.media.clock import CLOCK_RATE
 from vld_jax.media.containers.annex_b import join_nals
-from vld_jax.media.streams.clock import CLOCK_RATE
 from vld_jax.media.streams.sent_sets import SentSets
 from vld_jax.media.streams.units import Unit, with_display_ranks
 from vld_jax.recovery.links.channel import Channel

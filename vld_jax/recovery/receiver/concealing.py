@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.bitstream.concealing import Motion, no_motion
-from vld_jax.media.streams.clock import DEFAULT_STEP
+from vld_jax.media.clock import DEFAULT_STEP
 from vld_jax.recovery.conceal.damaged_picture import Concealed, DamagedPicture, NalGroup
 from vld_jax.recovery.conceal.stream_concealer import StreamConcealer
 from vld_jax.recovery.receiver.pictures.carriers import Run, as_it_came

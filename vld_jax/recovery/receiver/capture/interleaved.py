@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from vld_jax.media.streams.clock import wrapped
+from vld_jax.media.clock import wrapped
 
 _MAX_CONNECTIONS = 256
 _MAX_WAITING = 512  # Segments behind a gap. After more, the capture itself must have missed one.

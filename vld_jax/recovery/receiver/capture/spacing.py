@@ -6,7 +6,7 @@ import itertools
 import math
 import statistics
 
-from vld_jax.media.streams.clock import CLOCK_RATE, DEFAULT_STEP, wrapped
+from vld_jax.media.clock import CLOCK_RATE, DEFAULT_STEP, wrapped
 
 _REORDERING = 16
 _MAX_GAPS = 1024

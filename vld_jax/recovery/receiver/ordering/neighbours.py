@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 
 from vld_jax.media.bitstream.payload_format import Contents
-from vld_jax.media.streams.clock import CLOCK_RATE, wrapped
+from vld_jax.media.clock import CLOCK_RATE, wrapped
 from vld_jax.recovery.receiver.capture.rtp import Rtp
 from vld_jax.recovery.receiver.packets.packet import Candidate, Packet, Tick
 

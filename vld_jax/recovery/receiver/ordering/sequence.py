@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from vld_jax.media.streams.clock import wrapped
+from vld_jax.media.clock import wrapped
 from vld_jax.recovery.receiver.packets.packet import Packet, Tick
 from vld_jax.recovery.receiver.report import CONCEALED, REPLACED, Report
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from vld_jax.media.captures.files import PIPE
+from vld_jax.media.clock import CLOCK_RATE
 from vld_jax.media.containers.annex_b import join_nals
 from vld_jax.media.containers.files import ANNEX_B_SUFFIXES
-from vld_jax.media.streams.clock import CLOCK_RATE
 from vld_jax.media.streams.muxing import (
     NoPlayablePicture,
     playable_units,

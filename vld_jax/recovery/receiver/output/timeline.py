@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from vld_jax.media.streams.clock import CLOCK_RATE, wrapped
+from vld_jax.media.clock import CLOCK_RATE, wrapped
 
 Order = tuple[int, int]  # A picture's sequence, and its order count there
 

@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Iterable, Iterator
 
 from vld_jax.media.bitstream.nal import MAX_NAL_BYTES
-from vld_jax.media.streams.clock import wrapped
+from vld_jax.media.clock import wrapped
 from vld_jax.recovery.receiver.packets.packet import Packet, Tick
 from vld_jax.recovery.receiver.pictures.boundaries import Boundaries
 from vld_jax.recovery.receiver.pictures.carriers import PicturePackets, Run

@@ -1,0 +1,35 @@
+"""The convolutional stem, and the built-in model that has one."""
+
+import numpy as np
+
+from tests.sample_media import clip
+from vld_jax import load_scorer
+from vld_jax.data.lists import make_lists
+from vld_jax.models.maniqa.stem import cell_features
+from vld_jax.models.registry import settings_to_dict
+from vld_jax.models.weight_files.saved import read_header
+from vld_jax.scoring.loading import SHIPPED
+from vld_jax.training.config_files import load_settings
+
+
+def test_a_step_of_one_level_shows_in_the_cell_that_it_leads_into():
+    grey = np.full((16, 16, 3), 100.0)
+    grey[:, 8:] += 1
+    features = np.asarray(cell_features(grey / 127.5 - 1))
+    expected = np.zeros((4, 4, 4, 4))
+    expected[:, 2, :, 0] = 2.8 / 5 + 1.2 / 65
+    assert np.allclose(features[..., :16], expected.reshape(4, 4, 16), atol=1e-4)
+    assert np.allclose(features[..., 16:48], 0, atol=1e-4)  # No step down, and none in colour
+    assert np.allclose(features[0, :, 48], np.array([100, 100, 101, 101]) / 127.5 - 1)
+
+
+def test_the_built_in_model_is_the_configs_and_prefers_intact_pictures():
+    file = SHIPPED["maniqa_mini"]
+    assert file.stat().st_size < 20e6
+    shape = settings_to_dict(load_settings("maniqa_mini").model)
+    assert read_header(file)["settings"] == shape | {"feature_blocks": [0, 1]}
+    scorer, wins = load_scorer("maniqa_mini"), []
+    for item in (each for n in range(3) for each in make_lists("", 0, clip(n, 2, 128, 192), 32)):
+        intact, *damaged = scorer.score([each.picture for each in item.candidates])
+        wins += [intact > score for score in damaged if score != intact]
+    assert len(wins) > 40 and np.mean(wins) > 0.85
