@@ -9,6 +9,7 @@ from vld_jax.containers.ts_tables import parse_ts
 from vld_jax.receiver.capture.files import CaptureReader
 from vld_jax.receiver.capture.rtp import Rtp
 from vld_jax.receiver.capture.sdp import Session
+from vld_jax.receiver.ordering.sequence import Reorderer
 from vld_jax.receiver.ordering.stage import order_packets
 from vld_jax.receiver.packets.packet import Candidate, Packet
 from vld_jax.receiver.packets.stage import Intake
@@ -54,6 +55,12 @@ def test_a_packet_can_be_made_and_changed_field_by_field():
     packet.chosen, packet.decided_by, packet.lost_before, packet.stages.tried = second, "hash", 3, 5
     assert (packet.current, packet.decided_by, packet.lost_before) == (second, "hash", 3)
     assert packet.stages.tried == 5 and Packet(8, first).stages.tried is None
+
+
+def test_a_stage_gives_out_the_very_packets_that_it_took():
+    packets = [Packet(n, Candidate(Rtp(n, 0, False, b"x"))) for n in (0, 1, 2, 4, 5)]
+    assert list(Reorderer(1024, Report()).ordered(packets)) == packets
+    assert packets[3].lost_before == 1
 
 
 def test_the_repair_stage_leaves_its_choices_in_the_packets(tmp_path):

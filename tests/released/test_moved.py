@@ -3,6 +3,7 @@
 import importlib
 import pickle
 import sys
+from unittest import mock
 
 import pytest
 
@@ -41,8 +42,9 @@ def toys(tmp_path, monkeypatch):
 
 def test_a_module_that_moved_is_found_despite_a_stale_folder_and_can_be_changed(toys):
     assert toys("stale").WIDTH == 4
-    toys("stale").WIDTH = 5
-    assert toys("home.blocks").WIDTH == toys("stale").WIDTH == 5
+    with mock.patch.object(toys("stale"), "WIDTH", 5):
+        assert toys("home.blocks").WIDTH == toys("stale").WIDTH == 5
+    assert toys("home.blocks").WIDTH == toys("stale").WIDTH == 4
 
 
 def test_a_package_takes_its_modules_along(toys):

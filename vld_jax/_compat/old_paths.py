@@ -15,6 +15,7 @@ from vld_jax._compat.old_parameters import with_old_parameters
 from vld_jax._compat.table import MOVED, RENAMED
 
 _ROOT = "vld_jax."
+_REPLACED: dict[tuple[str, str], Any] = {}  # The original values, by old module and name
 
 
 class OldPaths:
@@ -43,13 +44,22 @@ class OldPaths:
 
 
 class _OldModule(ModuleType):
+    """A program that replaces one of its names, as a mock does, replaces it where it is used."""
+
     def __setattr__(self, name: str, value: Any) -> None:
-        """A program that changes one of a module's constants changes it where it is used."""
         homes = () if name.startswith("__") or inspect.ismodule(value) else _loaded_homes(self)
         if home := next((home for home in homes if hasattr(home, name)), None):
+            _REPLACED.setdefault((self.__name__, name), getattr(home, name))
             setattr(home, name, value)
         else:
             super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        if (self.__name__, name) in _REPLACED:
+            setattr(self, name, _REPLACED[self.__name__, name])
+            del _REPLACED[self.__name__, name]
+        else:
+            super().__delattr__(name)
 
 
 class _WithOldNames(SourceFileLoader):
@@ -105,8 +115,9 @@ def _loaded_homes(module: ModuleType) -> Iterator[ModuleType]:
 def _own_or_old_name(module: ModuleType, own: Callable[[str], Any] | None, name: str) -> Any:
     if own and name in vars(module).get("__all__", ()):
         return own(name)
-    # Python asks for a submodule by name before it imports it.
-    if _on_disk(name, vars(module).get("__path__")):
+    # Python asks for a submodule by name before it imports it, and tools probe for private names.
+    is_probe = name.startswith("_") and name != "__all__"
+    if is_probe or _on_disk(name, vars(module).get("__path__")):
         raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
     return old_name(module, name)
 
@@ -118,7 +129,7 @@ def old_name(module: ModuleType, name: str) -> Any:
         return _as_released(getattr(importlib.import_module(_ROOT + path), new_name))
     if name == "__all__":  # For `import *`
         return _public_names(module)
-    if not name.startswith("_"):
+    if not name.startswith("__"):
         if isinstance(module, _OldModule) and name.islower() and _exists(f"{old}.{name}"):
             return importlib.import_module(f"{module.__name__}.{name}")
         for home in _loaded_homes(module):

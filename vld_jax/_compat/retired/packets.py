@@ -11,9 +11,10 @@ _NEW = object()  # Stands for a default that is made anew, or that needs an impo
 _OF_DAMAGE = ("candidates", "certain", "stages", "payload_flips", "payload_bit")
 
 
-def become(packet: "Packet", newer: "Packet") -> None:
-    """Changes a packet in place, as the released stages did."""
-    vars(packet).update(vars(newer))
+def _change_in_place(self: "Packet", **changes: Any) -> "Packet":
+    """Stands in for `with_fields`, so that the stages give out the very packets that they took."""
+    vars(self).update(changes)
+    return self
 
 
 def stages_members(stages_class: type) -> dict[str, Any]:
@@ -74,7 +75,13 @@ def packet_members(packet_class: Any) -> dict[str, Any]:
         "is_excerpt": lambda self: self.excerpt is not None,
         "unchanged": lambda self: self.excerpt and self.excerpt.unchanged,
     }
-    methods = {"__init__": init, "__setattr__": _set, "assume_sequence": _assume, "widen": _widen}
+    methods: dict[str, Any] = {
+        "__init__": init,
+        "__setattr__": _set,
+        "assume_sequence": _assume,
+        "widen": _widen,
+    }
+    methods["with_fields"] = _change_in_place
     return methods | {name: property(read) for name, read in readers.items()}
 
 
@@ -97,12 +104,12 @@ def _set(packet: Any, name: str, value: Any) -> None:
 
 
 def _assume(self: "Packet", sequence: int) -> None:
-    become(self, self.with_sequence(sequence))
+    self.with_sequence(sequence)
 
 
 def _widen(self: "Packet") -> bool:
     has_reserve = bool(self.damage.reserve)
-    become(self, self.widened())
+    self.widened()
     return has_reserve
 
 
@@ -113,7 +120,7 @@ def add_checksum_candidates(packet: "Packet", datagram: Any, link: Any, flow: An
     flow = flow or Flow(flow_key(datagram) or b"\0")
     found = checksum_candidates(packet.received, datagram, link, flow)
     found = dataclasses.replace(found, check=packet.failed_check, certain=packet.certain)
-    become(packet, dataclasses.replace(packet, damage=found))
+    packet.with_fields(damage=found)
 
 
 def starts_stream(run: Any) -> bool:

@@ -1,11 +1,13 @@
-"""The receiver's repair as it was released: it left what it learnt in the packets it was given."""
+"""The receiver's repair as it was released: it left what it learnt in the packets it was given.
+
+That still happens, since packets.py makes each change to a packet in place.
+"""
 
 import dataclasses
 import math
 from collections.abc import Callable, Container, Sequence
 from typing import Any
 
-from vld_jax._compat.retired.packets import become
 from vld_jax.media.bitstream.codec import Sets
 from vld_jax.recovery.list_decoding.judge import Choice, Judge
 from vld_jax.recovery.list_decoding.priors import PriorLearner
@@ -27,7 +29,7 @@ UnitWith = Callable[[Candidate], list[bytes]]
 class Chooser(Judge):
     def first(self, packet: Packet, unit_with: UnitWith) -> Choice[Candidate] | None:
         decision = first_that_decodes(self, packet, unit_with)
-        become(packet, packet.counted(decoded=decision.decoded))
+        packet.counted(decoded=decision.decoded)
         return (decision.option, str(decision.decided_by)) if decision.option else None
 
     def best(
@@ -41,7 +43,7 @@ class Chooser(Judge):
         checked |= len(survivors) == 1 and packet.failed_check == "fcs"
         payload_last = sorted(survivors, key=lambda each: each.flip is not None)
         choice, decoded = self.choose(payload_last, unit_with, checked, deadline)
-        become(packet, packet.counted(decoded=decoded))
+        packet.counted(decoded=decoded)
         return choice
 
 
@@ -62,7 +64,7 @@ class Resolver(_Resolver, PictureRepairer):
 
     def resolve(self, picture: PicturePackets, sets: Sets) -> Failures:
         repaired, failures = self.repair(picture, sets)
-        runs = _write_back(picture, repaired)
+        runs = dict(zip(repaired.runs, picture.runs, strict=True))
         return dataclasses.replace(failures, failed={runs[run] for run in failures.failed})
 
 
@@ -92,13 +94,8 @@ class PictureValidator:
         findings = self._search().run()
         _count_tried(findings.tried)
         for packet, version in findings.chosen.items():
-            become(packet, dataclasses.replace(packet, choice=PacketChoice(version)))
-        outcomes = {}
-        for new, run in _write_back(self.picture, findings.picture).items():
-            own, found = dict(zip(new.packets, run.packets, strict=True)), findings.outcomes[new]
-            survivors = found.survivors and {own[p]: each for p, each in found.survivors.items()}
-            outcomes[run] = Outcome(survivors, found.checked)
-        return outcomes
+            packet.with_fields(choice=PacketChoice(version))
+        return dict(zip(self.picture.runs, findings.outcomes.values(), strict=True))
 
     def salvage(self, run: Run, outcomes: Outcomes) -> bytes:
         usable = [each for each, outcome in outcomes.items() if outcome.survivors is not None]
@@ -107,13 +104,4 @@ class PictureValidator:
 
 def _count_tried(tried: dict[Packet, int]) -> None:
     for packet, count in tried.items():
-        become(packet, packet.counted(tried=(packet.stages.tried or 0) + count))
-
-
-def _write_back(picture: PicturePackets, newer: PicturePackets) -> dict[Run, Run]:
-    """Returns the picture's own run for each of the newer one's."""
-    runs = dict(zip(newer.runs, picture.runs, strict=True))
-    for new, run in runs.items():
-        for packet, newer_packet in zip(run.packets, new.packets, strict=True):
-            become(packet, newer_packet)
-    return runs
+        packet.counted(tried=(packet.stages.tried or 0) + count)

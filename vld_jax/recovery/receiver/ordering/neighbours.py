@@ -49,7 +49,7 @@ def carriers(packets: Iterable[Packet | Tick]) -> Iterator[Packet | Tick]:
             if not (packet.failed_check or packet.received.payload):
                 continue
             if lost != packet.lost_before:
-                packet = dataclasses.replace(packet, lost_before=lost)
+                packet = packet.with_fields(lost_before=lost)
             lost = 0
         yield packet
 
@@ -96,7 +96,7 @@ def _filter(
             guesses = [rtp.timestamp, *(each.rtp.timestamp for each in (before, afters[0]) if each)]
             guesses[1:1] = [rtp.timestamp ^ 1 << bit for bit in range(32)]
             versions = (Candidate(dataclasses.replace(rtp, timestamp=each)) for each in guesses)
-            return dataclasses.replace(packet, received=min(versions, key=misfit))
+            return packet.with_fields(received=min(versions, key=misfit))
         return packet
     is_aggregate = packet.codec.rtp.is_aggregate(packet.received.payload)
     # The first candidate speaks for the packet until one is chosen, so it should be a typical one.

@@ -1,7 +1,6 @@
 """Packets in sequence order, one for each number, although a damaged one's number may be wrong."""
 
 import collections
-import dataclasses
 import itertools
 import zlib
 from collections.abc import Iterable, Iterator
@@ -160,7 +159,7 @@ class Reorderer:
                 self._released[number % 2**16] = _digest(packet)
                 lost, self._lost = self._lost, 0
                 self._report.counts["lost"] += lost
-                yield dataclasses.replace(packet, lost_before=lost) if lost else packet
+                yield packet.with_fields(lost_before=lost) if lost else packet
             elif self._next is not None:
                 self._released[number % 2**16] = _LOST
                 self._next, self._lost = (

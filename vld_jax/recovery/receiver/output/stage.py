@@ -1,6 +1,5 @@
 """Gives each picture its time and its number, and reports what became of it and its packets."""
 
-import dataclasses
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -92,7 +91,7 @@ class _Entry(NamedTuple):
 def _repaired_as(whole: Packet, excerpt: Packet, choice: Choice) -> Packet:
     stages, version = excerpt.stages, Candidate(whole.received.rtp, choice.candidate.bits)
     counted = whole.counted(tried=stages.tried, passed=stages.passed, decoded=stages.decoded)
-    return dataclasses.replace(counted, choice=Choice(version, choice.decided_by))
+    return counted.with_fields(choice=Choice(version, choice.decided_by))
 
 
 def _why_not(packet: Packet, run: Run) -> str:

@@ -159,8 +159,11 @@ class Packet:
             numbers.add(self.received.rtp.sequence)
         return numbers
 
+    def with_fields(self, **changes: Any) -> "Packet":
+        return dataclasses.replace(self, **changes)
+
     def with_damage(self, **changes: Any) -> "Packet":
-        return dataclasses.replace(self, damage=dataclasses.replace(self.damage, **changes))
+        return self.with_fields(damage=dataclasses.replace(self.damage, **changes))
 
     def with_candidates(self, candidates: list[Candidate]) -> "Packet":
         return self.with_damage(candidates=candidates)

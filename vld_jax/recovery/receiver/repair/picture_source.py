@@ -70,6 +70,6 @@ class PictureSource:
             )
             counted = packet.counted(tried=tried, passed=passed, decoded=decision.decoded)
             choice = Choice(version, decision.decided_by) if version else None
-            return dataclasses.replace(counted, choice=choice)
+            return counted.with_fields(choice=choice)
 
         return run.with_doubtful(settled)
