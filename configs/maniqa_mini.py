@@ -22,7 +22,7 @@ def get_config() -> ConfigDict:
     config.faint_focus = 0.85
     config.damage_focus = 0.5
     config.alpha = 0.8
-    config.steps = 16_000
+    config.steps = 15_000
     config.batch_size = 32
     config.microbatch = 8  # A CPU is quicker with small buffers. Set 0 on an accelerator.
     config.optimizer = "muon"  # From random weights, Adam stays for long at a constant score.
@@ -35,6 +35,6 @@ def get_config() -> ConfigDict:
     config.clip_norm = 1.0
     config.log_every = 250
     config.checkpoint_every = 1000
-    config.validate_every = 8000
+    config.validate_every = 7500
     config.validation_stride = 32
     return config
