@@ -147,9 +147,9 @@ class Packet:
     def contents(self, version: Candidate | None = None) -> Contents | None:
         """The last answer is remembered, since every stage asks for it."""
         version = version or self.current
-        if not (parsed := vars(self).get("_parsed")) or parsed[0] is not version:
+        if not (parsed := self.__dict__.get("_parsed")) or parsed[0] is not version:
             parsed = version, self.codec.rtp.parse(version.payload, self.numbered)
-            vars(self)["_parsed"] = parsed
+            self.__dict__["_parsed"] = parsed
         return parsed[1]
 
     def sequences(self) -> set[int]:
