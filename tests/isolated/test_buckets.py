@@ -93,6 +93,21 @@ def test_videos_data_runs_and_models(
     vld(*train, "--config.alpha=0.2").assert_refused(f"{url}/r [1]", "other settings")
 
 
+def test_hosts_score_into_a_bucket_and_go_on_elsewhere(
+    bucket, another_machine, videos, vld, tmp_path
+):
+    job = ["score", videos, "--model=random", "--json", "--out"]
+    url = f"gs://{bucket.name}/scores.csv"
+    for host in range(2):
+        another_machine()
+        assert vld(*job, url, "--processes=2", "--process-id", host).json()["complete"] == host
+    assert vld(*job, tmp_path / "whole.csv").status == 0
+    assert bucket.blob("scores.csv").download_as_bytes() == (tmp_path / "whole.csv").read_bytes()
+    another_machine()
+    assert vld(*job, url).json()["reused"] == 60
+    vld(*job, url, "--model=piqe").assert_refused(url, "another model")
+
+
 def test_half_a_checkpoint_is_passed_over(bucket, trained_run):
     for path in filter(Path.is_file, trained_run.rglob("*")):
         name = path.relative_to(trained_run).as_posix()

@@ -143,3 +143,20 @@ def test_images_and_videos(tmp_path):
 def test_nothing_to_choose_from_is_an_error(streams):
     with pytest.raises(InputError, match="no candidate"):
         select(streams, Likeness(None))
+
+
+@pytest.mark.parametrize("check", [False, True])
+def test_candidates_that_all_lack_a_reference(check, capsys):
+    units, pictures = coded(4)
+    del units[2]
+    choice = select(candidates(units, 2), Likeness(pictures[3]), check=check)
+    assert choice.lacks_reference and "lack a reference" in capsys.readouterr().err
+    assert np.isfinite(choice.scores[2]) and list(choice.rejected) == ([0, 1, 3] if check else [])
+    assert not select(candidates(units, 1), Likeness(pictures[1]), check=check).lacks_reference
+
+
+def test_another_encoders_candidates_without_a_reference(shared, vld):
+    files = [shared / "faults" / f"select_{name}.265" for name in ("bad", "good")]
+    for flags in ([], ["--no-check"]):
+        outcome = vld("select", *files, *flags, "--json")
+        assert outcome.json()["selected"] == 1 and "warning" in outcome.err

@@ -78,7 +78,8 @@ def test_flags(release):
     present = surface.flags()
     for flag, (count, was_required, default, choices) in RELEASES[release]["flags"].items():
         new_count, is_required, new_default, new_choices = present[flag]
-        assert new_count == count and is_required <= was_required, flag
+        takes_as_many = new_count == count or (count, new_count) == ("+", "*")
+        assert takes_as_many and is_required <= was_required, flag
         assert was_required or new_default == default, flag
         assert not new_choices or (choices and set(choices) <= set(new_choices)), flag
 

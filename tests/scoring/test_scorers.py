@@ -122,3 +122,17 @@ def test_maps_of_files_with_one_name_are_both_kept(vld, tmp_path):
 def test_an_unknown_model_is_named(videos, vld):
     vld("score", videos / "clip0.y4m", "--model", "fats").assert_refused("fats", "fast")
     vld("score", videos / "clip0.y4m", "--model", videos).assert_refused("not a training run")
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (128, 128), (193, 191), (250, 340)])
+def test_fast_gives_an_image_in_windows_what_it_gives_it_in_bands(shape):
+    image = RgbPicture(np.tile(clip(0, 1, 256, 256)[0].rgb(), (1, 2, 1))[: shape[0], : shape[1]])
+    in_windows, in_bands = map(load_scorer().score_and_map, (image, image.yuv()))
+    assert in_windows[0] == pytest.approx(in_bands[0], rel=1e-6)
+    np.testing.assert_allclose(in_windows[1], in_bands[1], atol=1e-6)
+
+
+def test_a_still_video_is_not_held_back(cnn):
+    frames = iter(clip(0, 1) * 1000)
+    next(TileScorer(cnn).score_each(frames, None))
+    assert len(list(frames)) > 800

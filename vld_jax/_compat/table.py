@@ -167,6 +167,8 @@ _SINCE_ABABD64 = {
     "restoring.trail": "recovery.list_decoding.evidence_curve",
     "restoring.trail:follow": "recovery.list_decoding.evidence_curve:read_evidence",
     "retired": "_compat.retired.eb4972e",
+    "scoring.files": "scoring.damage_maps _compat.retired.scoring",
+    "scoring.loading": "models.loading models.locating",
     "selection": "recovery.selection",
     "streams": "media.streams",
     "video": "media.video",

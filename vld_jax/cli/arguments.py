@@ -89,7 +89,8 @@ def add_model(parser: argparse.ArgumentParser) -> None:
         "--model",
         default="fast",
         metavar="M",
-        help="a run folder, a .safetensors file, fast (the default), cnn, piqe, niqe or brisque",
+        help="a run folder, a .safetensors file, OWNER/NAME on the hub, fast (the default), "
+        "maniqa_mini, cnn, piqe, niqe or brisque",
     )
 
 
@@ -120,7 +121,7 @@ def add_frames(parser: argparse.ArgumentParser, more_help: str = "") -> None:
     add_runs(parser, more_help)
 
 
-def add_stride(parser: argparse.ArgumentParser) -> None:
+def add_stride(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--stride",
         type=positive_int,

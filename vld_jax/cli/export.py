@@ -1,19 +1,64 @@
-"""Write a run's best checkpoint as one safetensors file, with its settings.
+"""Write a model as one file, as StableHLO, for the model hub, or for PyTorch.
+
+A run gives its best checkpoint. The formats are:
+  safetensors  our saved model, with its settings
+  stablehlo    a serialised jax.export function, for pictures of one size in batches of any
+  hub          a folder with the saved model and its card, ready to upload
+  pytorch      MANIQA's state dict under the official names, as a safetensors file
 
 Example:
   vld export runs/cnn_rcpl cnn.safetensors
+  vld export maniqa_mini mini.stablehlo --format stablehlo --size 640x352
 """
 
 import argparse
+from pathlib import Path
+
+from vld_jax.cli.arguments import add_stride, picture_size
+from vld_jax.support.console import notice
+from vld_jax.support.errors import InputError
+
+_OTHER_FORMATS_SUFFIXES = (".pt", ".pth", ".mlir", ".stablehlo", "")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("workdir", metavar="RUN", help="a run folder, or RUN/latest")
+    parser.add_argument(
+        "workdir", metavar="MODEL", help="a run folder, RUN/latest, a saved model or a built-in one"
+    )
     parser.add_argument("out", metavar="OUT")
+    parser.add_argument(
+        "--format",
+        choices=("safetensors", "stablehlo", "hub", "pytorch"),
+        help="default: safetensors",
+    )
+    stablehlo = parser.add_argument_group("for stablehlo")
+    stablehlo.add_argument(
+        "--size", type=picture_size, metavar="WxH", help="of the pictures (default: one tile)"
+    )
+    add_stride(stablehlo)
 
 
 def run(args: argparse.Namespace) -> None:
-    from vld_jax.models.checkpoints import export_run
+    from vld_jax.models.exporting.hub_folder import write_hub_folder
+    from vld_jax.models.exporting.pytorch import write_state_dict
+    from vld_jax.models.exporting.stablehlo import write_stablehlo
+    from vld_jax.models.loading import load_with_notes, model_files
+    from vld_jax.models.quality import QualityModel
+    from vld_jax.models.weight_files.saved import save_model
 
-    export_run(args.workdir, args.out)
+    if args.format != "stablehlo" and (args.size or args.stride):
+        raise InputError("--size and --stride go with --format stablehlo")
+    (network, notes), inputs = load_with_notes(args.workdir), model_files(args.workdir)
+    if args.format == "stablehlo":
+        model = QualityModel(network, args.stride)
+        width, height = write_stablehlo(args.out, model, args.size, inputs)
+        notice(f"it takes float32 RGB from 0 to 255, of shape (batch, {height}, {width}, 3)")
+    elif args.format == "hub":
+        write_hub_folder(args.out, network, notes, inputs)
+    elif args.format == "pytorch":
+        write_state_dict(args.out, network, inputs)
+    else:
+        save_model(args.out, network, notes, inputs)
+        if not args.format and Path(args.out).suffix in _OTHER_FORMATS_SUFFIXES:
+            notice(f"{args.out} is a saved model in safetensors; --format chooses another kind")
     print(args.out)

@@ -27,6 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_stride(parser)
     add_dtype(parser)
     add_check(parser)
+    parser.add_argument(
+        "--no-race",
+        dest="race",
+        action="store_false",
+        help="score every tile with MANIQA or the CNN, which gives exact scores",
+    )
     add_previous(parser)
     add_size(parser)
     add_json(parser)
@@ -40,15 +46,20 @@ def run(args: argparse.Namespace) -> int:
 
     scorer = load_scorer(args.model, args.stride, args.dtype)
     previous = last_picture(args.previous, args.size) if args.previous else None
-    choice = select(args.files, scorer, check=args.check, previous=previous, size=args.size)
+    choice = select(
+        args.files, scorer, check=args.check, previous=previous, size=args.size, race=args.race
+    )
     for index in choice.unreadable:
         report_error(InputError(choice.rejected[index]))
     if choice.index in choice.rejected:
         notice("every candidate is damaged; the selected one only looks best")
     if args.json:
         fields = {"selected": choice.index, "scores": choice.scores, "rejected": choice.rejected}
+        fields |= {"estimated": choice.estimated, "lacks_reference": choice.lacks_reference}
         print(to_json(fields))
     else:
+        if choice.estimated:
+            notice("these scores are estimates from a sample of the tiles; --no-race scores all")
         for index, (file, score) in enumerate(zip(args.files, choice.scores, strict=True)):
             print(f"{index}\t{file}\t{choice.rejected.get(index, f'{score:.8g}')}")
         print(f"selected {choice.index}: {args.files[choice.index]}")

@@ -1,8 +1,8 @@
 """Which of the papers' experiments a model belongs beside."""
 
 from vld_jax.models.checkpoints import locate, read_run
+from vld_jax.models.locating import BUILT_IN, saved_model_file
 from vld_jax.models.weight_files.saved import read_header
-from vld_jax.scoring.loading import BUILT_IN, saved_model_file
 from vld_jax.training.config_files import flatten
 from vld_jax.training.variants import matching_variant
 

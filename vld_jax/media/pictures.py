@@ -15,6 +15,13 @@ from vld_jax.media.video.raw import read_raw
 from vld_jax.support.errors import InputError, naming
 from vld_jax.support.outputs import PathLike
 
+# What is taken for a video in a folder. A file that is named by itself may have any suffix.
+VIDEO_SUFFIXES = {
+    ".264", ".265", ".3gp", ".asf", ".avc", ".avi", ".flv", ".gif", ".h264", ".h265", ".hevc",
+    ".ivf", ".m2ts", ".m2v", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".mxf",
+    ".ogv", ".ts", ".vob", ".webm", ".wmv", ".y4m", ".yuv",
+}  # fmt: skip
+
 
 def read_pictures(path: PathLike, size: tuple[int, int] | None = None) -> Iterator[Picture]:
     """Yields the pictures one at a time. `size` is the width and height of a raw `.yuv` file."""

@@ -200,11 +200,14 @@ def load_run(path: PathLike) -> tuple[registry.Model, int]:
     raise InputError(f"{path}: the run has no checkpoint yet")
 
 
-def export_run(path: PathLike, out: PathLike) -> None:
-    folder, _ = locate(path)
-    model, step = load_run(path)
-    run = read_run(folder)
+def run_notes(path: PathLike, step: int) -> dict[str, Any]:
+    """What an exported model says about the run that made it."""
+    run = read_run(locate(path)[0])
     training = {name: value for name, value in run["settings"].items() if name != "data_dir"}
     notes = {"step": step, "training": training, "dataset": run["dataset"]}
-    notes |= {name: run[name] for name in ("started_from", "changes") if name in run}
-    save_model(out, model, notes, inputs=folder.rglob("*"))
+    return notes | {name: run[name] for name in ("started_from", "changes") if name in run}
+
+
+def export_run(path: PathLike, out: PathLike) -> None:
+    model, step = load_run(path)
+    save_model(out, model, run_notes(path, step), inputs=locate(path)[0].rglob("*"))

@@ -1,11 +1,14 @@
 """Models by name, and their parameters as flat dictionaries."""
 
 import dataclasses
+import hashlib
+import json
 from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from flax import nnx
 from jax.typing import DTypeLike
 
@@ -110,6 +113,24 @@ def _variables(model: nnx.Module) -> dict[str, nnx.Variable]:
 
 def flat_parameters(model: nnx.Module) -> dict[str, jax.Array]:
     return {name: variable.get_value() for name, variable in _variables(model).items()}
+
+
+def weights_digest(parameters: Mapping[str, Any]) -> str:
+    """Of the weights alone, so that a run and its export have the same."""
+    digest = hashlib.sha256()
+    for name in sorted(parameters):
+        digest.update(np.asarray(parameters[name], "<f4").tobytes())
+    return digest.hexdigest()
+
+
+def identity(model: Model) -> dict[str, object]:
+    """What its scores depend on. Settings at their defaults are left out, as more may be added."""
+    settings, name = settings_to_dict(model.settings), architecture_name(model.settings)
+    defaults = settings_to_dict(settings_from({"name": name}))
+    own = {field: value for field, value in settings.items() if value != defaults[field]}
+    parts = json.dumps(own, sort_keys=True) + weights_digest(flat_parameters(model))
+    digest = hashlib.sha256(parts.encode()).hexdigest()[:16]
+    return {"model": f"{name} {digest}", "--dtype": dtype_name(model.dtype)}
 
 
 def parameter_shapes(model: nnx.Module) -> dict[str, Shape]:

@@ -19,6 +19,7 @@ from vld_jax.recovery.list_decoding.judge import fitting
 from vld_jax.recovery.list_decoding.whole_streams import DecodedCandidates, decode_candidates
 from vld_jax.scoring.loading import load_scorer
 from vld_jax.scoring.scorer import Scorer
+from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError, naming
 from vld_jax.support.outputs import PathLike
 
@@ -33,6 +34,8 @@ class Choice:
     scores: np.ndarray  # −inf where a candidate was not scored
     rejected: dict[int, str]
     unreadable: tuple[int, ...] = ()  # The files among the rejected that could not be read
+    estimated: bool = False  # A race gives scores from a sample of the tiles.
+    lacks_reference: bool = False  # Then the pictures were predicted from grey.
 
 
 def select(
@@ -42,11 +45,13 @@ def select(
     check: bool = True,
     previous: Picture | np.ndarray | None = None,
     size: tuple[int, int] | None = None,
+    race: bool = True,
 ) -> Choice:
     """Compares the candidates at the first picture where they differ. The default scorer is `fast`.
 
     Candidates are Annex B byte strings, files or pictures. Streams get the slice check.
     `previous` is the last good picture, for candidates that do not hold one themselves.
+    With `race`, MANIQA and the CNN stop scoring a candidate once it cannot plausibly win.
     """
     candidates = list(streams)
     if not candidates:
@@ -68,9 +73,14 @@ def select(
         raise InputError(f"no candidate gives a picture ({cause})")
     scores = np.full(len(candidates), -np.inf)
     past = fitting(decoded.previous, pictures.values()) or previous
-    scores[list(pictures)] = (scorer or load_scorer()).score(list(pictures.values()), past)
+    scorer, survivors = scorer or load_scorer(), list(pictures.values())
+    estimates = scorer.race(survivors, past) if race and isinstance(scorer, Scorer) else None
+    scores[list(pictures)] = scorer.score(survivors, past) if estimates is None else estimates
     best = max(pictures, key=lambda index: np.nan_to_num(scores[index], nan=-np.inf))
-    return Choice(best, scores, rejected, tuple(sorted(faults)))
+    if decoded.lacks_reference:
+        notice("warning: the candidates lack a reference picture, so grey stands in for it")
+    unreadable, estimated = tuple(sorted(faults)), estimates is not None
+    return Choice(best, scores, rejected, unreadable, estimated, decoded.lacks_reference)
 
 
 def _name(candidate: Candidate, index: int) -> str:

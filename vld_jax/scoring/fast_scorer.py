@@ -1,16 +1,19 @@
 """`fast` as a scorer: a picture's score is the negated mean energy of its blocks."""
 
 import hashlib
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.special
 
-from vld_jax.media.video.picture import Picture, YuvPicture, as_picture
+from vld_jax.media.video.picture import Picture, RgbPicture, YuvPicture, as_picture
+from vld_jax.models import registry
 from vld_jax.models.fast.features import cell_features
 from vld_jax.models.fast.motion import BLOCK
 from vld_jax.models.fast.network import BlockMaps, Fast
+from vld_jax.scoring.fast_windows import WindowRunner
 from vld_jax.scoring.runner import Runner
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.support.cores import ordered_map
@@ -45,13 +48,16 @@ def bands(rows: int, halo: int) -> list[Band]:
 
 
 class FastScorer(Scorer):
-    """Works in horizontal bands, which fit the cache, and scores each distinct band once."""
+    """Scores video in horizontal bands, which fit the cache, and each distinct band once.
+
+    Bands need a compilation for each picture size. Images come in many sizes, and go in windows.
+    """
 
     most_survivors = 128
 
     def __init__(self, model: Fast, for_survivors: Fast | None = None) -> None:
-        self.settings = model.settings
-        self._run = Runner(model, rows_a_device=1)
+        self.settings, self._model = model.settings, model
+        self._run, self._windows = Runner(model, rows_a_device=1), WindowRunner(model)
         self._for_survivors = FastScorer(for_survivors) if for_survivors else None
 
     def score_each(self, pictures: Iterator[Picture], previous: Picture | None) -> Iterator[float]:
@@ -78,14 +84,32 @@ class FastScorer(Scorer):
         (maps,) = self._maps(iter([as_picture(picture)]), last_good)
         return _score(maps), scipy.special.expit(maps.damage_logit)
 
+    def require_scorable(self, picture: Picture, previous: Picture | None) -> None:
+        if previous and previous.shape != picture.shape:
+            sizes = (f"{each.shape[1]}×{each.shape[0]}" for each in (previous, picture))
+            raise InputError("the previous picture is {}, but this one is {}".format(*sizes))
+
+    def identity(self) -> dict[str, object]:
+        return registry.identity(self._model)
+
     def _maps(self, pictures: Iterator[Picture], previous: Picture | None) -> Iterator[BlockMaps]:
+        def is_lone_image(picture: Picture) -> bool:
+            return isinstance(picture, RgbPicture) and not previous
+
+        for are_images, group in itertools.groupby(pictures, is_lone_image):
+            if are_images:
+                yield from self._windows.maps(group)
+            else:
+                yield from self._in_bands(group, previous)
+
+    def _in_bands(
+        self, pictures: Iterator[Picture], previous: Picture | None
+    ) -> Iterator[BlockMaps]:
         past = previous.yuv() if previous else None
         known: dict[BandKey, BlockMaps] = {}
 
         def picture_maps(picture: Picture) -> BlockMaps:
-            if past and past.shape != picture.shape:
-                sizes = (f"{each.shape[1]}×{each.shape[0]}" for each in (past, picture))
-                raise InputError("the previous picture is {}, but this one is {}".format(*sizes))
+            self.require_scorable(picture, previous)
             if len(known) > _REMEMBERED_BANDS:
                 known.clear()
             yuv = picture.yuv()

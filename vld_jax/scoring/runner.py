@@ -1,7 +1,8 @@
 """Running a model on batches of one fixed size, over all the devices of a mesh."""
 
+import collections
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -13,6 +14,13 @@ from vld_jax.models import devices
 from vld_jax.support.cores import core_count, ordered_map
 
 _MAX_THREADS = 4  # Each holds a batch's activations.
+_CPU_BATCH_PIXELS, _ACCELERATOR_BATCH_PIXELS = 2**16, 2**20
+
+
+def rows_a_device(pixels_a_row: int) -> int:
+    """A CPU is quickest with a batch that fits its cache."""
+    pixels = _CPU_BATCH_PIXELS if jax.default_backend() == "cpu" else _ACCELERATOR_BATCH_PIXELS
+    return max(1, pixels // pixels_a_row)
 
 
 class Runner:
@@ -32,13 +40,30 @@ class Runner:
         """The model's outputs as NumPy, a row for each input. All inputs have one shape."""
         starts = range(0, len(inputs), self.batch_size)
         batches = (inputs[start : start + self.batch_size] for start in starts)
-        parts = ordered_map(self._run_batch, batches, min(self.threads, len(starts)))
+        parts = self.map_batches(batches) if len(starts) > 1 else map(self._run_batch, batches)
         return jax.tree.map(lambda *outputs: np.concatenate(outputs)[: len(inputs)], *parts)
 
+    def map_batches(self, batches: Iterable[Sequence[np.ndarray]]) -> Iterator[Any]:
+        """The outputs of each batch, padding included. The next batch is made while one runs."""
+        if self.threads > 1:
+            yield from ordered_map(self._run_batch, batches, self.threads)
+            return
+        running: collections.deque[Any] = collections.deque()
+        for batch in batches:
+            running.append(self._start(batch))
+            if len(running) > 1:
+                yield jax.device_get(running.popleft())
+        yield from map(jax.device_get, running)
+
     def _run_batch(self, inputs: Sequence[np.ndarray]) -> Any:
+        return jax.device_get(self._start(inputs))
+
+    def _start(self, inputs: Sequence[np.ndarray]) -> Any:
+        if not len(inputs):
+            return None
         rows = [*inputs, *[inputs[-1]] * (self.batch_size - len(inputs))]
         batch = np.stack(rows) if len(rows) > 1 else rows[0][None]
-        return jax.device_get(self._apply(self._state, devices.from_whole(batch, self._rows)))
+        return self._apply(self._state, devices.from_whole(batch, self._rows))
 
 
 @functools.lru_cache(maxsize=32)

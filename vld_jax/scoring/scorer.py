@@ -12,6 +12,7 @@ class Scorer(abc.ABC):
     """A no-reference quality model. A subclass implements `score_each`."""
 
     most_survivors = 16  # That are worth decoding for `score_survivors`
+    uses_previous = True  # If not, pictures with different previous ones can share a batch.
 
     def score(
         self,
@@ -26,6 +27,12 @@ class Scorer(abc.ABC):
         last_good = None if previous is None else as_picture(previous)
         return np.fromiter(self.score_each(map(as_picture, pictures), last_good), np.float64)
 
+    def race(
+        self, pictures: Sequence[Picture], previous: Picture | np.ndarray | None
+    ) -> np.ndarray | None:
+        """Estimated scores that cost less and have the same winner, or None if it has no such."""
+        return None
+
     def score_survivors(
         self, pictures: Sequence[Picture], previous: Picture | None, evidence: Sequence[float]
     ) -> np.ndarray:
@@ -36,6 +43,13 @@ class Scorer(abc.ABC):
         """For a scorer that has a `damage_map`. One that makes both at once overrides this."""
         chances = self.damage_map(picture, previous)  # type: ignore[attr-defined]
         return float(self.score([picture], previous)[0]), chances
+
+    def require_scorable(self, picture: Picture, previous: Picture | None) -> None:  # noqa: B027
+        """Raises `InputError` for a picture that the model cannot take, before it joins a batch."""
+
+    def identity(self) -> dict[str, object]:
+        """All that makes its scores differ from another scorer's, as JSON can hold it."""
+        return {"model": type(self).__name__}
 
     @abc.abstractmethod
     def score_each(self, pictures: Iterator[Picture], previous: Picture | None) -> Iterator[float]:

@@ -1,27 +1,29 @@
 """MANIQA and the CNN as scorers: a picture's score is the mean over its tiles."""
 
-import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-import jax
 import numpy as np
 from jax.sharding import Mesh
 
 from vld_jax.media.video.picture import Picture
-from vld_jax.media.video.tiles import cut_tiles
+from vld_jax.media.video.tiles import check_stride, cut_tiles
+from vld_jax.models import registry
 from vld_jax.models.cnn.network import Cnn
 from vld_jax.models.custom import TileModel
 from vld_jax.models.maniqa.network import Maniqa
-from vld_jax.scoring.runner import Runner
+from vld_jax.scoring.batching import outputs_by_picture, tile_key
+from vld_jax.scoring.racing import race
+from vld_jax.scoring.runner import Runner, rows_a_device
 from vld_jax.scoring.scorer import Scorer
-from vld_jax.support.errors import InputError
 
-_CPU_BATCH_PIXELS, _ACCELERATOR_BATCH_PIXELS = 2**16, 2**20
 _REMEMBERED_TILES = 2**16
+_WORTH_A_RACE = 256  # Distinct tiles. A race would need a good part of fewer.
 
 
 class TileScorer(Scorer):
     """The candidates of a list share most of their tiles, and each distinct one is scored once."""
+
+    uses_previous = False
 
     def __init__(
         self,
@@ -32,13 +34,8 @@ class TileScorer(Scorer):
     ) -> None:
         self.settings, self.reuse_tiles = model.settings, reuse_tiles
         self.stride = self.settings.stride if stride is None else stride
-        if not 1 <= self.stride <= self.settings.tile:
-            raise InputError(
-                f"a stride of {self.stride} is not between 1 and the model's tile of "
-                f"{self.settings.tile}, so some pixels would not count"
-            )
-        pixels = _CPU_BATCH_PIXELS if jax.default_backend() == "cpu" else _ACCELERATOR_BATCH_PIXELS
-        self._run = Runner(model, max(1, pixels // self.settings.tile**2), mesh)
+        check_stride(self.stride, self.settings.tile)
+        self._model, self._run = model, Runner(model, rows_a_device(self.settings.tile**2), mesh)
         self.tiles_scored = 0
 
     def score_each(self, pictures: Iterator[Picture], previous: Picture | None) -> Iterator[float]:
@@ -46,22 +43,39 @@ class TileScorer(Scorer):
 
     def tile_scores(self, pictures: Iterator[Picture]) -> Iterator[np.ndarray]:
         """For each picture, the scores of its tiles in row order."""
-        known: dict[bytes, float] = {}
-        for picture in pictures:
-            if len(known) > _REMEMBERED_TILES:
-                known.clear()
-            tiles = cut_tiles(picture.rgb(self.settings.lost), self.settings.tile, self.stride)
-            if not self.reuse_tiles:
-                yield self._score(tiles)
-                continue
-            keys = [hashlib.sha256(tile.tobytes()).digest() for tile in tiles]
-            if new := {k: tile for k, tile in zip(keys, tiles, strict=True) if k not in known}:
-                known.update(zip(new, self._score(list(new.values())), strict=True))
-            yield np.array([known[key] for key in keys])
+        remembered = _REMEMBERED_TILES if self.reuse_tiles else 0
+        tiles = map(self.tiles, pictures)
+        for scores in outputs_by_picture(self._run, tiles, remembered, self._count):
+            yield np.array(scores, np.float64)
 
-    def _score(self, tiles: list[np.ndarray]) -> np.ndarray:
-        self.tiles_scored += len(tiles)
-        return self._run(tiles).astype(np.float64)
+    def race(
+        self, pictures: Sequence[Picture], previous: Picture | np.ndarray | None
+    ) -> np.ndarray | None:
+        if len({picture.shape for picture in pictures}) != 1:
+            return None
+        numbers: dict[bytes, int] = {}
+        distinct, table = list[np.ndarray](), list[int]()
+        for tile in (tile for picture in pictures for tile in self.tiles(picture)):
+            table.append(numbers.setdefault(tile_key(tile), len(numbers)))
+            if table[-1] == len(distinct):
+                distinct.append(tile)
+        if len(distinct) < _WORTH_A_RACE:
+            return None
+
+        def score(wanted: np.ndarray) -> np.ndarray:
+            self._count(len(wanted))
+            return self._run([distinct[number] for number in wanted])
+
+        return race(np.reshape(table, (len(pictures), -1)), score)
+
+    def tiles(self, picture: Picture) -> list[np.ndarray]:
+        return cut_tiles(picture.rgb(self.settings.lost), self.settings.tile, self.stride)
+
+    def identity(self) -> dict[str, object]:
+        return registry.identity(self._model) | {"--stride": self.stride}
+
+    def _count(self, tiles: int) -> None:
+        self.tiles_scored += tiles
 
 
 def make_scorer(model: Maniqa | Cnn | TileModel, *, stride: int | None) -> Scorer:

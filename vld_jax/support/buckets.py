@@ -131,6 +131,11 @@ def fetch(url: str) -> Path:
     return folder
 
 
+def object_exists(url: str) -> bool:
+    with _explained(url):
+        return _blob(url).exists(retry=DEFAULT_RETRY.with_timeout(_FIRST_ANSWER_SECONDS))
+
+
 def object_names(url: str) -> list[str]:
     """Of all that lies below a folder."""
     with _explained(url):

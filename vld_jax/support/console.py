@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from tqdm import tqdm
 
-from vld_jax.support.errors import InputError
+from vld_jax.support.errors import InputError, describe
 
 T = TypeVar("T")
 
@@ -46,10 +46,7 @@ def notice(message: str) -> None:
 
 
 def report_error(error: Exception) -> None:
-    message = str(error)
-    if isinstance(error, OSError) and error.filename:
-        message = f"{error.filename}: {error.strerror}"
-    notice("error: " + " ".join(message.splitlines()))
+    notice(f"error: {describe(error)}")
 
 
 def _is_error(record: logging.LogRecord) -> bool:

@@ -8,6 +8,14 @@ class InputError(ValueError):
     """Bad input. The message is one line that names the file or setting, and the cause."""
 
 
+def describe(error: Exception) -> str:
+    """In one line, with the name of the file if the system gave it."""
+    message = str(error)
+    if isinstance(error, OSError) and error.filename:
+        message = f"{error.filename}: {error.strerror}"
+    return " ".join(message.splitlines())
+
+
 @contextlib.contextmanager
 def naming(source: object) -> Iterator[None]:
     """Puts a file's name before errors from code that sees only its contents."""

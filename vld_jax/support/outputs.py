@@ -90,17 +90,17 @@ def write_json(path: PathLike, document: Any, inputs: Iterable[PathLike] = ()) -
 def write_csv(
     path: PathLike, rows: Sequence[Mapping[str, Any]], inputs: Iterable[PathLike] = ()
 ) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     with (
         atomic_output(path, inputs) as partial,
         partial.open("w", newline="", encoding="utf-8", errors="replace") as file,
     ):
         writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
         writer.writeheader()
-        writer.writerows({key: _inert(cell) for key, cell in row.items()} for row in rows)
+        writer.writerows({key: inert(cell) for key, cell in row.items()} for row in rows)
 
 
-def _inert(cell: Any) -> Any:
+def inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 

@@ -5,13 +5,20 @@ import jax
 from vld_jax.support.errors import InputError
 
 _EXTRAS = {"gpu": "; check the driver, and pip install '.[cuda]'", "tpu": "; pip install '.[tpu]'"}
+_SECONDS_TO_LEAVE, _SECONDS_IN_A_WEEK = 300, 7 * 24 * 3600
 
 
-def join_job(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
-    """`coordinator` is the HOST:PORT of process 0, or "auto" to let JAX ask Slurm or Cloud TPU."""
+def join_job(
+    coordinator: str | None, processes: int | None, process_id: int | None, in_step: bool = True
+) -> None:
+    """`coordinator` is the HOST:PORT of process 0, or "auto" to let JAX ask Slurm or Cloud TPU.
+
+    Processes leave together. Unless they work `in_step`, the first may have to wait for days.
+    """
+    patience = _SECONDS_TO_LEAVE if in_step else _SECONDS_IN_A_WEEK
     if coordinator == "auto":
         try:
-            jax.distributed.initialize()
+            jax.distributed.initialize(shutdown_timeout_seconds=patience)
         except ValueError:
             raise InputError(
                 "--coordinator auto found no Slurm job or TPU slice; "
@@ -28,6 +35,7 @@ def join_job(coordinator: str | None, processes: int | None, process_id: int | N
             process_id,
             coordinator_bind_address=coordinator,
             cluster_detection_method="deactivate",
+            shutdown_timeout_seconds=patience,
         )
 
 

@@ -1,7 +1,6 @@
 """The weights that a run starts from: random ones, a published backbone, or an earlier model's."""
 
 import dataclasses
-import hashlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -11,10 +10,10 @@ from flax import nnx
 
 from vld_jax.models import registry
 from vld_jax.models.checkpoints import load_run, locate, read_run
+from vld_jax.models.locating import BUILT_IN, SHIPPED, saved_model_file
 from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.models.maniqa.settings import ManiqaSettings
 from vld_jax.models.weight_files.saved import load_model, read_header
-from vld_jax.scoring.loading import BUILT_IN, SHIPPED, saved_model_file
 from vld_jax.support.errors import InputError, naming
 from vld_jax.support.import_paths import imported
 from vld_jax.training.settings import TrainSettings
@@ -91,14 +90,6 @@ def from_earlier(name: str, settings: registry.Settings, seed: int) -> Start:
         earlier, step = load_run(name)
         notes = _run_of(name) | {"step": step}
     parameters = registry.flat_parameters(earlier)
-    origin = {"model": name, "sha256": _digest(parameters)}
+    origin = {"model": name, "sha256": registry.weights_digest(parameters)}
     origin |= {key: notes[key] for key in ("step", "imported_from", "started_from") if key in notes}
     return Start(registry.model_from_parameters(settings, parameters), origin)
-
-
-def _digest(parameters: Mapping[str, Any]) -> str:
-    """Of the weights alone, so that a run and its export have the same."""
-    digest = hashlib.sha256()
-    for name in sorted(parameters):
-        digest.update(np.asarray(parameters[name], "<f4").tobytes())
-    return digest.hexdigest()

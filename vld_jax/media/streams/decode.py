@@ -102,9 +102,11 @@ class Decoder:
                     np.copyto(plane, 0)
 
 
-def decode_units(units: Iterable[Sequence[bytes]], syntax: Syntax) -> Iterator[Decoded]:
+def decode_units(
+    units: Iterable[Sequence[bytes]], syntax: Syntax, guess_references: bool = False
+) -> Iterator[Decoded]:
     """The pictures of a stream in display order."""
-    decoder = Decoder(syntax=syntax)
+    decoder = Decoder(guess_references, syntax=syntax)
     for unit in units:
         yield from decoder.feed(unit)
     yield from decoder.flush()

@@ -1,5 +1,7 @@
 """BT.601 limited-range colour, and the three ways to show a lost pixel to a model."""
 
+from typing import Any
+
 import numpy as np
 
 LOST_MODES = ("plain", "black", "dctt")
@@ -61,11 +63,16 @@ def retagged(y: np.ndarray, u: np.ndarray, v: np.ndarray, matrix: int) -> np.nda
 
 def rgb_to_yuv(rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """8-bit RGB to 8-bit 4:2:0 planes."""
-    samples = rgb.astype(np.float32)
+    y, u, v = map(to_bytes, unrounded_yuv(rgb.astype(np.float32)))
+    return y, u, v
+
+
+def unrounded_yuv(samples: Any) -> tuple[Any, Any, Any]:
+    """For float32 RGB in NumPy or JAX."""
     luma = samples @ LUMA_WEIGHTS
     u = halve(halve(samples[..., 2] - luma, 0), 1) / 1.772
     v = halve(halve(samples[..., 0] - luma, 0), 1) / 1.402
-    return to_bytes(limited_luma(luma)), to_bytes(limited_chroma(u)), to_bytes(limited_chroma(v))
+    return limited_luma(luma), limited_chroma(u), limited_chroma(v)
 
 
 def limited_luma(full_range: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A picture in memory: 8-bit YUV 4:2:0 from a decoder, or 8-bit RGB from an image file."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from vld_jax.support.errors import InputError
 
 MAX_SIDE = 16384
 MAX_PIXELS = 8192 * 8192
+
+_UNIT_RANGE = "no pixel is above 1, but the models take RGB from 0 to 255, not from 0 to 1"
 
 
 def check_size(width: int, height: int, name: object) -> None:
@@ -112,8 +115,20 @@ def as_picture(value: Picture | np.ndarray) -> Picture:
     if array.ndim == 2:
         array = np.stack([array] * 3, axis=-1)
     if array.dtype != np.uint8 or array.ndim != 3 or array.shape[2] != 3 or not array.size:
+        hint = f"; {_UNIT_RANGE}" if array.dtype.kind == "f" and _has_unit_range(array) else ""
         raise InputError(
             f"a picture must be a uint8 array of height × width × 3, not {array.dtype} "
-            f"{array.shape}"
+            f"{array.shape}{hint}"
         )
+    warn_of_unit_range(array)
     return RgbPicture(array)
+
+
+def warn_of_unit_range(pixels: np.ndarray) -> None:
+    """Only a warning, as a picture can really be that dark."""
+    if _has_unit_range(pixels):
+        warnings.warn(_UNIT_RANGE, stacklevel=4)
+
+
+def _has_unit_range(pixels: np.ndarray) -> bool:
+    return bool(pixels.size and pixels.max() <= 1 and pixels.any())

@@ -3,6 +3,15 @@
 import numpy as np
 
 from vld_jax.media.video.picture import YuvPicture
+from vld_jax.support.errors import InputError
+
+
+def check_stride(stride: int, tile: int) -> None:
+    if not 1 <= stride <= tile:
+        raise InputError(
+            f"a stride of {stride} is not between 1 and the model's tile of {tile}, "
+            "so some pixels would not count"
+        )
 
 
 def tile_starts(length: int, tile: int, stride: int) -> list[int]:

@@ -16,6 +16,7 @@ from vld_jax.models.cnn.contrast import MAX_WINDOW, WINDOW, luma, normalise_cont
 from vld_jax.models.cnn.extremes import banded_extremes, direct_extremes, windowed_extremes
 from vld_jax.models.dropout import Seed, dropout, seeds_from
 from vld_jax.models.layers import Layers, call
+from vld_jax.models.pixels import check_range
 from vld_jax.models.precision import array_type, products_in
 
 FILTERS = 50
@@ -70,7 +71,8 @@ class Cnn(nnx.Module):
         self.out = layers.linear(HIDDEN, 1, gain=0.1, bias=0.5)
 
     def __call__(self, tiles: jax.Array, keys: jax.Array | None = None) -> jax.Array:
-        """Scores 8-bit RGB (batch, tile, tile, 3). Training gives one key an example."""
+        """Scores RGB (batch, tile, tile, 3) from 0 to 255. Training gives one key an example."""
+        check_range(tiles)
         on_cpu = functools.partial(
             self._features, banded_extremes if keys is None else windowed_extremes
         )

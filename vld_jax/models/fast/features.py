@@ -5,6 +5,7 @@ motion is allowed for. Each is companded, so that one level is visible beside a 
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -25,10 +26,17 @@ _PAST_EDGES = 85  # What the steps at the cell's left and top were, before it mo
 _HAS_PREVIOUS = 87
 _LEVELS, LOST = 88, 91
 _EDGES = 92  # The size of the steps at the left and top, then inside
+PADDING = -128  # In the channel LOST, it marks a cell that lies outside the picture.
 
 _LIMIT = 4096
-_VALUES = np.arange(-_LIMIT, _LIMIT)
-_SQUEEZED = np.rint(_VALUES * (89 / (abs(_VALUES) + 4) + 38 / (abs(_VALUES) + 64))).astype(np.int8)
+
+
+def companded(difference: Any) -> Any:
+    """For NumPy or JAX. It is steep near zero, and stays within a signed byte."""
+    return difference * (89 / (abs(difference) + 4) + 38 / (abs(difference) + 64))
+
+
+_SQUEEZED = np.rint(companded(np.arange(-_LIMIT, _LIMIT))).astype(np.int8)
 
 
 def cell_features(

@@ -14,7 +14,7 @@ from jax.typing import DTypeLike
 
 from vld_jax.models import checks
 from vld_jax.models.fast.convolution import convolve
-from vld_jax.models.fast.features import CHANNELS, LOST
+from vld_jax.models.fast.features import CHANNELS, LOST, PADDING
 from vld_jax.models.layers import call
 from vld_jax.models.precision import array_type, products_in
 
@@ -72,8 +72,8 @@ class Residual(nnx.Module):
         self.narrow = nnx.Linear(width, width // 2, dtype=dtype, rngs=rngs)
         self.spread = Convolution(3, width // 2, width, dtype, rngs)
 
-    def __call__(self, x: jax.Array) -> jax.Array:
-        return nnx.relu(x + self.spread(_bordered(nnx.relu(self.narrow(x)))))
+    def __call__(self, x: jax.Array, inside: jax.Array | bool = True) -> jax.Array:
+        return nnx.relu(x + self.spread(_bordered(nnx.relu(self.narrow(x)) * inside)))
 
 
 class Fast(nnx.Module):
@@ -99,12 +99,14 @@ class Fast(nnx.Module):
             return self._maps(cells)
 
     def _maps(self, cells: jax.Array) -> BlockMaps:
-        x = nnx.relu(self.cells(cells.astype(array_type(self.dtype)) / 32))
+        # Padding acts as the zeros round a picture do, so it changes no block inside.
+        inside = cells[..., LOST, None] != PADDING
+        x = nnx.relu(self.cells(cells.astype(array_type(self.dtype)) / 32)) * inside
         # The border centres this layer on the corners of the codec's blocks, across their edges.
         x = nnx.relu(self.corners(_in_fours(_bordered(x))))
         x = nnx.relu(self.blocks(x))
         for layer in self.context:
-            x = call(layer, x, remat=self.remat)
+            x = call(layer, x, inside[:, ::2, ::2], remat=self.remat)
         outputs = self.head(x).astype(jnp.float32) - 2  # Most blocks are intact.
         lost = cells[:, ::2, ::2, LOST] > 0
         damage_logit = jnp.where(lost, _LOST_LOGIT, outputs[..., 1])

@@ -28,8 +28,13 @@ class Head(nnx.Module):
         self.weight = Branch(width, dropout_rate, 0.0, layers)
 
     def __call__(self, tokens: jax.Array, seed: Seed) -> jax.Array:
+        scores, weights = self.branches(tokens, seed)
+        return jnp.sum(weights * scores)
+
+    def branches(self, tokens: jax.Array, seed: Seed = None) -> tuple[jax.Array, jax.Array]:
+        """Each token's score and weight."""
         score_seed, weight_seed = split_seed(seed, 2)
         scores = jax.nn.relu(self.score(tokens, score_seed))
         # This is sigmoid / Σ sigmoid, and stays finite where every sigmoid underflows.
         weights = jax.nn.softmax(jax.nn.log_sigmoid(self.weight(tokens, weight_seed)))
-        return jnp.sum(weights * scores)
+        return scores, weights

@@ -12,6 +12,7 @@ from vld_jax.models.maniqa.settings import ManiqaSettings
 from vld_jax.models.maniqa.sstb import Sstb
 from vld_jax.models.maniqa.tab import Tab
 from vld_jax.models.maniqa.vit import VitFeatures
+from vld_jax.models.pixels import check_range
 from vld_jax.models.precision import products_in
 
 
@@ -54,14 +55,24 @@ class Maniqa(nnx.Module):
         self.head = Head(width // 2, settings.dropout, layers)
 
     def __call__(self, tiles: jax.Array, keys: jax.Array | None = None) -> jax.Array:
-        """Scores 8-bit RGB (batch, tile, tile, 3). Training gives one key an example."""
+        """Scores RGB (batch, tile, tile, 3) from 0 to 255. Training gives one key an example."""
+        check_range(tiles)
         with products_in(self.dtype):
             return jax.vmap(self._score)(tiles, seeds_from(keys))
 
+    def token_maps(self, tiles: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The head's scores and weights, each of shape (batch, grid, grid)."""
+        with products_in(self.dtype):
+            scores, weights = jax.vmap(lambda tile: self.head.branches(self._tokens(tile)))(tiles)
+        shape = -1, self.settings.grid, self.settings.grid
+        return scores.reshape(shape), weights.reshape(shape)
+
     def _score(self, tile: jax.Array, seed: Seed) -> jax.Array:
         seed1, seed2, head_seed = split_seed(seed, 3)
-        features = self.vit(to_unit_range(tile))
-        return self.head(self.stage2(self.stage1(features, seed1), seed2), head_seed)
+        return self.head(self._tokens(tile, seed1, seed2), head_seed)
+
+    def _tokens(self, tile: jax.Array, seed1: Seed = None, seed2: Seed = None) -> jax.Array:
+        return self.stage2(self.stage1(self.vit(to_unit_range(tile)), seed1), seed2)
 
 
 def to_unit_range(pixels: jax.Array) -> jax.Array:

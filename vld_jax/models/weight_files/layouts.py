@@ -47,6 +47,22 @@ class Layout:
             for name, shape in shapes.items()
         }
 
+    def export(self, parameters: Mapping[str, np.ndarray], heads: int) -> dict[str, np.ndarray]:
+        """The inverse of `convert`."""
+        tensors = {}
+        for name, values in parameters.items():
+            names = self.names_in_file(name)
+            for theirs, part in zip(names, np.split(values, len(names), axis=-1), strict=True):
+                tensors[theirs] = self._arranged(name, part, heads)
+        return tensors
+
+    def _arranged(self, name: str, part: np.ndarray, heads: int) -> np.ndarray:
+        shape = self.shape_in_file(name, part.shape, heads)
+        if self.outputs_first and name.endswith(".kernel"):
+            outputs, inputs, *window = shape
+            part = np.moveaxis(part.reshape(*window, inputs, outputs), (-1, -2), (0, 1))
+        return np.ascontiguousarray(part.reshape(shape))
+
     def _joined(self, name: str, parts: list[np.ndarray], shape: Shape) -> np.ndarray:
         if self.outputs_first and name.endswith(".kernel"):
             parts = [np.moveaxis(part, (0, 1), (-1, -2)) for part in parts]
@@ -62,7 +78,8 @@ def _torch_shape(name: str, shape: Shape, heads: int) -> Shape:
     if name.endswith(("cls_token", "pos_embed")):
         return (1, *shape)
     if name.endswith("patch_embed.kernel"):
-        return (shape[1], 3, *_patch_sides(shape))
+        sides = _patch_sides(shape)  # After a stem, its inputs are features and not pixels.
+        return (shape[1], 3, *sides) if 3 * math.prod(sides) == shape[0] else shape[::-1]
     if name.endswith("conv.kernel"):
         side = 3 if ".sstb." in name else 1
         return (shape[1], shape[0] // side**2, side, side)

@@ -1,6 +1,7 @@
 """Importing a checkpoint of the official PyTorch MANIQA."""
 
 import dataclasses
+import json
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -11,13 +12,19 @@ from vld_jax.models.maniqa.settings import ManiqaSettings
 from vld_jax.models.weight_files.hub import COLLECTION, from_collection
 from vld_jax.models.weight_files.layouts import OFFICIAL_MANIQA
 from vld_jax.models.weight_files.saved import save_model
-from vld_jax.models.weight_files.tensors import first_bytes, is_safetensors, read_safetensors
+from vld_jax.models.weight_files.tensors import (
+    first_bytes,
+    is_safetensors,
+    open_safetensors,
+    read_safetensors,
+)
 from vld_jax.models.weight_files.torch_file import Checkpoint, read_torch_file
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError, naming
 from vld_jax.support.inputs import readable_path
 from vld_jax.support.outputs import PathLike, refuse_overwriting
 
+SETTINGS_KEY = "vld_jax_settings"  # In the metadata of a state dict that we exported
 # Published weights never saw the DCTT pattern.
 OFFICIAL_SETTINGS = ManiqaSettings(lost="plain")
 PUBLISHED_SCALES = {
@@ -38,9 +45,10 @@ def import_maniqa(checkpoint: PathLike, output: PathLike, scale: float | None = 
         scale = PUBLISHED_SCALES[name] if scale is None else scale
     refuse_overwriting(output, [path])
     tensors, numbers = _read_checkpoint(path)
-    stored = numbers.get("swintransformer1.scale")
+    recorded = _recorded_settings(path)
+    stored = recorded.scale if recorded else numbers.get("swintransformer1.scale")
     known = stored if scale is None else scale
-    settings = OFFICIAL_SETTINGS
+    settings = recorded or OFFICIAL_SETTINGS
     if known is not None:
         settings = dataclasses.replace(settings, scale=known)
     with naming(path):
@@ -61,6 +69,21 @@ def from_official(tensors: Mapping[str, np.ndarray], settings: ManiqaSettings) -
     shapes = registry.parameter_shapes(model)
     registry.set_parameters(model, OFFICIAL_MANIQA.convert(tensors, shapes, settings.heads))
     return model
+
+
+def _recorded_settings(path: Path) -> ManiqaSettings | None:
+    if not is_safetensors(first_bytes(path)):
+        return None
+    with open_safetensors(path) as file:
+        text = (file.metadata() or {}).get(SETTINGS_KEY)
+    if text is None:
+        return None
+    try:
+        settings = registry.settings_from(json.loads(text) | {"name": "maniqa"})
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{path}: the model's settings are damaged ({error})") from None
+    assert isinstance(settings, ManiqaSettings)
+    return settings
 
 
 def _read_checkpoint(path: Path) -> Checkpoint:

@@ -20,6 +20,7 @@ class DecodedCandidates:
     pictures: dict[int, Picture]
     previous: Picture | None
     rejected: dict[int, str]
+    lacks_reference: bool = False  # Then the pictures are predicted from grey.
 
 
 def decode_candidates(
@@ -71,16 +72,21 @@ def _judge(
     if check:
         reasons = ordered_map(lambda index: _check(syntax, streams[index], at), present)
         rejected |= {index: why for index, why in zip(present, reasons, strict=True) if why}
-    versions = _decode_all(syntax, streams, [i for i in present if i not in rejected], at)
+    survivors = [index for index in present if index not in rejected]
+    versions = _decode_all(syntax, streams, survivors, at)
+    # A flip can cost one candidate its reference. If most lack it, the stream never had it.
+    lenient = not versions and 2 * len(_decode_all(syntax, streams, present, at)) <= len(present)
+    if lenient:
+        versions = _decode_all(syntax, streams, survivors, at, lenient)
     rejected = {i: "it does not decode" for i in present if i not in versions} | rejected
     flaws = {i: flaw for i, trial in versions.items() if check and (flaw := _flaw(trial))}
     rejected |= flaws if len(flaws) < len(versions) else {}
     versions = {index: version for index, version in versions.items() if index not in rejected}
-    versions = versions or _decode_all(syntax, streams, present, at)
+    versions = versions or _decode_all(syntax, streams, present, at, lenient)
     previous = next((version.previous for version in versions.values()), None)
-    return DecodedCandidates(
-        {i: v.picture for i, v in versions.items()}, previous, earlier | rejected
-    )
+    pictures: dict[int, Picture] = {index: version.picture for index, version in versions.items()}
+    lacks_reference = lenient and not _decode_all(syntax, streams, list(versions), at)
+    return DecodedCandidates(pictures, previous, earlier | rejected, lacks_reference)
 
 
 def _skips_picture(syntax: Syntax, units: Units, at: int, following: list[list[bytes]]) -> bool:
@@ -96,19 +102,20 @@ def _check(syntax: Syntax, units: Units, at: int) -> str | None:
 
 
 def _decode_all(
-    syntax: Syntax, streams: Mapping[int, Units], indices: list[int], at: int
+    syntax: Syntax, streams: Mapping[int, Units], indices: list[int], at: int, lenient: bool = False
 ) -> dict[int, Trial]:
-    versions = ordered_map(lambda index: _decode(syntax, streams[index], at), indices)
+    versions = ordered_map(lambda index: _decode(syntax, streams[index], at, lenient), indices)
     return {index: version for index, version in zip(indices, versions, strict=True) if version}
 
 
-def _decode(syntax: Syntax, units: Units, at: int) -> Trial | None:
+def _decode(syntax: Syntax, units: Units, at: int, lenient: bool) -> Trial | None:
     """Starts at the last random access point that also gives the previous picture."""
     entries = [i for i in range(1, at) if any(map(syntax.is_random_access, units[i]))]
     leading = any(map(syntax.is_skipped_leading, units[at]))
     start = ([0, 0, *entries])[-1 - leading]
     sets = [nal for unit in units[:start] for nal in unit if syntax.is_parameter_set(nal)]
-    shown = decode_units([sets + units[start], *units[start + 1 : at + 1]], syntax)
+    needed = [sets + units[start], *units[start + 1 : at + 1]]
+    shown = decode_units(needed, syntax, guess_references=lenient)
     return find_trial(shown, at - start, units[at], syntax, None)
 
 

@@ -20,7 +20,7 @@ class ClassicalMetric(Scorer):
 
     def score_each(self, pictures: Iterator[Picture], previous: Picture | None) -> Iterator[float]:
         for picture in pictures:
-            self._check_size(*picture.shape)
+            self.require_scorable(picture, previous)
             grey = to_grey(picture.rgb())
             is_flat = grey.min() == grey.max()
             value = np.nan if is_flat else self.measure(grey)
@@ -30,7 +30,8 @@ class ClassicalMetric(Scorer):
     def measure(self, grey: np.ndarray) -> float:
         """The metric of whole grey levels from 0 to 255, or NaN where it is undefined."""
 
-    def _check_size(self, height: int, width: int) -> None:
+    def require_scorable(self, picture: Picture, previous: Picture | None) -> None:
+        height, width = picture.shape
         if min(height, width) < self.min_side:
             raise InputError(
                 f"{self.name}: a picture of {width}×{height} is too small; "

@@ -1,6 +1,5 @@
 """Named columns from a text table, however a spreadsheet saved it."""
 
-import codecs
 import csv
 import io
 import re
@@ -10,17 +9,13 @@ from pathlib import Path
 
 from vld_jax.media.pictures import require_file
 from vld_jax.support.console import notice
+from vld_jax.support.encodings import marked_encoding
 from vld_jax.support.errors import InputError
 
 MAX_BYTES = 50_000_000
 HEADER_WITHIN = 100  # Lines.
 
 _DELIMITERS = ",;\t|"
-_MARKS = {  # UTF-32 comes first, as its little-endian mark starts with UTF-16's.
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    "utf-8": (codecs.BOM_UTF8,),
-}
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -53,7 +48,7 @@ def _read_text(path: Path, encoding: str | None) -> str:
     data = path.read_bytes()
     if data.startswith(_WORKBOOKS):
         raise InputError("this is a workbook or an archive; save the sheet as CSV")
-    chosen = _marked_encoding(data) or encoding or ("utf-8" if _is_utf8(data) else None)
+    chosen = marked_encoding(data) or encoding or ("utf-8" if _is_utf8(data) else None)
     try:
         text = data.decode(chosen or "cp1252")
     except LookupError:
@@ -68,17 +63,6 @@ def _read_text(path: Path, encoding: str | None) -> str:
     if not chosen:
         notice(f"{path}: not UTF-8, so read as Windows-1252; pass --encoding if names look wrong")
     return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for encoding, marks in _MARKS.items():
-        if data.startswith(marks):
-            return encoding
-    # UTF-16 without a mark: each ASCII character has a zero byte on one side.
-    even, odd = data[0::2].count(0), data[1::2].count(0)
-    if abs(even - odd) > len(data) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
 
 
 def _is_utf8(data: bytes) -> bool:

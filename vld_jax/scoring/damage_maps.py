@@ -1,39 +1,30 @@
-"""Scoring the pictures of a file as they are read, and drawing their damage maps."""
+"""Drawing where a model sees damage."""
 
 import itertools
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from vld_jax.media.pictures import read_pictures
 from vld_jax.media.video.colour import to_bytes
 from vld_jax.media.video.images import write_image
 from vld_jax.media.video.picture import Picture
 from vld_jax.scoring.scorer import Scorer
-from vld_jax.support.errors import InputError, naming
+from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import PathLike
 
 
-def score_file(
-    path: PathLike,
+def score_and_draw(
     scorer: Scorer,
-    size: tuple[int, int] | None = None,
-    previous: Picture | None = None,
-    temporal: bool = False,
-    map_prefix: Path | None = None,
-) -> Iterator[float]:
-    """With `temporal`, each picture is the `previous` of the next. Maps go to PREFIX_FRAME.png."""
-    with naming(path):
-        for frame, picture in enumerate(read_pictures(path, size)):
-            if map_prefix:
-                score, chances = scorer.score_and_map(picture, previous)
-                write_image(f"{map_prefix}_{frame:05}.png", draw_map(picture, chances), [path])
-                yield score
-            else:
-                yield float(scorer.score([picture], previous)[0])
-            if temporal:
-                previous = picture
+    picture: Picture,
+    previous: Picture | None,
+    prefix: Path,
+    frame: int,
+    source: PathLike,
+) -> float:
+    """The map goes to PREFIX_FRAME.png, unless that is `source`, which the picture came from."""
+    score, chances = scorer.score_and_map(picture, previous)
+    write_image(f"{prefix}_{frame:05}.png", draw_map(picture, chances), [source])
+    return score
 
 
 def map_prefixes(paths: list[str], scorer: Scorer, folder: PathLike) -> list[Path]:

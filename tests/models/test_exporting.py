@@ -1,0 +1,110 @@
+import dataclasses
+import shutil
+
+import huggingface_hub.constants
+import jax
+import numpy as np
+import pytest
+import safetensors.numpy
+
+from tests.models.tiny import TINY, official_tensors, pixels
+from vld_jax import InputError, load_scorer, models
+from vld_jax.models import registry
+from vld_jax.models.loading import load_network
+from vld_jax.models.weight_files.official import from_official
+from vld_jax.models.weight_files.saved import METADATA_KEY
+
+
+@pytest.fixture
+def hub_cache(tmp_path, monkeypatch):
+    """Calling it puts a folder into an offline cache, as a download would."""
+    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_OFFLINE", True)
+    monkeypatch.chdir(tmp_path)
+
+    def add(folder, name, revision="main"):
+        repository = tmp_path / "cache" / f"models--{name.replace('/', '--')}"
+        shutil.copytree(folder, repository / "snapshots" / ("1" * 40))
+        (repository / "refs").mkdir()
+        (repository / "refs" / revision).write_text("1" * 40)
+
+    return add
+
+
+@pytest.mark.parametrize("name", ["fast", "cnn", "maniqa_mini"])
+def test_stablehlo_takes_any_batch(vld, tmp_path, name):
+    outcome = vld("export", name, tmp_path / "model", "--format=stablehlo", "--size=80x64")
+    assert outcome.status == 0 and "(batch, 64, 80, 3)" in outcome.err
+    exported = jax.export.deserialize(bytearray((tmp_path / "model").read_bytes()))
+    assert "stablehlo." in exported.mlir_module() and {"cuda", "tpu"} < set(exported.platforms)
+    for count in (1, 3):
+        pictures = pixels(count, 80)[:, :64]
+        expected = load_scorer(name).score(pictures)
+        np.testing.assert_allclose(exported.call(np.float32(pictures)), expected, rtol=1e-3)
+
+
+def test_a_hub_folder_loads_by_path_and_by_name(vld, trained_run, hub_cache, tmp_path):
+    assert vld("export", trained_run, "upload", "--format=hub").status == 0
+    card = huggingface_hub.ModelCard.load(tmp_path / "upload" / "README.md")
+    assert card.data.library_name == "vld_jax" and "clip0.y4m" in card.text
+    hub_cache("upload", "someone/tiny-cnn")
+    hub_cache("upload", "someone/pinned", "v1")
+    expected = load_scorer(trained_run).score(pixels(2)).tolist()
+    for name in ("upload", "someone/tiny-cnn", "someone/pinned@v1"):
+        assert load_scorer(name).score(pixels(2)).tolist() == expected
+    assert models.load("someone/tiny-cnn").settings.tile == 32
+
+
+def test_a_hub_folder_names_no_local_path_and_keeps_an_edited_card(vld, tmp_path):
+    notes = {"started_from": {"model": "/home/someone/runs/first"}}
+    models.save_model(tmp_path / "a.safetensors", registry.build_model(TINY), notes)
+    export = ["export", tmp_path / "a.safetensors", tmp_path / "upload", "--format=hub"]
+    assert vld(*export).status == 0
+    files = [path.read_bytes() for path in (tmp_path / "upload").iterdir()]
+    assert b"first" in b"".join(files) and b"someone" not in b"".join(files)
+    (tmp_path / "upload" / "README.md").write_text("mine")
+    assert "kept" in vld(*export).err and (tmp_path / "upload" / "README.md").read_text() == "mine"
+
+
+def test_what_the_hub_lacks_or_must_not_supply(hub_cache, tmp_path):
+    with pytest.raises(InputError, match="someone/absent: no such model here, and the hub"):
+        load_scorer("someone/absent")
+    (tmp_path / "runs").mkdir()
+    for mistyped in ("runs/absent", "absent/model.safetensors", "a/b/c"):
+        with pytest.raises(InputError, match="no such model; give"):
+            load_scorer(mistyped)
+    header = '{"format_version": 1, "settings": {"name": "some.module:Model"}}'
+    safetensors.numpy.save_file({}, "runs/model.safetensors", {METADATA_KEY: header})
+    hub_cache("runs", "someone/code")
+    with pytest.raises(InputError, match=r"would import some\.module:Model"):
+        load_scorer("someone/code")
+
+
+def test_official_tensors_come_back_as_they_were(vld, tmp_path):
+    tensors = official_tensors()
+    models.save_model(tmp_path / "ours.safetensors", from_official(tensors, TINY))
+    vld("export", tmp_path / "ours.safetensors", tmp_path / "out.safetensors", "--format=pytorch")
+    exported = safetensors.numpy.load_file(tmp_path / "out.safetensors")
+    assert exported.keys() == tensors.keys()
+    for name, values in tensors.items():
+        np.testing.assert_array_equal(exported[name], values, strict=True)
+
+
+@pytest.mark.parametrize("has_stem", [False, True])
+def test_a_round_trip_keeps_the_weights_and_the_settings(vld, tmp_path, has_stem):
+    model, theirs, back = (tmp_path / f"{name}.safetensors" for name in "abc")
+    models.save_model(model, registry.build_model(dataclasses.replace(TINY, scale=0.3)))
+    model = "maniqa_mini" if has_stem else model
+    assert ("stem" in vld("export", model, theirs, "--format=pytorch").err) == has_stem
+    assert vld("import-maniqa", theirs, back).err == ""
+    assert registry.identity(load_network(back)) == registry.identity(load_network(model))
+
+
+def test_refusals(vld, trained_run, tmp_path):
+    saved = tmp_path / "a.safetensors"
+    vld("export", "cnn", saved, "--format=pytorch").assert_refused("only MANIQA")
+    vld("export", "maniqa_mini", tmp_path / "a.pt", "--format=pytorch").assert_refused("a.pt")
+    vld("export", "cnn", saved, "--size=64x64").assert_refused("--format stablehlo")
+    vld("export", "cnn", trained_run, "--format=hub").assert_refused("training run")
+    assert vld("export", "cnn", saved).status == 0
+    vld("export", saved, saved, "--format=stablehlo").assert_refused("also an input")

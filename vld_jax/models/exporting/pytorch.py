@@ -1,0 +1,32 @@
+"""MANIQA's weights under the names, and in the shapes, of the official PyTorch model."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import safetensors.numpy
+
+from vld_jax.models import registry
+from vld_jax.models.maniqa.network import Maniqa
+from vld_jax.models.weight_files.layouts import OFFICIAL_MANIQA
+from vld_jax.models.weight_files.official import SETTINGS_KEY
+from vld_jax.support.console import notice
+from vld_jax.support.errors import InputError
+from vld_jax.support.outputs import PathLike, atomic_output, to_json
+
+
+def write_state_dict(
+    path: PathLike, model: registry.Model, inputs: Iterable[PathLike] = ()
+) -> None:
+    """A safetensors file. Its metadata holds the settings, which a state dict cannot."""
+    if not isinstance(model, Maniqa):
+        name = registry.architecture_name(model.settings)
+        raise InputError(f"{path}: only MANIQA has official PyTorch names, and this is {name}")
+    if not str(path).endswith(".safetensors"):
+        raise InputError(f"{path}: the state dict is a safetensors file; end its name so")
+    parameters = {name: np.asarray(each) for name, each in registry.flat_parameters(model).items()}
+    tensors = OFFICIAL_MANIQA.export(parameters, model.settings.heads)
+    metadata = {SETTINGS_KEY: to_json(registry.settings_to_dict(model.settings))}
+    with atomic_output(path, inputs) as partial:
+        partial.write_bytes(safetensors.numpy.save(tensors, metadata))
+    if model.settings.stem_width:
+        notice(f"{path}: this model has a stem, which the official code lacks and would need")

@@ -1,0 +1,34 @@
+"""A model as one serialised `jax.export` function, which holds its weights."""
+
+from collections.abc import Iterable
+
+import jax
+import jax.numpy as jnp
+
+from vld_jax.media.video.picture import check_size
+from vld_jax.models.quality import QualityModel
+from vld_jax.support.outputs import PathLike, atomic_output
+
+PLATFORMS = ("cpu", "cuda", "rocm", "tpu")
+_SIDE_WITHOUT_TILES = 256
+
+
+def write_stablehlo(
+    path: PathLike,
+    model: QualityModel,
+    size: tuple[int, int] | None = None,
+    inputs: Iterable[PathLike] = (),
+) -> tuple[int, int]:
+    """It maps float32 (any batch, height, width, 3) to scores. Gives the width and the height."""
+    width, height = size or (getattr(model.settings, "tile", _SIDE_WITHOUT_TILES),) * 2
+    check_size(width, height, "--size")
+    shape = jax.export.symbolic_shape(f"batch, {height}, {width}, 3")
+
+    def score(pictures: jax.Array) -> jax.Array:
+        return model(pictures)
+
+    export = jax.export.export(jax.jit(score), platforms=PLATFORMS)
+    exported = export(jax.ShapeDtypeStruct(shape, jnp.float32))
+    with atomic_output(path, inputs) as partial:
+        partial.write_bytes(exported.serialize())
+    return width, height

@@ -1,0 +1,91 @@
+"""Any of the networks as a function of whole pictures, for the user's own JAX code."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+from jax.typing import ArrayLike
+
+from vld_jax.media.video.tiles import check_stride, tile_corners, tile_starts
+from vld_jax.models.fast.network import Fast
+from vld_jax.models.fast.rgb_features import rgb_cell_features
+from vld_jax.models.maniqa.network import Maniqa
+from vld_jax.models.pixels import check_range
+from vld_jax.models.registry import Model
+from vld_jax.support.errors import InputError
+
+_PIXELS_AT_ONCE = 2**18  # Of one picture's tiles, which bounds the memory of a large picture
+
+
+class ScoreMaps(NamedTuple):
+    """Each has the pictures' leading axes, and then the rows and columns of tiles."""
+
+    tile_scores: jax.Array  # Their mean is the picture's score. `fast`'s tiles are 8×8 blocks.
+    # Only MANIQA has these, with two more axes for a tile's tokens. A tile's weights add up to 1.
+    token_scores: jax.Array | None = None
+    token_weights: jax.Array | None = None
+
+
+class QualityModel(nnx.Module):
+    """Maps RGB from 0 to 255, of shape (..., height, width, 3), to a score for each picture."""
+
+    def __init__(self, network: Model, stride: int | None = None) -> None:
+        self.network, self.settings, self.stride = network, network.settings, None
+        if not isinstance(network, Fast):
+            self.stride = network.settings.stride if stride is None else stride
+            check_stride(self.stride, network.settings.tile)
+
+    def __call__(self, pictures: ArrayLike) -> jax.Array:
+        return score_maps(self, pictures).tile_scores.mean((-2, -1))
+
+
+def score_maps(model: QualityModel, pictures: ArrayLike) -> ScoreMaps:
+    """The scores of the pictures' tiles, and MANIQA's scores and weights within each tile."""
+    rgb = jnp.asarray(pictures)
+    if rgb.ndim < 3 or rgb.shape[-1] != 3 or 0 in rgb.shape[-3:]:
+        raise InputError(f"pictures must be RGB of shape (..., height, width, 3), not {rgb.shape}")
+    check_range(rgb)
+    graph, state = nnx.split(model.network)
+    return _maps(graph, model.stride, state, rgb)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _maps(graph: nnx.GraphDef, stride: int | None, state: nnx.State, rgb: jax.Array) -> ScoreMaps:
+    def of_picture(picture: jax.Array) -> ScoreMaps:
+        network = nnx.merge(graph, state)
+        if stride is None:
+            return ScoreMaps(-network(rgb_cell_features(picture)[None]).energy[0])
+        return _tile_maps(network, stride, picture)
+
+    for _ in rgb.shape[:-3]:
+        of_picture = jax.vmap(of_picture)
+    return of_picture(rgb)
+
+
+def _tile_maps(network: Any, stride: int, rgb: jax.Array) -> ScoreMaps:
+    tile = network.settings.tile
+    rgb = jnp.pad(rgb, [*((0, max(tile - side, 0)) for side in rgb.shape[:2]), (0, 0)], "symmetric")
+    grid = [len(tile_starts(side, tile, stride)) for side in rgb.shape[:2]]
+    corners = np.array(tile_corners(rgb.shape, tile, stride))
+
+    def cut(corner: jax.Array) -> jax.Array:
+        return jax.lax.dynamic_slice(rgb, (corner[0], corner[1], 0), (tile, tile, 3))
+
+    def score(some_corners: ArrayLike) -> ScoreMaps:
+        tiles = jax.vmap(cut)(jnp.asarray(some_corners))
+        if not isinstance(network, Maniqa):
+            return ScoreMaps(network(tiles))
+        scores, weights = network.token_maps(tiles)
+        return ScoreMaps((scores * weights).sum((1, 2)), scores, weights)
+
+    batches = -(-len(corners) // max(1, _PIXELS_AT_ONCE // tile**2))
+    if batches == 1:
+        maps = score(corners)
+    else:  # `resize` fills the last batch with the first corners again.
+        batched = np.resize(corners, (batches, -(-len(corners) // batches), 2))
+        stacked = jax.lax.map(jax.checkpoint(score), batched)
+        maps = jax.tree.map(lambda each: jax.lax.collapse(each, 0, 2), stacked)
+    return jax.tree.map(lambda each: each[: len(corners)].reshape(*grid, *each.shape[1:]), maps)

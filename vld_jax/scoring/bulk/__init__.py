@@ -1,0 +1,1 @@
+"""`vld score` as a batch job: its inputs, its rows, its journal and its output file."""
