@@ -14,6 +14,7 @@ from google.cloud import storage
 from tests.data.stored import everything
 from tests.sample_media import clip
 from vld_jax import InputError, load_scorer
+from vld_jax.data.database import Database
 from vld_jax.models.checkpoints import SEAL, load_run
 from vld_jax.support.buckets import Mirror
 
@@ -106,6 +107,18 @@ def test_hosts_score_into_a_bucket_and_go_on_elsewhere(
     another_machine()
     assert vld(*job, url).json()["reused"] == 60
     vld(*job, url, "--model=piqe").assert_refused(url, "another model")
+
+
+def test_only_the_shards_that_are_read_are_copied(bucket, another_machine, videos, data_dir, vld):
+    url = f"gs://{bucket.name}/data"
+    assert vld("build", "--videos", videos, "--data-dir", url, "--runs=2").status == 0
+    another_machine()
+    database = Database(url)
+    lists = database.lists("train")
+    assert len(lists) == 8 and not list(database.folder.glob("*.array_record*"))
+    assert lists[5] == Database(data_dir).lists("train")[5]
+    (copied,) = database.folder.glob("*.array_record*")
+    assert copied.name == "hevc_errors-train.array_record-00001-of-00002"
 
 
 def test_half_a_checkpoint_is_passed_over(bucket, trained_run):

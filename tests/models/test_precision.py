@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tests.models.tiny import TINY, pixels
-from vld_jax.experiments.scaling import noise_batch
+from vld_jax.experiments.workloads import noise_batch
 from vld_jax.models import devices, registry
 from vld_jax.models.fast.features import CHANNELS
 from vld_jax.models.precision import products_in

@@ -112,7 +112,7 @@ def test_sharding_divides_the_state_in_the_scaling_experiment(tmp_path):
     assert four["state_gb"] == pytest.approx(one["state_gb"] / 4, rel=0.1)
     assert [(row["devices"], row["batch_size"]) for row in (one, four)] == [(1, 32), (4, 32)]
     assert four["memory_gb"] < one["memory_gb"]
-    assert (tmp_path / "scaling.png").exists()
+    assert (tmp_path / "scaling.png").exists() and four["input_wait_share"] is None
 
 
 def test_a_host_reads_only_the_lists_of_its_own_rows(data_dir, monkeypatch):
@@ -124,3 +124,36 @@ def test_a_host_reads_only_the_lists_of_its_own_rows(data_dir, monkeypatch):
         task = TileTask(settings, Database(data_dir), "validation")
         list(batches(task.example, range(1), host_rows(4), workers=1))
         assert len(read) == len(set(read)) == 2 * (host + 1)
+
+
+def test_split_by_host_keeps_each_host_to_its_own_videos(data_dir, monkeypatch):
+    settings = load_settings("cnn_rcpl", {"batch_size": 4, "split_by_host": True})
+    read, get = set(), Records.__getitem__
+    monkeypatch.setattr(Records, "__getitem__", lambda *at: read.add(at[1]) or get(*at))
+    monkeypatch.setattr("jax.process_count", lambda: 2)
+    for host in range(2):
+        read.clear()
+        monkeypatch.setattr("jax.process_index", lambda host=host: host)
+        task = TileTask(settings, Database(data_dir), "validation")
+        list(batches(task.example, range(30), host_rows(4), workers=1))
+        assert read == set(range(4 * host, 4 * host + 4))
+
+
+def test_strong_and_weak_scaling_of_training_and_scoring(data_dir, tmp_path):
+    flags = ["--config=cnn_rcpl", "--config.model.tile=16", "--config.batch_size=8", "--steps=2"]
+    flags += ["--work", "train", "score", "--scaling", "strong", "weak", "--with-data", "--json"]
+    flags += [f"--config.data_dir={data_dir}", "--profile", tmp_path / "traces", "--out", tmp_path]
+    job = subprocess.run([sys.executable, "-m", "vld_jax", "scale", *flags], capture_output=True)
+    assert b"Not run on an accelerator" in job.stderr, job.stderr
+    rows = json.loads(job.stdout)
+    assert [(row["work"], row["scaling"], row["batch_size"]) for row in rows] == [
+        (work, *rest)
+        for work in ("train", "score")
+        for rest in (("strong", 8), ("strong", 8), ("weak", 8), ("weak", 16))
+    ]
+    for one, two in zip(rows[::2], rows[1::2], strict=True):
+        speed_up = two["examples_per_second"] / one["examples_per_second"]
+        assert (one["efficiency"], two["efficiency"]) == (1, pytest.approx(speed_up / 2))
+        assert two["slowest_repeat"] <= two["examples_per_second"] <= two["fastest_repeat"]
+        assert 0 < two["input_wait_share"] < 1 and two["platform"] == "cpu"
+    assert len(list(tmp_path.glob("traces/*/**/*.xplane.pb"))) == 8

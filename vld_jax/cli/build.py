@@ -1,5 +1,7 @@
 """Build the HEVC error database from videos, without TensorFlow.
 
+The same command goes on after a kill, and adds any new videos to a finished build.
+
 Example:
   vld build --videos clips --data-dir data --config qp37
 """
@@ -39,6 +41,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("array_record", "tfrecord"),
         help="tfds.load needs tfrecord, which is not compressed (default: array_record)",
     )
+    parser.add_argument(
+        "--split-rule",
+        choices=("name", "proportional"),
+        help="split each video by its name alone, or all in exact shares "
+        "(default: as this data folder has them, and new videos by name)",
+    )
     parser.add_argument("--workers", type=positive_int, metavar="N", help="default: all cores")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier build")
     parser.add_argument(
@@ -69,6 +77,7 @@ def run(args: argparse.Namespace) -> None:
             coding=args.codec,
             workers=args.workers,
             beam_flags=flags,
+            split_rule=args.split_rule,
             overwrite=args.overwrite,
             file_format=args.file_format,
         )

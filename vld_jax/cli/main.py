@@ -15,7 +15,7 @@ from vld_jax.cli.arguments import Parser
 from vld_jax.support.console import exit_status
 
 _GROUPS = {
-    "train and compare the papers' models": "build train evaluate reproduce scale export "
+    "train and compare the papers' models": "build inspect train evaluate reproduce scale export "
     "import-maniqa score select",
     "check and repair files": "check repair",
     "repair captures": "receive transmit link-sweep",

@@ -1,14 +1,16 @@
-"""Measure a training step's speed and memory over device counts, or estimate them for TPUs.
+"""Measure how training and scoring scale over devices, or estimate it for TPUs.
 
 Without an accelerator, the CPU is split into pretend devices. --topology needs no TPU: it runs
 the TPU compiler, from the tpu extra.
 
 Example:
   vld scale --config maniqa_small --devices 1 2 4 --config.sharding=fsdp --out scaling
+  vld scale --config cnn_rcpl --work train score --scaling strong weak --with-data
   vld scale --config maniqa_rcpl --topology v5e:1x1 v5e:2x4 v5e:8x8 --out estimates
 """
 
 import argparse
+import itertools
 from typing import Any
 
 from vld_jax.cli.arguments import add_config, add_hosts, add_json, non_negative_int, positive_int
@@ -30,9 +32,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=non_negative_int,
         default=5,
         metavar="N",
-        help="steps to time; 0 gives only the compiler's memory analysis (default: 5)",
+        help="steps to time in each repeat; 0 gives only the memory analysis (default: 5)",
     )
-    parser.add_argument("--grow-batch", action="store_true", help="give each device a whole batch")
+    parser.add_argument("--repeats", type=positive_int, default=3, metavar="N", help="default: 3")
+    parser.add_argument(
+        "--work", choices=("train", "score"), help="what to time (default: train)", **several
+    )
+    parser.add_argument(
+        "--scaling",
+        choices=("strong", "weak"),
+        help="divide one batch among the devices (the default), or give each a whole batch",
+        **several,
+    )
+    parser.add_argument("--grow-batch", action="store_true", help="the same as --scaling weak")
+    parser.add_argument(
+        "--with-data",
+        action="store_true",
+        help="read the config's dataset in place of noise, and report the wait for it",
+    )
+    parser.add_argument("--profile", metavar="DIR", help="write a trace of each row there")
     parser.add_argument(
         "--peak-gflops",
         type=positive_int,
@@ -53,13 +71,15 @@ def _estimate(args: argparse.Namespace) -> None:
     from vld_jax.experiments.tpu_slices import parse_slice
     from vld_jax.training.config_files import load_settings
 
-    if args.coordinator or args.platform or args.peak_gflops:
-        raise InputError(
-            "--topology runs nothing: omit --coordinator, --platform and --peak-gflops"
-        )
+    measuring = ("coordinator", "platform", "peak_gflops", "work", "with_data", "profile")
+    if given := [f"--{name.replace('_', '-')}" for name in measuring if getattr(args, name)]:
+        raise InputError(f"--topology runs nothing: omit {' and '.join(given)}")
+    grow_batch, *others = _batch_growths(args)
+    if others:
+        raise InputError("--topology takes one kind of --scaling at a time")
     settings, slices = load_settings(args.config, args.overrides), map(parse_slice, args.topology)
     folder = args.out and make_folder(args.out)
-    rows = list(estimate_scaling(settings, list(slices), args.grow_batch))
+    rows = list(estimate_scaling(settings, list(slices), grow_batch))
     if folder:
         write_estimates(rows, folder)
     notice("These are estimates for one chip, from the compiler. The times are lower bounds.")
@@ -81,9 +101,28 @@ def _measure(args: argparse.Namespace) -> None:
     settings = load_settings(args.config, args.overrides)
     folder = args.out and make_folder(args.out)
     peak = args.peak_gflops and 1e9 * args.peak_gflops
-    rows = list(measure_scaling(settings, counts, args.steps, args.grow_batch, peak))
-    if jax.process_index() == 0:
-        if folder:
-            write_scaling(rows, folder)
-        rounded = [{name: f"{value:.4g}" for name, value in row.items()} for row in rows]
-        print(to_json(rows) if args.json else format_table(rounded))
+    options = {"repeats": args.repeats, "with_data": args.with_data}
+    options["profile"] = args.profile and make_folder(args.profile)
+    rows: list[dict[str, Any]] = []
+    works = dict.fromkeys(args.work or ["train"])
+    for work, grows in itertools.product(works, _batch_growths(args)):
+        rows += measure_scaling(settings, counts, args.steps, grows, peak, work=work, **options)
+    if jax.process_index() != 0:
+        return
+    if folder:
+        write_scaling(rows, folder)
+    if jax.default_backend() == "cpu":
+        notice("Not run on an accelerator. CPU devices share their host's cores, and add none.")
+    rounded = [{name: _shown(value) for name, value in row.items()} for row in rows]
+    print(to_json(rows) if args.json else format_table(rounded))
+
+
+def _batch_growths(args: argparse.Namespace) -> list[bool]:
+    kinds = [*(args.scaling or []), *(["weak"] if args.grow_batch else [])]
+    return [kind == "weak" for kind in dict.fromkeys(kinds or ["strong"])]
+
+
+def _shown(value: object) -> object:
+    if value is None:
+        return "not measured"
+    return f"{value:.4g}" if isinstance(value, float) else value

@@ -1,26 +1,31 @@
 """The TFDS builder. `tfds build hevc_errors --imports vld_jax.data.builder` finds it here."""
 
 import dataclasses
+import json
 from typing import Any
 
 import tensorflow_datasets as tfds
 from tensorflow_datasets.core.dataset_builder import FileReaderBuilder
 
+from vld_jax.data import description, provenance
 from vld_jax.data.codings import CODINGS, DEFAULT_CODING
-from vld_jax.data.lists import run_openings
+from vld_jax.data.finished_shards import FinishedShards, link_or_copy
 from vld_jax.data.record_files import FILE_FORMATS
-from vld_jax.data.shards import Config, Shard, count_records, write_locally, write_on_beam
-from vld_jax.data.sources import SPLITS, Source, check_resize, find_sources, is_sample
+from vld_jax.data.shards import Config, count_records, sources_by_split
+from vld_jax.data.sources import Source, check_resize, find_sources, is_sample
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
+from vld_jax.support.inputs import readable_path
 from vld_jax.support.locations import PathLike, joined
 
 FORMAT_VERSION = 1
 PAIRS, SURVIVORS, VARIED = "pairs", "survivors", "varied"
 
 CONFIGS = {
-    "qp37": Config(name="qp37", qp=37, description="Candidate lists at QP 37"),
-    "qp22": Config(name="qp22", qp=22, description="Candidate lists at QP 22"),
+    "qp37": Config(
+        name="qp37", qp=37, description="Candidate lists at QP 37, to train and test on"
+    ),
+    "qp22": Config(name="qp22", qp=22, description="Candidate lists at QP 22, a second test set"),
     VARIED: Config(
         name=VARIED,
         runs=150,
@@ -37,16 +42,36 @@ CONFIGS = {
 }
 
 
-def default_sources(downloads: PathLike, size: tuple[int, int] | None = None) -> list[Source]:
+def default_sources(
+    downloads: PathLike, size: tuple[int, int] | None = None, **splitting: Any
+) -> list[Source]:
     """The videos in TFDS's manual folder, or else the embedded sample."""
     manual = joined(downloads, "manual")
     # Other datasets keep their files there too, so a subfolder of our name is taken alone.
     for folder in (joined(manual, HevcErrors.name), manual):
-        if sources := find_sources(folder, size, required=False):
+        if sources := find_sources(folder, size, required=False, **splitting):
             notice(f"using the {len(sources)} videos in {folder}")
             return sources
     notice(f"there are no videos in {manual}")
     return find_sources(None)
+
+
+def stored_splits(data_dir: PathLike, config: str) -> dict[str, str]:
+    """The split of each video that a dataset in this folder has. That of `config` goes first."""
+    splits: dict[str, str] = {}
+    for name in sorted(CONFIGS, key=lambda name: name == config):
+        path = readable_path(joined(data_dir, *place(name), "metadata.json"))
+        try:
+            sources = json.loads(path.read_text())["sources"]
+            splits |= {each["name"]: each["split"] for each in sources}
+        except (OSError, ValueError, KeyError, TypeError):
+            continue  # There is no such dataset, or opening it will say that it is damaged.
+    return splits
+
+
+def place(config: str) -> tuple[str, ...]:
+    """Of a dataset, within the data folder."""
+    return HevcErrors.name, config, str(HevcErrors.VERSION)
 
 
 # Not a GeneratorBasedBuilder, whose shuffler needs TensorFlow once a split passes 1 GB.
@@ -55,7 +80,7 @@ class HevcErrors(FileReaderBuilder):
 
     VERSION = tfds.core.Version(f"{FORMAT_VERSION}.0.0")
     BUILDER_CONFIGS = [CONFIGS["qp37"], CONFIGS["qp22"]]  # noqa: RUF012
-    MANUAL_DOWNLOAD_INSTRUCTIONS = "Put videos in the manual folder, or get the embedded sample."
+    MANUAL_DOWNLOAD_INSTRUCTIONS = description.MANUAL_FOLDER
 
     def __init__(
         self,
@@ -92,7 +117,10 @@ class HevcErrors(FileReaderBuilder):
     def _info(self) -> tfds.core.DatasetInfo:
         return tfds.core.DatasetInfo(
             builder=self,
-            description=HevcErrors.__doc__,
+            description=description.DESCRIPTION,
+            homepage=description.HOMEPAGE,
+            citation=description.CITATION,
+            license=description.LICENCE,
             features=self.builder_config.features(),
             metadata=tfds.core.MetadataDict(),
         )
@@ -103,7 +131,10 @@ class HevcErrors(FileReaderBuilder):
     def download_and_prepare(
         self, *, download_config: Any = None, file_format: Any = None, **options: Any
     ) -> None:
-        """Unlike TFDS, this reuses a finished build only if it has the same recipe."""
+        """Unlike TFDS, this reuses a finished build only if it has the same recipe.
+
+        A build that lacks some of the videos gains them. A killed build goes on.
+        """
         config = download_config or tfds.download.DownloadConfig()
         reuses = self.is_prepared() and not config.download_mode.overwrite_dataset
         asked_format = _format_name(file_format) or self._asked_format
@@ -111,19 +142,29 @@ class HevcErrors(FileReaderBuilder):
             self._require_stored("file format", self.info.file_format.value, asked_format)
         elif asked_format:
             self._use_format(asked_format)
-        named = self._sources or (config.manual_dir and find_sources(config.manual_dir))
         downloads = options.get("download_dir") or joined(self.data_dir_root, "downloads")
-        if reuses and not named:  # As `tfds.load` calls it
+        if reuses and not (self._sources or config.manual_dir):  # As `tfds.load` calls it
             self._reuse(downloads)
             return
-        self._plan(named or default_sources(downloads), config.max_examples_per_split)
-        if reuses:
-            for name, value in ({"resize": None, "codec": None} | self._recipe).items():
-                self._require_stored(name, self.info.metadata.get(name), value)
+        self._plan(self._sources or self._found(config.manual_dir, downloads), config)
+        earlier = self._earlier_sources() if reuses else []
+        if reuses and len(earlier) == len(self._used):
             notice(f"{self.data_dir}: already built from these videos")
+            return
+        self._make_shards(earlier, config)
+        if reuses:  # TFDS deletes the earlier build only now, when every new shard is whole.
+            overwrite = tfds.download.GenerateMode.REUSE_CACHE_IF_EXISTS
+            config = config.replace(download_mode=overwrite)
         super().download_and_prepare(download_config=config, **options)
+        self._finished.clear()
 
-    def _plan(self, sources: list[Source], limit: int | None) -> None:
+    def _found(self, manual_dir: PathLike | None, downloads: PathLike) -> list[Source]:
+        stored = stored_splits(self.data_dir_root, self._config.name)
+        if manual_dir:
+            return find_sources(manual_dir, stored_splits=stored)
+        return default_sources(downloads, stored_splits=stored)
+
+    def _plan(self, sources: list[Source], options: Any) -> None:
         self._used = [
             dataclasses.replace(source, resize=self._config.resize)
             for source in sources
@@ -132,7 +173,7 @@ class HevcErrors(FileReaderBuilder):
         self._recipe = {
             "format_version": FORMAT_VERSION,
             "sources": [source.describe() for source in self._used],
-            "max_examples_per_split": limit,
+            "max_examples_per_split": options.max_examples_per_split,
             **{name: getattr(self._config, name) for name in ("qp", "first_frame", "runs")},
         }
         if self._config.resize:  # Else it is left out, as in the datasets that runs already name.
@@ -150,6 +191,21 @@ class HevcErrors(FileReaderBuilder):
         names = ", ".join(source["name"] for source in stored)
         notice(f"{self.data_dir}: reusing the dataset made from {names}")
 
+    def _earlier_sources(self) -> list[Source]:
+        """Those that the finished build has. It must agree with the recipe in all else."""
+        stored = self.info.metadata
+        earlier = [source for source in self._used if source.describe() in stored["sources"]]
+        splits = {source["name"]: source["split"] for source in stored["sources"]}
+        for source in self._used:
+            split = splits.get(source.name, source.split)
+            self._require_stored(f"the split of {source.name}", split, source.split)
+        wanted = {"resize": None, "codec": None} | self._recipe
+        if not stored.get("max_examples_per_split"):
+            wanted["sources"] = [source.describe() for source in earlier]
+        for name, value in wanted.items():
+            self._require_stored(name, stored.get(name), value)
+        return earlier
+
     def _require_stored(self, name: str, stored: Any, wanted: Any) -> None:
         if stored != wanted:
             what = "other videos" if name == "sources" else f"{name} = {stored}, not {wanted}"
@@ -158,26 +214,33 @@ class HevcErrors(FileReaderBuilder):
                 "choose another data folder, or pass --overwrite"
             )
 
+    def _make_shards(self, earlier: list[Source], options: Any) -> None:
+        """Outside the dataset's own folder, which TFDS deletes if a build stops."""
+        first_frame = self._config.first_frame
+        self._groups = sources_by_split(self._used, first_frame)
+        if not self._groups:
+            raise InputError(f"no video to build from is long enough for frame {first_frame + 1}")
+        folder = joined(self.data_dir_root, self.name, f".unfinished-{self._config.name}")
+        self._finished = FinishedShards(folder, self.info.file_format.value, self._recipe)
+        for split, sources in sources_by_split(earlier, first_frame).items():
+            paths = self._get_filename_template(split).sharded_filepaths(len(sources))
+            self._finished.take(sources, paths)
+        self._finished.make_missing(self._groups.values(), self._config, self._workers, options)
+        stored = self.info.metadata.get(provenance.KEY, {}) if earlier else {}
+        self._provenance = provenance.of_sources(self._used, earlier, stored)
+
     def _download_and_prepare(self, dl_manager: Any, download_config: Any) -> None:
         self.info.metadata.clear()  # An overwritten build's would stay.
-        self.info.metadata.update(self._recipe)
-        first_frame = self._config.first_frame
-        usable = [s for s in self._used if not first_frame or any(run_openings(s, first_frame, 1))]
-        if not usable:
-            raise InputError(f"no video to build from is long enough for frame {first_frame + 1}")
-        groups = {split: [s for s in usable if s.split == split] for split in SPLITS}
-        splits = [self._write(*group, download_config) for group in groups.items() if group[1]]
+        self.info.metadata.update(self._recipe | {provenance.KEY: self._provenance})
+        splits = [self._place_shards(*group) for group in self._groups.items()]
         self.info.set_splits(tfds.core.SplitDict(splits))
 
-    def _write(self, split: str, sources: list[Source], options: Any) -> tfds.core.SplitInfo:
-        template, file_format = self._get_filename_template(split), self.info.file_format.value
+    def _place_shards(self, split: str, sources: list[Source]) -> tfds.core.SplitInfo:
+        template = self._get_filename_template(split)
         paths = template.sharded_filepaths(len(sources))
-        shards = [Shard(s, str(path), file_format) for s, path in zip(sources, paths, strict=True)]
-        limit = options.max_examples_per_split
-        if limit is None and (options.beam_runner or options.beam_options):
-            write_on_beam(shards, self._config, options.beam_runner, options.beam_options)
-        else:
-            write_locally(shards, self._config, self._workers, limit)
+        shards = list(map(self._finished.shard, sources))
+        for shard, path in zip(shards, paths, strict=True):
+            link_or_copy(shard.path, path)
         return tfds.core.SplitInfo(
             name=split,
             shard_lengths=[count_records(shard) for shard in shards],

@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -11,18 +12,29 @@ from typing import Any, Generic, TypeVar
 
 import tensorflow_datasets as tfds
 
-from vld_jax.data import records
-from vld_jax.data.builder import CONFIGS, FORMAT_VERSION, PAIRS, HevcErrors, default_sources
+from vld_jax.data import provenance, records
+from vld_jax.data.builder import (
+    CONFIGS,
+    FORMAT_VERSION,
+    PAIRS,
+    HevcErrors,
+    default_sources,
+    place,
+    stored_splits,
+)
 from vld_jax.data.lists import CandidateList
 from vld_jax.data.pairs import Pair
-from vld_jax.data.record_files import TfRecords
+from vld_jax.data.record_files import ShardedRecords, open_records
 from vld_jax.data.sources import Source, find_sources
 from vld_jax.data.survivors import Group
+from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError, renaming
+from vld_jax.support.inputs import readable_path
 from vld_jax.support.locations import PathLike, bucket_url, cache_path, joined
 
 Item = TypeVar("Item")
 
+_KINDS_BY_FEATURE = (("candidates", "lists"), ("rivals", "survivors"), ("pictures", "pairs"))
 _INFO = "dataset_info.json"
 _DEFAULT_CONFIG = f"{HevcErrors.name}/.config/metadata.json"  # For `tfds.load("hevc_errors")`
 
@@ -32,14 +44,23 @@ def build_database(
     data_dir: PathLike | None = None,
     config: str = "qp37",
     size: tuple[int, int] | None = None,
+    *,
+    split_rule: str | None = None,
     **options: Any,
 ) -> "Database":
     """Without `videos`, from those in TFDS's manual folder, or else from the embedded sample.
 
+    Videos keep the splits that they have in this data folder, unless a `split_rule` is given.
     `build_from_sources` has the options.
     """
     downloads = joined(data_location(data_dir), "downloads")
-    sources = find_sources(videos, size) if videos else default_sources(downloads, size)
+    splitting: dict[str, Any] = {"split_rule": split_rule}
+    if not split_rule:
+        splitting = {"stored_splits": stored_splits(data_location(data_dir), config)}
+    if videos:
+        sources = find_sources(videos, size, **splitting)
+    else:
+        sources = default_sources(downloads, size, **splitting)
     return build_from_sources(sources, data_dir, config, **options)
 
 
@@ -93,7 +114,7 @@ def _building_in(data_dir: PathLike | None, config: str) -> Iterator[Path]:
         return
     from vld_jax.support import buckets
 
-    mirror = buckets.Mirror(joined(url, *_place(config)), root.joinpath(*_place(config)), _INFO)
+    mirror = buckets.Mirror(joined(url, *place(config)), root.joinpath(*place(config)), _INFO)
     mirror.pull()
     buckets.require_writable(url)
     if not (mirror.folder / _INFO).exists():  # What a killed build had sent
@@ -103,10 +124,6 @@ def _building_in(data_dir: PathLike | None, config: str) -> Iterator[Path]:
     mirror.push()
     if (root / _DEFAULT_CONFIG).exists():
         buckets.upload(root / _DEFAULT_CONFIG, joined(url, _DEFAULT_CONFIG))
-
-
-def _place(config: str) -> tuple[str, ...]:
-    return HevcErrors.name, config, str(HevcErrors.VERSION)
 
 
 def _beam_options(flags: Sequence[str]) -> Any:
@@ -153,6 +170,8 @@ class Records(Generic[Item]):
 def _reading_shards(folder: PathLike) -> Iterator[None]:
     try:
         yield
+    except InputError:  # A bucket that does not answer is no damage.
+        raise
     except (RuntimeError, OSError, ValueError, IndexError) as error:
         raise InputError(
             f"{folder}: a shard is missing or damaged; build it again ({error})"
@@ -163,27 +182,34 @@ class Database:
     """A finished build. From a bucket, each split is copied when it is first asked for."""
 
     def __init__(self, data_dir: PathLike | None = None, config: str = "qp37") -> None:
-        self.location = joined(data_location(data_dir), *_place(config))
-        self.folder = data_root(data_dir).joinpath(*_place(config))
-        self._fetch(lambda name: not name.startswith(f"{HevcErrors.name}-"))
+        self.location = joined(data_location(data_dir), *place(config))
+        self.folder = data_root(data_dir).joinpath(*place(config))
+        if bucket_url(self.location):
+            from vld_jax.support.buckets import Mirror
+
+            shards = f"{HevcErrors.name}-"
+            Mirror(self.location, self.folder).pull(lambda name: not name.startswith(shards))
         if not (self.folder / _INFO).is_file():
             raise InputError(self._why_missing(data_location(data_dir), config))
         try:
             self.recipe = json.loads((self.folder / "metadata.json").read_text())
+            # It is no part of the recipe, since a run resumes only on the same recipe.
+            self.provenance = self.recipe.pop(provenance.KEY, {})
             self._builder = tfds.builder_from_directory(self.folder)
         except Exception as error:  # TFDS raises many kinds.
             raise InputError(f"{self.location}: the dataset is damaged ({error})") from None
-        self._has_lists = "candidates" in self._builder.info.features
+        features = self._builder.info.features
+        self.record_kind = next(kind for name, kind in _KINDS_BY_FEATURE if name in features)
         self.sizes = {name: s.num_examples for name, s in self._builder.info.splits.items()}
         self.split_bytes = {name: int(s.num_bytes) for name, s in self._builder.info.splits.items()}
 
     def lists(self, split: str) -> Records[CandidateList]:
-        if not self._has_lists:
+        if self.record_kind != "lists":
             raise InputError(f"{self.location}: it holds pairs, which only the fast model can use")
         return self._records(split, records.record_to_list)
 
     def pairs(self, split: str) -> Records[Pair]:
-        if self._has_lists:
+        if self.record_kind == "lists":
             raise InputError(f"{self.location}: the fast model trains on the dataset '{PAIRS}'")
         return self._records(split, records.record_to_pair)
 
@@ -193,20 +219,20 @@ class Database:
     def _records(self, split: str, parse: Callable[[records.Record], Item]) -> Records[Item]:
         if split not in self.sizes:
             raise InputError(f"{self.location}: it has no {split} split; build it from more videos")
-        self._fetch(lambda name: name.startswith(f"{HevcErrors.name}-{split}."))
         info = self._builder.info
-        if info.file_format.value != "tfrecord":
-            return Records(self.location, self._builder.as_data_source(split), parse)
-        with _reading_shards(self.location):
-            source = TfRecords(list(map(Path, info.splits[split].filepaths)), self.sizes[split])
-        decode = info.features.deserialize_example_np
+        paths, counts = info.splits[split].filepaths, info.splits[split].shard_lengths
+
+        def open_shard(number: int) -> Any:
+            """From a bucket, only the shards that are read are copied."""
+            path = readable_path(joined(self.location, paths[number].name))
+            return open_records(path, info.file_format.value, counts[number])
+
+        source, decode = ShardedRecords(counts, open_shard), info.features.deserialize_example_np
+        if not bucket_url(self.location):  # A missing shard should not wait for its turn.
+            with _reading_shards(self.location):
+                for path in paths:
+                    Path(path).stat()
         return Records(self.location, source, lambda record: parse(decode(record)))
-
-    def _fetch(self, wanted: Callable[[str], bool]) -> None:
-        if bucket_url(self.location):
-            from vld_jax.support.buckets import Mirror
-
-            Mirror(self.location, self.folder).pull(wanted)
 
     def _why_missing(self, root: str, config: str) -> str:
         for other in self.folder.parent.glob(f"*.*.*/{_INFO}"):
@@ -219,3 +245,21 @@ class Database:
             f"{self.location}: no such dataset; build it with: "
             f"vld build --videos VIDEOS --data-dir {root} --config {config}"
         )
+
+
+def open_named(dataset: str, data_dir: PathLike | None = None) -> Database:
+    """By its config, by its own folder, or by the data folder that holds it."""
+    if dataset in CONFIGS:
+        return Database(data_dir, dataset)
+    location = data_location(dataset)
+    own_folder = rf"(.*)/{HevcErrors.name}/({'|'.join(CONFIGS)})(/[\d.]+)?"
+    if match := re.fullmatch(own_folder, location):
+        return Database(match[1], match[2])
+    root, _, last = location.rpartition("/")
+    if last in CONFIGS:  # As the setting `dataset` names one in another data folder
+        return Database(root, last)
+    if built := [name for name in CONFIGS if Path(location, *place(name)).exists()]:
+        if len(built) > 1:
+            notice(f"{dataset} holds {', '.join(built)}; this is {built[0]}")
+        return Database(location, built[0])
+    raise InputError(f"{dataset}: no such dataset; give its folder, or one of {', '.join(CONFIGS)}")

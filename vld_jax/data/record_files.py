@@ -1,11 +1,16 @@
 """The two kinds of file that hold a dataset's records. Neither needs TensorFlow here."""
 
+import bisect
 import contextlib
+import itertools
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import google_crc32c
+from array_record.python.array_record_data_source import ArrayRecordDataSource
 from array_record.python.array_record_module import ArrayRecordReader, ArrayRecordWriter
 
 FILE_FORMATS = ("array_record", "tfrecord")  # For `tfds.data_source`, and for `tfds.load`
@@ -49,6 +54,44 @@ def _checksum(data: bytes) -> bytes:
     """TFRecord's masked CRC-32C."""
     crc = google_crc32c.value(data)
     return _CHECKSUM.pack(((crc >> 15 | crc << 17) + 0xA282EAD8) & 0xFFFFFFFF)
+
+
+def open_records(path: Path, file_format: str, count: int) -> Any:
+    """Random access to a file's records, which threads may share. Damage raises `ValueError`."""
+    if file_format == "tfrecord":
+        return TfRecords([path], count)
+    records = ArrayRecordDataSource([_FileInstruction(str(path), 0, count, count)])
+    if (found := record_count(path, file_format)) != count:
+        raise ValueError(f"{path.name}: there are {found} records of {count}")
+    return records
+
+
+class _FileInstruction(NamedTuple):
+    """Unlike a path, it is not taken for a pattern."""
+
+    filename: str
+    skip: int
+    take: int
+    examples_in_shard: int
+
+
+class ShardedRecords:
+    """The records of several files. Each file is opened when it is first read."""
+
+    def __init__(self, counts: Sequence[int], open_shard: Callable[[int], Any]) -> None:
+        self._starts, self._open = [0, *itertools.accumulate(counts)], open_shard
+        self._shards: dict[int, Any] = {}
+        self._locks = [threading.Lock() for _ in counts]
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def __getitem__(self, index: int) -> bytes:
+        shard = bisect.bisect_right(self._starts, index) - 1
+        with self._locks[shard]:
+            if shard not in self._shards:
+                self._shards[shard] = self._open(shard)
+        return self._shards[shard][index - self._starts[shard]]
 
 
 class TfRecords:

@@ -17,15 +17,19 @@ def _bytes(doc: str) -> tfds.features.Tensor:
     return tfds.features.Tensor(shape=(), dtype=np.bytes_, doc=doc)
 
 
+def _whole(doc: str) -> tfds.features.Tensor:
+    return tfds.features.Tensor(shape=(), dtype=np.int32, doc=doc)
+
+
 def list_features() -> tfds.features.FeaturesDict:
     return tfds.features.FeaturesDict(
         {
-            "video": tfds.features.Text(),
-            "start": np.int32,
-            "kind": tfds.features.ClassLabel(names=KINDS),
-            "qp": np.int32,
-            "height": np.int32,
-            "width": np.int32,
+            "video": tfds.features.Text(doc="Its path below the folder of videos"),
+            "start": _whole("The video's frame that became picture 0, or a random clip's number"),
+            "kind": tfds.features.ClassLabel(names=KINDS, doc="Picture 0 is damaged, or picture 1"),
+            "qp": _whole("The encoder's constant quantisation parameter"),
+            "height": _whole("Of every picture, which is 8-bit Y, U and V planes in 4:2:0"),
+            "width": _whole("Of every picture"),
             "prefix": _bytes("The Annex B stream before the damaged slice"),
             "original": _bytes("The picture before compression"),
             "previous": _bytes("The picture before; empty in an intra list"),

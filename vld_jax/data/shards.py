@@ -19,6 +19,7 @@ from vld_jax.data.lists import BETAS, KINDS, make_lists, run_openings
 from vld_jax.data.pairs import make_pairs
 from vld_jax.data.record_files import FILE_FORMATS, record_count, write_records
 from vld_jax.data.sources import Source
+from vld_jax.data.splits import SPLITS
 from vld_jax.data.survivors import make_groups
 from vld_jax.data.variation import random_qp, stretched_clip
 from vld_jax.media.video.picture import YuvPicture
@@ -56,6 +57,13 @@ class Shard:
     source: Source
     path: str
     file_format: str = FILE_FORMATS[0]
+
+
+def sources_by_split(sources: Sequence[Source], first_frame: int) -> dict[str, list[Source]]:
+    """The videos that get a shard, in the order of their shards."""
+    usable = [s for s in sources if not first_frame or any(run_openings(s, first_frame, 1))]
+    groups = {split: [s for s in usable if s.split == split] for split in SPLITS}
+    return {split: group for split, group in groups.items() if group}
 
 
 def write_locally(

@@ -4,10 +4,11 @@ import dataclasses
 import hashlib
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from vld_jax.data.sample import PHOTOGRAPHS, sample_video
+from vld_jax.data.splits import choose_splits, folder_split
 from vld_jax.media.pictures import frame_files, read_pictures, visible_entries
 from vld_jax.media.video.images import IMAGE_SUFFIXES
 from vld_jax.media.video.picture import YuvPicture, check_size
@@ -18,11 +19,9 @@ from vld_jax.support.errors import InputError
 from vld_jax.support.inputs import readable_path
 from vld_jax.support.locations import PathLike
 
-SPLITS = ("train", "validation", "test")
 MAX_WIDTH, MAX_HEIGHT, SIDE_MULTIPLE = 1920, 1024, 32
 SAMPLE_FINGERPRINT = "embedded sample"
 
-_TEST_SHARE, _VALIDATION_SHARE = 0.4, 0.2
 _NOT_VIDEO = re.compile(
     r"(readme|licen[cs]e|copying)(\.\w+)?|.*\.(txt|md|rst|[ct]sv|json|xml|html?|pdf|ini|db|srt|log)",
     re.IGNORECASE,
@@ -65,7 +64,11 @@ def is_sample(described: Iterable[dict[str, str]]) -> bool:
 
 
 def find_sources(
-    videos: PathLike | None, size: tuple[int, int] | None = None, required: bool = True
+    videos: PathLike | None,
+    size: tuple[int, int] | None = None,
+    required: bool = True,
+    split_rule: str = "name",
+    stored_splits: Mapping[str, str] | None = None,
 ) -> list[Source]:
     """The readable videos in a folder, or one video. None gives the embedded sample."""
     if videos is None:
@@ -86,7 +89,7 @@ def find_sources(
             notice(f"skipped {result}")
     if not sources and required:
         raise InputError(f"{videos}: it holds no readable video")
-    return assign_splits(sources)
+    return assign_splits(sources, split_rule, stored_splits)
 
 
 def check_resize(width: int, height: int) -> None:
@@ -100,22 +103,14 @@ def check_resize(width: int, height: int) -> None:
 
 def named_split(source: Source) -> str | None:
     """The split that a video's subfolder names, if any."""
-    folder, slash, _ = source.name.lower().partition("/")
-    return folder if slash and folder in SPLITS else None
+    return folder_split(source.name)
 
 
-def assign_splits(sources: list[Source]) -> list[Source]:
-    """60:40 into training and test, then a fifth of training for validation, unless named."""
-    shuffled = sorted(sources, key=lambda source: hashlib.sha256(source.name.encode()).digest())
-    splits = {source.name: named_split(source) for source in shuffled}
-    unnamed = [name for name, split in splits.items() if split is None]
-    test_count = round(_TEST_SHARE * len(unnamed))
-    splits |= {name: "test" if i < test_count else "train" for i, name in enumerate(unnamed)}
-    training = [name for name, split in splits.items() if split == "train"]
-    if "validation" not in splits.values() and len(training) > 1:
-        count = max(1, round(_VALIDATION_SHARE * len(training)))
-        splits |= dict.fromkeys(training[:count], "validation")
-    return [dataclasses.replace(source, split=str(splits[source.name])) for source in sources]
+def assign_splits(
+    sources: list[Source], rule: str = "proportional", stored: Mapping[str, str] | None = None
+) -> list[Source]:
+    splits = choose_splits((source.name for source in sources), rule, stored)
+    return [dataclasses.replace(source, split=splits[source.name]) for source in sources]
 
 
 def _name(path: Path, root: Path) -> str:

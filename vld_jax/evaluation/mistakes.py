@@ -2,12 +2,12 @@
 
 import collections
 import dataclasses
-import io
 from collections.abc import Iterator
 
 import numpy as np
 from PIL import Image
 
+from vld_jax.evaluation.pages import webp
 from vld_jax.evaluation.summary import Evaluation, Facts, choice
 from vld_jax.media.video.colour import to_bytes
 from vld_jax.support.console import progress
@@ -47,7 +47,7 @@ def mistaken_lists(evaluation: Evaluation) -> Iterator[MistakenList]:
         if wrong:
             rgb = [candidate.picture.rgb() for candidate in evaluation.lists[at].candidates]
             mistakes = [_mistake(i, wrong[i], rgb[0], rgb[i]) for i in sorted(wrong)]
-            yield MistakenList(facts, [_webp(each, _THUMBNAIL) for each in rgb], mistakes)
+            yield MistakenList(facts, [webp(each, _THUMBNAIL) for each in rgb], mistakes)
 
 
 def _mistake(
@@ -59,11 +59,4 @@ def _mistake(
     mask.thumbnail(_DETAIL, Image.Resampling.BOX, reducing_gap=None)
     # One changed pixel stays visible, however far the picture shrinks.
     white = np.uint8(255) * (np.asarray(mask) > 0)
-    return Mistake(index, choosers, _webp(difference, _DETAIL), _webp(white, _DETAIL, True))
-
-
-def _webp(pixels: np.ndarray, size: tuple[int, int], lossless: bool = False) -> bytes:
-    image, file = Image.fromarray(pixels), io.BytesIO()
-    image.thumbnail(size, Image.Resampling.BOX)
-    image.save(file, "webp", quality=50, method=1, lossless=lossless)
-    return file.getvalue()
+    return Mistake(index, choosers, webp(difference, _DETAIL), webp(white, _DETAIL, True))

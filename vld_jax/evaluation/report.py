@@ -1,16 +1,14 @@
 """One self-contained HTML page, with CSV and JSON beside it."""
 
-import base64
 import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
 from vld_jax.evaluation import plots
 from vld_jax.evaluation.mistakes import mistaken_lists
+from vld_jax.evaluation.pages import render
 from vld_jax.evaluation.published import published
 from vld_jax.evaluation.summary import Evaluation, Row, choice
 from vld_jax.evaluation.tables import check_table, difference_table, results_table
@@ -37,9 +35,8 @@ def write_report(
     write_json(folder / "results.json", document | dict(extra_json or {}))
     write_csv(folder / "results.csv", document["results"])
     write_csv(folder / "choices.csv", _choices(evaluation))
-    templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
-    templates.filters["base64"] = lambda data: base64.b64encode(data).decode()
-    page = templates.get_template("report.html").render(
+    page = render(
+        "report.html",
         count=len(evaluation.facts),
         videos=len({facts.video for facts in evaluation.facts}),
         sections=[*_tables(document, experiments), *_plots(evaluation, document), *extra_sections],

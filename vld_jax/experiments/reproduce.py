@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 
+from vld_jax.data.builder import stored_splits
 from vld_jax.data.database import build_from_sources
 from vld_jax.data.sources import find_sources
 from vld_jax.evaluation.evaluate import Joined
@@ -55,7 +56,9 @@ class Reproduction:
         }
         if pretrained:
             load_scorer(pretrained)  # A wrong path should not wait for the training.
-        sources = find_sources(videos or None)
+        sources = find_sources(
+            videos or None, stored_splits=stored_splits(self.out / "data", "qp37")
+        )
         tests = [source for source in sources if source.split == "test"]
         databases = [
             build_from_sources(group, self.out / "data", config, runs=runs, resize=resize)

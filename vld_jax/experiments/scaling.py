@@ -1,36 +1,45 @@
-"""How a config's training step scales over devices. It runs on noise, so it needs no dataset."""
+"""How training and scoring scale over devices. They run on noise, unless the dataset is wanted."""
 
 import contextlib
 import dataclasses
+import itertools
 import statistics
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
-from vld_jax.data.pipeline import Batch, stack
+from vld_jax.experiments.workloads import WORKLOADS, Workload
 from vld_jax.models import devices
-from vld_jax.models.registry import build_model
 from vld_jax.support.console import progress
+from vld_jax.support.errors import InputError
 from vld_jax.support.figures import panels, save_figure
 from vld_jax.support.outputs import write_csv, write_json
-from vld_jax.training.flops import count_flops, matmul_rate
-from vld_jax.training.memory import bytes_needed, memory_errors_explained, require_host_memory
+from vld_jax.training.flops import matmul_rate
+from vld_jax.training.memory import bytes_needed
 from vld_jax.training.settings import TrainSettings
-from vld_jax.training.step import Trainer
-from vld_jax.training.tasks import task_class, training_loss
 
 Row = dict[str, Any]
 
 COLUMNS = {
     "examples_per_second": "examples a second",
+    "efficiency": "efficiency",
     "step_seconds": "step time (s)",
+    "input_wait_share": "share waiting for input",
     "share_of_peak": "share of peak FLOP/s",
     "memory_gb": "memory a device (GB)",
 }
+
+
+@dataclasses.dataclass(frozen=True)
+class Timing:
+    steps: int  # In each repeat
+    repeats: int
+    with_data: bool
+    profile: Path | None
 
 
 def pretend_devices(count: int) -> None:
@@ -50,30 +59,44 @@ def measure_scaling(
     steps: int = 5,
     grow_batch: bool = False,
     peak_flops: float | None = None,
+    *,
+    work: str = "train",
+    repeats: int = 3,
+    with_data: bool = False,
+    profile: Path | None = None,
 ) -> Iterator[Row]:
     """With no steps it only compiles. `peak_flops` is a device's; the default is measured.
 
     A count takes the first hosts' devices. The other hosts wait, and get no row for it.
     """
-    loss = training_loss(settings)
-    trainers = [
-        Trainer(sized_for(settings, n, grow_batch), loss, devices.first_devices(n)) for n in counts
-    ]
+    if with_data and work == "score" and settings.records != "lists":
+        raise InputError("--with-data scores a dataset's lists, and this config's dataset has none")
+    meshes = [devices.first_devices(count) for count in counts]
+    workloads = [WORKLOADS[work](sized_for(settings, m.size, grow_batch), m) for m in meshes]
     peak = peak_flops or (matmul_rate(settings.dtype) if steps else 0)
-    for trainer in progress(trainers, "device counts"):
-        hosts = {device.process_index for device in trainer.mesh.devices.flat}
+    series, rows = {"work": work, "scaling": "weak" if grow_batch else "strong"}, []
+    for workload in progress(workloads, "device counts"):
+        name = "-".join([*series.values(), str(workload.mesh.size)])
+        timing = Timing(steps, repeats, with_data, profile and profile / name)
+        hosts = {device.process_index for device in workload.mesh.devices.flat}
         # Pretend devices share one CPU.
-        count = len(hosts) if jax.default_backend() == "cpu" else trainer.mesh.size
-        with devices.all_hosts_or_none(), memory_errors_explained(trainer):
-            rows = [_measure(trainer, steps, peak * count)] if jax.process_index() in hosts else []
-        yield from rows
+        count = len(hosts) if jax.default_backend() == "cpu" else workload.mesh.size
+        with devices.all_hosts_or_none(), workload.errors_explained():
+            if jax.process_index() in hosts:
+                rows.append(series | _measure(workload, timing, peak * count))
+    yield from with_efficiency(rows) if steps and rows else rows
 
 
-def noise_batch(settings: TrainSettings) -> Batch:
-    """A whole batch, the same on every host."""
-    rng, task = np.random.default_rng(0), task_class(settings)
-    examples = [task.noise(settings, rng) for _ in range(settings.batch_size)]
-    return stack(examples) | {"stop": np.zeros(len(examples), bool)}
+def with_efficiency(rows: list[Row]) -> list[Row]:
+    """The rate of one device in each row, as a share of that in the row with the fewest."""
+    fewest = min(rows, key=lambda row: row["devices"])
+    alone = fewest["examples_per_second"] / fewest["devices"]
+    return [
+        row
+        | {"efficiency": row["examples_per_second"] / row["devices"] / alone}
+        | {"against_devices": fewest["devices"]}
+        for row in rows
+    ]
 
 
 def memory_use(compiled: Any) -> Row:
@@ -81,26 +104,59 @@ def memory_use(compiled: Any) -> Row:
     return {"memory_gb": bytes_needed(compiled) / 1e9, "state_gb": state / 1e9}
 
 
-def _measure(trainer: Trainer, steps: int, peak: float) -> Row:
-    settings, by_row = trainer.settings, devices.by_row(trainer.mesh)
-    batch = {name: devices.from_whole(rows, by_row) for name, rows in noise_batch(settings).items()}
-    arguments = trainer.abstract_state, batch, settings.seed, 0
-    compiled = trainer.jitted_step.lower(*arguments).compile()
-    row = {"devices": trainer.mesh.size, "batch_size": settings.batch_size} | memory_use(compiled)
-    if not steps:
+def _measure(workload: Workload, timing: Timing, peak: float) -> Row:
+    compiled, batch_size = workload.compiled(), workload.settings.batch_size
+    row = {"platform": jax.default_backend(), "devices": workload.mesh.size}
+    row |= {"batch_size": batch_size} | memory_use(compiled)
+    if not timing.steps:
         return row
-    require_host_memory(trainer, trainer.abstract_state, batch)
-    state, times = trainer.first_state(build_model(settings.model)), []
-    for number in range(steps + 1):
-        started = time.perf_counter()
-        state, _ = jax.block_until_ready(compiled(state, batch, settings.seed, number))
-        times.append(time.perf_counter() - started)
-    seconds = statistics.median(times[1:])
+    step = workload.started(compiled)
+    with contextlib.closing(_inputs(workload, timing.with_data)) as inputs:
+        _time_steps(step, inputs, 1)  # The first step also starts the input, and allocates.
+        times = np.array([_time_steps(step, inputs, timing.steps) for _ in range(timing.repeats)])
+        if timing.profile:  # Apart, as tracing slows the steps.
+            with jax.profiler.trace(timing.profile):
+                _time_steps(step, inputs, timing.steps)
+    # Input comes in bursts, which a median over steps would hide.
+    by_repeat = times.sum(2).mean(1) if timing.with_data else np.median(times.sum(2), 1)
+    seconds = statistics.median(by_repeat.tolist())
     return row | {
-        "examples_per_second": settings.batch_size / seconds,
+        "examples_per_second": batch_size / seconds,
+        "slowest_repeat": batch_size / float(by_repeat.max()),
+        "fastest_repeat": batch_size / float(by_repeat.min()),
         "step_seconds": seconds,
-        "share_of_peak": count_flops(trainer.jitted_step, *arguments) / seconds / peak,
+        "input_wait_share": float(times[..., 0].sum() / times.sum()) if timing.with_data else None,
+        "share_of_peak": workload.flops() / seconds / peak,
     }
+
+
+def _inputs(workload: Workload, with_data: bool) -> Generator[Any, None, None]:
+    """Batches on the devices. Noise is put there only once."""
+    by_row, size = devices.by_row(workload.mesh), workload.settings.batch_size
+    if not with_data:
+        yield from itertools.repeat(
+            {name: devices.from_whole(rows, by_row) for name, rows in workload.noise().items()}
+        )
+    places: Any = by_row.addressable_devices_indices_map((size,))
+    own = [range(size)[rows] for (rows,) in places.values()]
+    rows = range(min(each.start for each in own), max(each.stop for each in own))
+    for batch in workload.data(rows):
+        shapes = {name: (size, *values.shape[1:]) for name, values in batch.items()}
+        yield jax.make_array_from_process_local_data(by_row, batch, shapes)
+
+
+def _time_steps(
+    step: Callable[[Any], Any], inputs: Iterator[Any], count: int
+) -> list[tuple[float, float]]:
+    """For each, the seconds that it waited for its input, and the seconds that it then ran."""
+    times = []
+    for _ in range(count):
+        asked = time.perf_counter()
+        batch = next(inputs)
+        started = time.perf_counter()
+        jax.block_until_ready(step(batch))
+        times.append((started - asked, time.perf_counter() - started))
+    return times
 
 
 def write_scaling(
@@ -108,13 +164,35 @@ def write_scaling(
 ) -> None:
     write_json(folder / "scaling.json", rows)
     write_csv(folder / "scaling.csv", rows)
-    columns = [column for column in titles if any(column in row for row in rows)] or ["memory_gb"]
-    figure, grid = panels(1, len(columns))
-    counts, label = [row["devices"] for row in rows], unit or f"{jax.default_backend()} devices"
-    for axes, column in zip(grid[0], columns, strict=True):
-        axes.plot(counts, [row.get(column, np.nan) for row in rows], "o-")
+    columns = [name for name in titles if any(row.get(name) is not None for row in rows)]
+    figure, grid = panels(1, len(columns) or 1)
+    counts = sorted({row["devices"] for row in rows})
+    for axes, column in zip(grid[0], columns or ["memory_gb"], strict=True):
+        for series, own in itertools.groupby(rows, _series):
+            _draw(axes, list(own), column, series)
         axes.set_xscale("log", base=2)
         axes.set_xticks(counts, map(str, counts))
         axes.update_datalim([(counts[0], 0)])
-        axes.set(xlabel=label, title=titles[column], ylim=(0, None))
+        axes.set(xlabel=unit or _unit(), title=titles[column], ylim=(0, None))
+    if any(map(_series, rows)):
+        grid[0, 0].legend()
     save_figure(figure, folder / "scaling.png")
+
+
+def _series(row: Row) -> str:
+    return f"{row['work']}, {row['scaling']}" if "work" in row else ""
+
+
+def _unit() -> str:
+    platform = jax.default_backend()
+    return "CPU devices (no accelerator)" if platform == "cpu" else f"{platform} devices"
+
+
+def _draw(axes: Any, rows: list[Row], column: str, label: str) -> None:
+    def values(name: str) -> np.ndarray:
+        return np.array([row.get(name) for row in rows], float)
+
+    (line,) = axes.plot(values("devices"), values(column), "o-", label=label)
+    if column == "examples_per_second":
+        spread = values("slowest_repeat"), values("fastest_repeat")
+        axes.fill_between(values("devices"), *spread, color=line.get_color(), alpha=0.2)

@@ -8,8 +8,9 @@ from typing import Any
 import jax
 
 from vld_jax.experiments import hlo
-from vld_jax.experiments.scaling import Row, memory_use, noise_batch, sized_for, write_scaling
+from vld_jax.experiments.scaling import Row, memory_use, sized_for, write_scaling
 from vld_jax.experiments.tpu_slices import Chip, Slice, compile_only_mesh
+from vld_jax.experiments.workloads import noise_batch
 from vld_jax.models import devices
 from vld_jax.support.console import notice
 from vld_jax.training.flops import Product, products

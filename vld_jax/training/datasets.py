@@ -1,9 +1,13 @@
 """The datasets of a run, opened."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import jax
+
 from vld_jax.data.database import Database
-from vld_jax.data.mixture import parse_mixture
+from vld_jax.data.mixture import MixedOrder, parse_mixture
+from vld_jax.support.cores import core_count
 from vld_jax.training.settings import TrainSettings
 
 
@@ -25,6 +29,26 @@ def open_datasets(settings: TrainSettings) -> list[Dataset]:
 def as_datasets(given: Database | list[Dataset], validation_split: str) -> list[Dataset]:
     """A task takes one database and the split to validate on, or a mixture."""
     return [Dataset(given, 1.0, validation_split)] if isinstance(given, Database) else given
+
+
+def input_workers(settings: TrainSettings) -> int:
+    return settings.workers or max(1, min(core_count() // 2, 16))
+
+
+def training_order(
+    settings: TrainSettings, datasets: list[Dataset], indices: Sequence[range]
+) -> MixedOrder:
+    """`indices` are the records of each dataset that can be drawn."""
+    if settings.split_by_host:
+        indices = [_host_part(each) for each in indices]
+    return MixedOrder(indices, [each.share for each in datasets], settings.seed)
+
+
+def _host_part(indices: range) -> range:
+    """Neighbouring records, so that they lie in few shards. No host goes without."""
+    host, hosts = jax.process_index(), jax.process_count()
+    start = len(indices) * host // hosts
+    return indices[start : max(len(indices) * (host + 1) // hosts, start + 1)]
 
 
 def describe(datasets: list[Dataset]) -> dict[str, Any]:

@@ -3,7 +3,8 @@
 import collections
 
 from vld_jax.data.database import Database
-from vld_jax.data.sources import SPLITS, is_sample
+from vld_jax.data.sources import is_sample
+from vld_jax.data.splits import SPLITS
 from vld_jax.training.datasets import Dataset, as_datasets
 from vld_jax.training.step import Trainer
 

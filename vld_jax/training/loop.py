@@ -12,10 +12,9 @@ import numpy as np
 from vld_jax.data.pipeline import Batch, batches
 from vld_jax.models import devices
 from vld_jax.support.console import notice
-from vld_jax.support.cores import core_count
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import PathLike
-from vld_jax.training.datasets import describe, open_datasets
+from vld_jax.training.datasets import describe, input_workers, open_datasets
 from vld_jax.training.introduction import introduction
 from vld_jax.training.logs import Log, read_log
 from vld_jax.training.memory import memory_errors_explained, require_host_memory
@@ -101,7 +100,7 @@ class _Run:
     def _batches(self, start: int) -> contextlib.AbstractContextManager[Iterator[Batch]]:
         settings = self.settings
         rows, steps = devices.host_rows(settings.batch_size), range(start, settings.steps)
-        workers = settings.workers or max(1, min(core_count() // 2, 16))
+        workers = input_workers(settings)
         return contextlib.closing(batches(self._example, steps, rows, workers))
 
     def _example(self, step: int, row: int) -> Batch:

@@ -8,14 +8,13 @@ import numpy as np
 from jax.sharding import Mesh
 
 from vld_jax.data.database import Database
-from vld_jax.data.mixture import MixedOrder
 from vld_jax.data.pairs import WINDOW, Pair, damaged_blocks, is_informative, recoloured
 from vld_jax.data.pipeline import Batch
 from vld_jax.evaluation.measures import agreement
 from vld_jax.models.fast.features import CELL, CHANNELS, cells_of_each
 from vld_jax.models.fast.network import BlockMaps, FastSettings
 from vld_jax.scoring.runner import Runner
-from vld_jax.training.datasets import Dataset, as_datasets
+from vld_jax.training.datasets import Dataset, as_datasets, training_order
 from vld_jax.training.losses import energy_margin, pair_loss
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import DeviceBatch
@@ -36,7 +35,7 @@ class PairTask:
         total = sum(map(len, self._pairs))
         spacing = max(1, total // settings.max_pairs) if settings.max_pairs else 1
         indices = [range(0, len(pairs), spacing) for pairs in self._pairs]
-        self._order = MixedOrder(indices, [each.share for each in datasets], settings.seed)
+        self._order = training_order(settings, datasets, indices)
         self._validation = [
             (each.database.pairs(each.validation_split), each.share) for each in datasets
         ]

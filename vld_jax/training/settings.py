@@ -100,6 +100,7 @@ class TrainSettings:
     keep_checkpoints: int = _setting(3, 1, math.inf, free=True)
     validation_stride: int = _setting(0, 0, 8192)
     fill_validation: bool = _setting(False)
+    split_by_host: bool = _setting(False, free=True)
 
     def __post_init__(self) -> None:
         for field in _FIELDS:

@@ -7,7 +7,6 @@ import numpy as np
 from jax.sharding import Mesh
 
 from vld_jax.data.database import Database
-from vld_jax.data.mixture import MixedOrder
 from vld_jax.data.pairs import Pair, damaged_blocks, recoloured
 from vld_jax.data.pipeline import Batch
 from vld_jax.data.survivors import GROUP
@@ -15,7 +14,7 @@ from vld_jax.evaluation.measures import agreement
 from vld_jax.models.fast.features import cells_of_each
 from vld_jax.models.fast.network import FastSettings
 from vld_jax.scoring.runner import Runner
-from vld_jax.training.datasets import Dataset, as_datasets
+from vld_jax.training.datasets import Dataset, as_datasets, training_order
 from vld_jax.training.losses import energy_margin, list_loss, pair_loss
 from vld_jax.training.pair_task import PairTask, by_pair
 from vld_jax.training.settings import TrainSettings
@@ -37,7 +36,7 @@ class SurvivorTask:
         datasets = as_datasets(database, validation_split)
         self._groups = [each.database.groups("train") for each in datasets]
         indices = [range(len(groups)) for groups in self._groups]
-        self._order = MixedOrder(indices, [each.share for each in datasets], settings.seed)
+        self._order = training_order(settings, datasets, indices)
         self._validation = [
             (each.database.groups(each.validation_split), each.share) for each in datasets
         ]

@@ -13,7 +13,6 @@ from vld_jax.data.database import Database, Records
 from vld_jax.data.fresh_damage import with_random_flips
 from vld_jax.data.list_cache import ListCache
 from vld_jax.data.lists import BETAS, KINDS, CandidateList
-from vld_jax.data.mixture import MixedOrder
 from vld_jax.data.pipeline import Batch, visit_number
 from vld_jax.data.super_patches import PICTURE_LABEL, Cutter
 from vld_jax.media.video.tiles import tile_corners
@@ -22,7 +21,7 @@ from vld_jax.models.fast.network import FastSettings
 from vld_jax.scoring.tile_scorer import TileScorer
 from vld_jax.support.console import progress
 from vld_jax.support.errors import InputError
-from vld_jax.training.datasets import Dataset, as_datasets
+from vld_jax.training.datasets import Dataset, as_datasets, training_order
 from vld_jax.training.losses import ERRORS, pair_scores, ranking_penalty, rcpl
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import DeviceBatch, Terms
@@ -79,7 +78,7 @@ class TileTask:
         )
         # A split holds the intra and then the inter list of each run.
         intra = [range(0, len(split), len(KINDS)) for split in self._splits]
-        self._order = MixedOrder(intra, [each.share for each in datasets], settings.seed)
+        self._order = training_order(settings, datasets, intra)
         shares = 1 - settings.inter_share, settings.inter_share
         self._kinds = [kind for kind, share in zip(KINDS, shares, strict=True) if share]
         self._validation = [

@@ -96,7 +96,7 @@ def _resumed(workdir: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> d
         if name not in FREE_SETTINGS
     ]
     if stored["dataset"] != wanted["dataset"]:
-        refused.append("its dataset was built from other videos or frames")
+        refused.append("its dataset was built from other videos or frames, or another --split-rule")
     if refused:
         raise InputError(
             f"{workdir}: the run has other settings ({'; '.join(refused)}); "

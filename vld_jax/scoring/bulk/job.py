@@ -48,7 +48,7 @@ class Job:
         with tempfile.TemporaryDirectory(prefix="vld-") as scratch:
             folder = JobFolder(out, self._settings(), Path(scratch))
             journal = folder.claim(self.paths, overwrite)
-            places = progress(range(share.host, len(self.inputs), share.hosts), "inputs")
+            places = progress(share.places(len(self.inputs), bool(self.dataset)), "inputs")
             maker = dataclasses.replace(self.maker, journal=journal)
             rows = _counted(maker.rows((place, self.inputs[place]) for place in places), summary)
             try:

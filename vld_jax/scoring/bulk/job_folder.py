@@ -26,10 +26,14 @@ _WAY_OUT = "choose another output, or pass --overwrite"
 
 
 class Share(NamedTuple):
-    """Host `host` takes every input whose place leaves that remainder."""
-
     host: int = 0
     hosts: int = 1
+
+    def places(self, count: int, as_one_block: bool) -> range:
+        """Taking turns evens out the work. A block of a dataset lies in few shards."""
+        if as_one_block:
+            return range(count * self.host // self.hosts, count * (self.host + 1) // self.hosts)
+        return range(self.host, count, self.hosts)
 
 
 def digest(items: Iterable[object]) -> str:

@@ -1,0 +1,116 @@
+"""A build that is killed, or that gains videos."""
+
+import hashlib
+import json
+import re
+import shutil
+
+import av
+import pytest
+import tensorflow_datasets as tfds
+
+from tests.data.stored import everything
+from tests.sample_media import clip
+from vld_jax.data import shards
+from vld_jax.data.database import Database, build_database
+from vld_jax.media.video.y4m import write_y4m
+
+
+@pytest.fixture
+def encoded(monkeypatch):
+    """The videos that are encoded. At `limit` of them, the build is interrupted."""
+
+    class Names(list):
+        limit = None
+
+    names, make_lists = Names(), shards.make_lists
+
+    def watched(video, *rest):
+        if len(names) == names.limit:
+            raise KeyboardInterrupt
+        names.append(video)
+        return make_lists(video, *rest)
+
+    monkeypatch.setattr(shards, "make_lists", watched)
+    return names
+
+
+@pytest.fixture
+def build(videos, vld, tmp_path):
+    shutil.copytree(videos, tmp_path / "in")
+    flags = ["--videos", tmp_path / "in", "--workers=1", "--data-dir"]
+    return lambda *more, into="data": vld("build", *flags, tmp_path / into, *more)
+
+
+def splits(folder, config="qp37"):
+    return {each["name"]: each["split"] for each in Database(folder, config).recipe["sources"]}
+
+
+def test_a_stopped_build_goes_on(build, encoded, tmp_path):
+    encoded.limit = 3
+    assert build().status == 130
+    encoded.limit = None
+    assert "3 of the 5 videos are already done" in build().err and len(encoded) == 5
+    build(into="whole")
+    assert everything(tmp_path / "data") == everything(tmp_path / "whole")
+    assert not list(tmp_path.rglob(".unfinished*"))
+
+
+def test_a_stopped_builds_shards_serve_only_the_same_recipe(build, encoded, tmp_path):
+    encoded.limit = 3
+    build()
+    encoded.limit = None
+    assert "already done" not in build("--resize=64x64").err
+    assert Database(tmp_path / "data").lists("train")[0].original.shape == (64, 64)
+
+
+@pytest.mark.parametrize("file_format", ["array_record", "tfrecord"])
+def test_added_videos_cost_only_themselves(build, encoded, tmp_path, file_format):
+    build("--file-format", file_format)
+    before = everything(tmp_path / "data")
+    for name in ("a.y4m", "z.y4m"):
+        write_y4m(tmp_path / "in" / name, clip(7))
+    encoded.limit = 6
+    assert build().status == 130 and everything(tmp_path / "data") == before
+    encoded.limit = None
+    assert build().status == 0 and sorted(encoded[5:]) == ["a.y4m", "z.y4m"]
+    build(into="whole")
+    assert everything(tmp_path / "data") == everything(tmp_path / "whole")
+    assert len(Database(tmp_path / "data").provenance) == 7
+    (tmp_path / "in" / "a.y4m").unlink()
+    build().assert_refused("other videos", "--overwrite")
+
+
+def test_a_dataset_under_the_old_rule_keeps_its_splits_and_its_recipe(build, tmp_path):
+    for number in range(5, 10):
+        write_y4m(tmp_path / "in" / f"more{number}.y4m", clip(number))
+    build("--split-rule=proportional")
+    metadata = Database(tmp_path / "data").folder / "metadata.json"
+    recipe = json.loads(metadata.read_text())
+    del recipe["provenance"]  # As a release wrote it
+    assert Database(tmp_path / "data").recipe == recipe
+    metadata.write_text(json.dumps(recipe))
+    old = splits(tmp_path / "data")
+
+    assert "already built" in build().err
+    build("--split-rule=name").assert_refused("the split of")
+    write_y4m(tmp_path / "in" / "new.y4m", clip(10))
+    assert build("--config", "qp37", "qp22").status == 0
+    assert old.items() < splits(tmp_path / "data").items()
+    assert splits(tmp_path / "data", "qp22") == splits(tmp_path / "data")
+    known = Database(tmp_path / "data").provenance
+    assert "x265" in known["new.y4m"] and list(known["clip0.y4m"]) == ["sha256"]
+
+
+def test_the_sources_and_the_tools_are_recorded(videos, data_dir):
+    known = Database(data_dir).provenance["clip3.y4m"]
+    assert known["sha256"] == hashlib.sha256((videos / "clip3.y4m").read_bytes()).hexdigest()
+    assert known["ffmpeg"] == av.ffmpeg_version_info
+    assert re.match(r"\d+\.\d+", known["x265"]) and known["x264"].startswith("core 1")
+
+
+def test_tfds_finds_the_citation_and_the_terms(videos, tmp_path):
+    info = tfds.builder_from_directory(build_database(videos / "clip0.y4m", tmp_path).folder).info
+    assert "10.1109/ACCESS.2024.3501152" in info.citation and "github.com" in info.homepage
+    assert "source videos" in info.redistribution_info.license and "flipped" in info.description
+    assert all(feature.doc.desc for _, feature in info.features.items())
