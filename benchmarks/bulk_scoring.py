@@ -13,6 +13,7 @@ import itertools
 import resource
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import jax
@@ -64,6 +65,13 @@ def bare_rate(name: str, path: Path) -> float:
     return max(rates)
 
 
+def decoding_rate(paths: list[Path]) -> float:
+    """Pillow alone, on all cores. On a CPU, the model has to share them with it."""
+    start = time.perf_counter()
+    count = sum(1 for _ in ordered_map(lambda path: np.asarray(Image.open(path)), paths[:2000]))
+    return count / (time.perf_counter() - start)
+
+
 def job_rate(name: str, paths: list[Path], out: Path) -> float:
     scorer = load_scorer(name)
     list(files_job(scorer, paths[:1], Reading()).rows())
@@ -100,6 +108,7 @@ def torch_rate(paths: list[Path]) -> float:
         return len(some) / (time.perf_counter() - start)
 
     choices = itertools.product(LAYOUTS, (2, 8), (0, 1))
+    warnings.filterwarnings("ignore", "os.fork")  # The DataLoader's workers use no JAX.
     return rate(paths, *max(choices, key=lambda choice: rate(paths[:400], *choice)))
 
 
@@ -116,9 +125,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "images").mkdir()
         paths = write_images(args.video, Path(folder, "images"), args.images)
+        print(f"Pillow only decodes {decoding_rate(paths):.0f} images/s")
         for number, name in enumerate(args.model or ["cnn"]):
             bare, memory = bare_rate(name, paths[0]), peak_megabytes()
             ours = job_rate(name, paths, Path(folder, f"{number}.csv"))
+            bare = (bare + bare_rate(name, paths[0])) / 2  # A machine's speed drifts.
             print(
                 f"{name}: {ours:.0f} images/s, {ours / bare:.0%} of the bare model's {bare:.0f}; "
                 f"the peak memory grew by {peak_megabytes() - memory:.0f} MB"

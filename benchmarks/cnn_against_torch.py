@@ -24,7 +24,7 @@ from vld_jax.scoring.runner import Runner
 from vld_jax.support.cores import core_count
 
 PICTURE_TILES = 480  # 1920×1024
-SCORING_BATCH = 16  # As TileScorer uses
+SCORING_BATCH = 64  # As TileScorer uses
 TRAINING_TILES = 64  # 32 pairs
 LAYOUTS = (torch.contiguous_format, torch.channels_last)
 

@@ -35,7 +35,7 @@ def test_scoring(tmp_path):
     done = run("vld score", tmp_path)
     assert done.returncode == 0, done.stderr
     pictures = len(list(read_pictures(tmp_path / "clip.mp4")))
-    assert len(done.stdout.splitlines()) == 1 + pictures
+    assert len((tmp_path / "scores.csv").read_text().splitlines()) == 2 + pictures
 
 
 def test_checking_and_repairing(tmp_path):

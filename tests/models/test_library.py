@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -119,3 +120,11 @@ def test_what_is_no_model_or_no_picture_is_named():
         models.load("piqe")
     with pytest.raises(InputError, match=r"not \(2, 3, 64, 64\)"):
         models.load("cnn")(np.zeros((2, 3, 64, 64)))
+
+
+def test_the_manuals_example():
+    page = (Path(__file__).parents[2] / "docs" / "library.md").read_text()
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    np.testing.assert_allclose(names["maps"].tile_scores.mean((1, 2)), names["scores"], rtol=1e-5)
+    assert names["gradient"].any()

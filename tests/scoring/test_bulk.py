@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 import unicodedata
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -23,6 +24,7 @@ from vld_jax.media.video.y4m import write_y4m
 from vld_jax.scoring.loading import RandomScorer
 from vld_jax.scoring.runner import Runner
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 COLUMNS = ["file", "image", "frame", "score", "error"]
 RANDOM = "--model=random"
 
@@ -261,7 +263,7 @@ def test_batches_fill_across_sizes_with_one_compilation(photos, vld, model, monk
     with jax.log_compiles():
         vld("score", "many", "--model", model, "--out", "a.csv").assert_refused("7.png")
     assert "Compiling jit(apply)" not in caplog.text
-    assert len(fills) > 3 and fills.count(1) >= len(fills) - 1
+    assert len(fills) > 2 and fills.count(1) >= len(fills) - 1
 
 
 def test_hosts_share_the_inputs(photos, vld, scored, tmp_path):
@@ -285,3 +287,12 @@ def test_hosts_with_a_coordinator(photos, vld, tmp_path):
     hosts = [subprocess.Popen([*command, "--processes=2", f"--process-id={n}"]) for n in (0, 1)]
     assert [host.wait() for host in hosts] == [0, 0] and vld(*job, "whole.csv").status == 0
     assert read_rows(tmp_path / "a.csv") == read_rows(tmp_path / "whole.csv")
+
+
+def test_a_job_folder_of_format_1_goes_on(vld, scored, tmp_path):
+    """It was stopped after two scores. Only a dataset's journal holds no local path."""
+    shutil.copytree(FIXTURES / "job_v1", tmp_path, dirs_exist_ok=True)
+    job = ["score", "--dataset=qp37", "--split=train", "--data-dir", FIXTURES / "dataset_v1"]
+    assert vld(*job, RANDOM, "--out", tmp_path / "scores.csv", "--json").json()["reused"] == 2
+    assert len(scored) == 19 and vld(*job, RANDOM, "--out", tmp_path / "whole.csv").status == 0
+    assert read_rows(tmp_path / "scores.csv") == read_rows(tmp_path / "whole.csv")

@@ -135,4 +135,4 @@ def test_fast_gives_an_image_in_windows_what_it_gives_it_in_bands(shape):
 def test_a_still_video_is_not_held_back(cnn):
     frames = iter(clip(0, 1) * 1000)
     next(TileScorer(cnn).score_each(frames, None))
-    assert len(list(frames)) > 800
+    assert len(list(frames)) > 500

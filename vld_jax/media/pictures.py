@@ -43,7 +43,7 @@ def _reader(path: Path, size: tuple[int, int] | None) -> Iterator[Picture]:
         return map(read_image, frame_files(path) or _with_suffix(path, PHOTO_SUFFIXES))
     require_file(path)
     suffix = path.suffix.lower()
-    if photo_brand(path) or suffix in IMAGE_SUFFIXES:
+    if suffix in IMAGE_SUFFIXES or photo_brand(path):
         return iter([read_image(path)])
     if suffix == ".yuv":
         return read_raw(path, size)

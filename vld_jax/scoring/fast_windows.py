@@ -43,7 +43,7 @@ class WindowRunner:
     def __init__(self, model: Fast) -> None:
         self._halo = model.settings.depth + 1
         self._side = (_STEP_BLOCKS + 2 * self._halo) * BLOCK
-        self._run = Runner(model, rows_a_device(self._side**2 // 4))  # Its pixels are cheap.
+        self._run = Runner(model, rows_a_device(self._side // 2))  # Its pixels cost less.
 
     def maps(self, pictures: Iterable[Picture]) -> Iterator[BlockMaps]:
         layouts: collections.deque[list[tuple[Span, Span]]] = collections.deque()

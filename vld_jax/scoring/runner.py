@@ -15,24 +15,28 @@ from vld_jax.support.cores import core_count, ordered_map
 
 _MAX_THREADS = 4  # Each holds a batch's activations.
 _CPU_BATCH_PIXELS, _ACCELERATOR_BATCH_PIXELS = 2**16, 2**20
+_SMALL_TILE, _SMALL_TILE_ROWS = 64, 64
 
 
-def rows_a_device(pixels_a_row: int) -> int:
-    """A CPU is quickest with a batch that fits its cache."""
-    pixels = _CPU_BATCH_PIXELS if jax.default_backend() == "cpu" else _ACCELERATOR_BATCH_PIXELS
-    return max(1, pixels // pixels_a_row)
+def rows_a_device(tile: int) -> int:
+    """A CPU is quickest with a batch that fits its cache, unless the call itself costs much."""
+    if jax.default_backend() != "cpu":
+        return max(1, _ACCELERATOR_BATCH_PIXELS // tile**2)
+    return _SMALL_TILE_ROWS if tile <= _SMALL_TILE else max(1, _CPU_BATCH_PIXELS // tile**2)
 
 
 class Runner:
     """Without a mesh, the model is copied to every device of this host."""
 
     def __init__(self, model: nnx.Module, rows_a_device: int, mesh: Mesh | None = None) -> None:
-        graph, self._state = nnx.split(model)
+        graph, state = nnx.split(model)
+        # Flattening a state at every call would take a tenth of a small model's time.
+        self._weights, structure = jax.tree.flatten(state)
         if mesh is None:
             mesh = devices.local_mesh()
-            self._state = jax.device_put(self._state, devices.replicated(mesh))
+            self._weights = jax.device_put(self._weights, devices.replicated(mesh))
         self.batch_size = rows_a_device * mesh.size
-        self._rows, self._apply = devices.by_row(mesh), _compiled(graph, mesh)
+        self._rows, self._apply = devices.by_row(mesh), _compiled(graph, structure, mesh)
         # One batch cannot fill a CPU's cores. Several devices need their batches in one order.
         self.threads = min(core_count(), _MAX_THREADS) if mesh.size == 1 else 1
 
@@ -63,12 +67,12 @@ class Runner:
             return None
         rows = [*inputs, *[inputs[-1]] * (self.batch_size - len(inputs))]
         batch = np.stack(rows) if len(rows) > 1 else rows[0][None]
-        return self._apply(self._state, devices.from_whole(batch, self._rows))
+        return self._apply(self._weights, devices.from_whole(batch, self._rows))
 
 
 @functools.lru_cache(maxsize=32)
-def _compiled(graph: nnx.GraphDef, mesh: Mesh) -> Callable[..., Any]:
-    def apply(state: nnx.State, batch: jax.Array) -> Any:
-        return nnx.merge(graph, state)(batch)
+def _compiled(graph: nnx.GraphDef, structure: Any, mesh: Mesh) -> Callable[..., Any]:
+    def apply(weights: list[jax.Array], batch: jax.Array) -> Any:
+        return nnx.merge(graph, jax.tree.unflatten(structure, weights))(batch)
 
     return jax.jit(apply, out_shardings=devices.replicated(mesh))

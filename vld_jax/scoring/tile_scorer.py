@@ -35,7 +35,7 @@ class TileScorer(Scorer):
         self.settings, self.reuse_tiles = model.settings, reuse_tiles
         self.stride = self.settings.stride if stride is None else stride
         check_stride(self.stride, self.settings.tile)
-        self._model, self._run = model, Runner(model, rows_a_device(self.settings.tile**2), mesh)
+        self._model, self._run = model, Runner(model, rows_a_device(self.settings.tile), mesh)
         self.tiles_scored = 0
 
     def score_each(self, pictures: Iterator[Picture], previous: Picture | None) -> Iterator[float]:

@@ -40,7 +40,8 @@ def read_image(path: Path) -> RgbPicture:
     try:
         with warnings.catch_warnings(action="ignore"), _open(path) as image:
             check_size(*image.size, path)
-            return RgbPicture(_eight_bit_rgb(ImageOps.exif_transpose(image), path))
+            ImageOps.exif_transpose(image, in_place=True)
+            return RgbPicture(_eight_bit_rgb(image, path))
     except InputError:
         raise
     except Image.DecompressionBombError:
@@ -56,7 +57,7 @@ def _eight_bit_rgb(image: Image.Image, path: Path) -> np.ndarray:
         raise InputError(f"{path}: floating-point samples have no fixed range; save 8 or 16 bits")
     if image.mode.startswith("I"):  # Pillow would clip 16-bit grey rather than scale it.
         return np.stack([to_bytes(np.asarray(image) / 257)] * 3, axis=-1)
-    return np.asarray(image.convert("RGB"))
+    return np.asarray(image if image.mode == "RGB" else image.convert("RGB"))
 
 
 def write_image(path: PathLike, pixels: np.ndarray, inputs: Iterable[PathLike] = ()) -> None:

@@ -57,7 +57,7 @@ class Job:
                 else:
                     summary.complete = self._write_shared(out, folder, share, rows)
             finally:
-                journal.save()
+                journal.close()
         summary.reused = journal.reused
         return summary
 

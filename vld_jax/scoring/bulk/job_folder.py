@@ -49,7 +49,8 @@ class JobFolder:
         self._out, self._url = out, bucket_url(out)
         self._location = f"{self._url or os.fspath(out)}.job"
         self._local = scratch if self._url else Path(self._location)
-        self._settings = json.loads(to_json(settings))
+        # Flags that are not set are left out, so that a later release can add more.
+        self._settings = json.loads(to_json({name: v for name, v in settings.items() if v}))
         self._own = digest(sorted(self._settings.items()))
 
     def claim(self, paths: Sequence[PathLike], overwrite: bool) -> StoredJournal:
@@ -86,11 +87,11 @@ class JobFolder:
             ) from None
         if is_newer:
             raise InputError(f"{self._location}: a newer release wrote this; upgrade vld")
-        for name, value in self._settings.items():
-            if settings.get(name) != value:
+        for name in self._settings | settings:
+            if (earlier := settings.get(name)) != (now := self._settings.get(name)):
                 raise InputError(
                     f"{self._out}: its rows were scored with another {name} "
-                    f"({settings.get(name)}, not {value}); {_WAY_OUT}"
+                    f"({earlier or 'none'}, not {now or 'none'}); {_WAY_OUT}"
                 )
         if dropped := sorted(filter(os.path.exists, paths - set(given))):
             raise InputError(f"{self._out}: it would lose its rows for {dropped[0]}; {_WAY_OUT}")

@@ -11,6 +11,7 @@ import time
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import TextIO
 
 from vld_jax.support.locations import bucket_url, joined
 from vld_jax.support.outputs import write_text
@@ -42,7 +43,8 @@ class StoredJournal(Journal):
         self._scores: dict[tuple[str, int], float] = {}
         self._counts: dict[str, int] = {}
         self._unsaved: list[str] = []
-        self._saved_at, self._name = time.monotonic(), uuid.uuid4().hex
+        self._saved_at = time.monotonic()
+        self._file: TextIO | None = None
         for entry in (entry for path in earlier for entry in _entries(path)):
             match entry:
                 case [str(key), int(index), float(score)]:
@@ -57,29 +59,37 @@ class StoredJournal(Journal):
         return scores, self._counts.get(key) == len(scores)
 
     def add(self, version: str, index: int, score: float) -> None:
-        if (_key(version), index) in self._scores:
+        if (key := _key(version), index) in self._scores:
             self.reused += 1
         else:
-            self._append([_key(version), index, score])
+            self._append([key, index, score])
 
     def finish(self, version: str, count: int) -> None:
-        if _key(version) not in self._counts:
-            self._append([_key(version), count])
+        if (key := _key(version)) not in self._counts:
+            self._append([key, count])
 
     def _append(self, entry: list[object]) -> None:
-        self._unsaved.append(json.dumps(entry) + "\n")
-        if not self._is_remote or time.monotonic() > self._saved_at + _UPLOAD_SECONDS:
-            self.save()
-
-    def save(self) -> None:
-        if not self._unsaved:
+        line = json.dumps(entry) + "\n"
+        if not self._is_remote:
+            self._file = self._file or Path(self._new_name()).open("w", buffering=1)  # noqa: SIM115
+            self._file.write(line)
             return
-        if self._is_remote:  # An object cannot grow.
-            write_text(joined(self._folder, uuid.uuid4().hex + SUFFIX), "".join(self._unsaved))
-        else:
-            with Path(self._folder, self._name + SUFFIX).open("a") as file:
-                file.writelines(self._unsaved)
+        self._unsaved.append(line)
+        if time.monotonic() > self._saved_at + _UPLOAD_SECONDS:
+            self._upload()
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+        if self._unsaved:
+            self._upload()
+
+    def _upload(self) -> None:
+        write_text(self._new_name(), "".join(self._unsaved))  # An object cannot grow.
         self._unsaved, self._saved_at = [], time.monotonic()
+
+    def _new_name(self) -> str:
+        return joined(self._folder, uuid.uuid4().hex + SUFFIX)
 
 
 def _key(version: str) -> str:
