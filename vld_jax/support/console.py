@@ -26,8 +26,8 @@ def progress(items: Iterable[T], description: str, total: int | None = None) -> 
 
 
 @contextlib.contextmanager
-def byte_progress(description: str) -> Iterator[Callable[[int], object]]:
-    with tqdm(desc=description, unit="B", unit_scale=True, leave=False, disable=None) as bar:
+def byte_progress(description: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
+    with tqdm(None, description, total, False, unit="B", unit_scale=True, disable=None) as bar:
         yield bar.update
 
 

@@ -42,6 +42,15 @@ class BitReader:
     def flag(self) -> bool:
         return self.bits(1) == 1
 
+    def ends_here(self) -> bool:
+        """Whether a stop bit comes next, and then zeros up to a byte's end."""
+        padding = 8 - self.position % 8
+        return self.position < 8 * len(self.data) and self.bits(padding) == 1 << padding - 1
+
+    @property
+    def has_bytes_left(self) -> bool:
+        return any(self.data[(self.position + 7) // 8 :])
+
     def index(self, choices: int) -> int:
         """A fixed-length number below `choices`."""
         value = self.bits(max(choices - 1, 0).bit_length())

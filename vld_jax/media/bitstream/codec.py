@@ -23,6 +23,10 @@ class SequenceSet(Protocol):
     reorder_depth: int
 
 
+class PictureSet(Protocol):
+    sps_id: int
+
+
 class Sets(Protocol):
     """The parameter sets in force, by identifier."""
 
@@ -31,7 +35,7 @@ class Sets(Protocol):
     @property
     def sequence(self) -> Mapping[int, SequenceSet]: ...
     @property
-    def picture(self) -> Mapping[int, object]: ...
+    def picture(self) -> Mapping[int, PictureSet]: ...
     @property
     def is_arithmetic(self) -> bool: ...
     def update(self, nals: Iterable[bytes]) -> None: ...
@@ -73,6 +77,13 @@ class OrderTracker(Protocol):
 
     def advance(self, unit: Nals) -> Position | None: ...
     def peek(self, unit: Nals) -> Position | None: ...
+
+
+class GapFinder(Protocol):
+    order: tuple[int, int] | None  # Of the last picture, if that is a frame
+
+    def __call__(self, unit: Nals) -> bool:
+        """Whether this picture misses another."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -143,7 +154,9 @@ class Storage:
     # For what is not a slice, and whether its container puts it with one. It may raise Malformed
     # or Unsupported.
     vet: Callable[[bytes, Any, bool], None]
-    gap_finder: Callable[[Nals], Callable[[Nals], bool]]  # Whether a picture misses another
+    gap_finder: Callable[[Nals], GapFinder]
+    # How many rare values a parameter set has. None if it does not end as the standard says.
+    set_oddities: Callable[[bytes], int | None]
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)

@@ -1,12 +1,23 @@
 """The parameter sets in force at one point of a stream."""
 
-from collections.abc import Iterable
+import dataclasses
+from collections.abc import Callable, Iterable
 from typing import Any, Generic, Self, TypeVar
 
 from vld_jax.media.bitstream.bits import Malformed, Unsupported
 
 Sps = TypeVar("Sps", bound=Any)
 Pps = TypeVar("Pps", bound=Any)
+
+
+def oddity_count() -> Any:
+    """A field for how many rare values a parameter set has. It is None unless the set ends well."""
+    return dataclasses.field(default=0, compare=False, repr=False)
+
+
+def is_odd_rate(ticks: int, ticks_a_second: int) -> bool:
+    """Encoders state the pictures or the fields of a second, or the container's clock."""
+    return not ticks or not (0.1 <= ticks_a_second / ticks <= 500 or ticks_a_second % 1000 == 0)
 
 
 class BaseSets(Generic[Sps, Pps]):
@@ -43,3 +54,10 @@ class BaseSets(Generic[Sps, Pps]):
             raise Unsupported("the stream's sequence parameter set is missing")
         sps = self.sequence[pps.sps_id]
         return sps, pps if sps.allows_extensions else pps.without_extensions
+
+
+def require_readable(parse: Callable[[bytes], object], nal: bytes) -> None:
+    try:
+        parse(nal)
+    except Malformed as fault:
+        raise Malformed(f"a parameter set is wrong: {fault}") from None

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from vld_jax.media.bitstream.bits import Malformed
 from vld_jax.media.codecs import CODECS
 from vld_jax.media.containers.faults import Broken
-from vld_jax.media.containers.parts import Track
+from vld_jax.media.containers.parts import Track, configured_track
 from vld_jax.media.containers.view import Fields, FileView
 
 _MOST_CHILDREN = 2**17
@@ -37,38 +37,34 @@ class Box:
 
     @classmethod
     def at(cls, view: FileView, start: int, parent_end: int) -> "Box":
-        head = view.read(start, 16)
+        head = view.read(start, 8)
         size, body = int.from_bytes(head[:4]), start + 8
         if size == 1:
-            size, body = int.from_bytes(head[8:]) or 1, start + 16
+            size, body = int.from_bytes(view.read(start + 8, 8)) or 1, start + 16
         return cls(view, head[4:8], start, body, start + size if size else parent_end)
 
     def fields(self) -> Fields:
         return Fields(self.view, self.body, self.end, f"the {shown(self.kind)} box")
 
     def children(self, skip: int = 0) -> Iterator["Box"]:
+        """As players do, it stops at what is no box. `box_flaws` tells whether that matters."""
         at = self.body + skip
         for count in itertools.count():
-            # QuickTime may end a list with a few zeros.
-            if at + 8 > self.end or (at + 8 == self.end and not any(self.view.read(at + 4, 4))):
+            if at + 8 > self.end:
                 return
             child = Box.at(self.view, at, self.end)
             if not (is_name(child.kind) and child.body <= child.end <= self.end):
-                raise Broken(at, f"a box inside {shown(self.kind)} is broken")
+                return
             if count > _MOST_CHILDREN:
                 raise Broken(at, f"{shown(self.kind)} holds over {_MOST_CHILDREN:,} boxes")
             yield child
             at = child.end
 
     def each(self, kind: bytes, skip: int = 0) -> Iterator["Box"]:
-        """For a kind that may be absent, so that only its name could show the damage."""
-        for child in self.children(skip):
-            require_no_near_miss(child, [kind])
-            if child.kind == kind:
-                yield child
+        return (child for child in self.children(skip) if child.kind == kind)
 
     def find(self, *kinds: bytes, skip: int = 0) -> "Box | None":
-        return next(iter([child for child in self.children(skip) if child.kind in kinds]), None)
+        return next((child for child in self.children(skip) if child.kind in kinds), None)
 
     def child(self, *kinds: bytes, skip: int = 0) -> "Box":
         if found := self.find(*kinds, skip=skip):
@@ -101,7 +97,16 @@ def coded_track(owner: Box, kind: bytes, properties: list[Box], is_sequence: boo
         )
     record = box.view.read(box.body, min(box.end - box.body, _LONGEST_CONFIGURATION))
     try:
-        length_size, sets = codec.storage.parse_configuration(record)
+        track = configured_track((box.start,), codec, record, box.body)
     except Malformed as fault:
         raise Broken(box.body + fault.offset, f"the {shown(box.kind)} box is broken") from None
-    return Track((box.start,), codec, sets, length_size, is_sequence)
+    return dataclasses.replace(track, is_sequence=is_sequence)
+
+
+def data_is_elsewhere(owner: Box, index: int, skip: int = 0) -> bool:
+    """Whether this data reference names another file. Its flag alone is often wrong."""
+    references = (information := owner.find(b"dinf", skip=skip)) and information.find(b"dref")
+    entry = references and next(itertools.islice(references.children(8), index - 1, None), None)
+    if not entry or entry.end <= entry.body + 4 or entry.fields().number(4) & 1:
+        return False
+    return any(entry.view.read(entry.body + 4, min(entry.end - entry.body - 4, 1024)))

@@ -4,7 +4,15 @@ import bisect
 from collections.abc import Iterator, Sequence
 
 from vld_jax.media.containers.framing import SHORT_START_CODE
-from vld_jax.media.containers.parts import MAX_SAMPLE_BYTES, Part, Piece, Sample, Track, Unread
+from vld_jax.media.containers.parts import (
+    MAX_SAMPLE_BYTES,
+    SKIPPED,
+    Part,
+    Piece,
+    Sample,
+    Track,
+    Unread,
+)
 from vld_jax.media.containers.view import FileView
 
 _HEAD_BYTES = 8  # Enough to tell what a NAL unit is
@@ -85,7 +93,20 @@ class Splitter:
 
 
 def read_elementary(view: FileView, track: Track) -> Iterator[Part]:
-    splitter = Splitter(track)
-    for offset, chunk in view.chunks(0, view.size):
-        yield from splitter.feed(chunk, [(0, offset)])
+    for part in _split_file(view, Splitter(track)):
+        is_wanted = not isinstance(part, Sample) or view.wants_sample(part.offset(0))
+        yield part if is_wanted else SKIPPED
+
+
+def _split_file(view: FileView, splitter: Splitter) -> Iterator[Part]:
+    size = view.packets_at_once * 256
+    for offset in range(view.first_wanted, view.size, size):
+        chunk, unreadable = view.read_around_faults(offset, size)
+        start = 0
+        for fault in unreadable:
+            yield from splitter.feed(chunk[start : fault.offset - offset], [(0, offset + start)])
+            splitter.note_loss()
+            yield fault
+            start = (fault.end or 0) - offset
+        yield from splitter.feed(chunk[start:], [(0, offset + start)])
     yield from splitter.finish()

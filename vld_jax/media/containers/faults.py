@@ -2,6 +2,8 @@
 
 import dataclasses
 import enum
+from collections.abc import Iterable
+from typing import NamedTuple
 
 CUT_OFF = "the file is cut off"
 
@@ -23,6 +25,11 @@ class FaultKind(enum.StrEnum):
     STRAY_BYTES = "stray_bytes"
     MISSING_PICTURE = "missing_picture"
     RADIO_FRAME = "radio_frame"
+    PARAMETER_SET = "parameter_set"
+    GARBAGE = "garbage"
+    DECODING = "decoding"
+    CHANGED = "changed"
+    NOTE = "note"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,9 +39,57 @@ class Fault:
     place: str | None = None  # The picture or tile, in words
     time: float | None = None  # In seconds
     kind: FaultKind = FaultKind.CONTAINER
+    end: int | None = None  # Of a whole stretch of bytes that is at fault
 
     def where(self) -> str:
+        if self.end is not None:
+            return f"bytes {self.offset:,} to {self.end - 1:,}"
         return describe_place(self.offset, self.place, self.time)
+
+
+def joined_stretches(faults: Iterable[Fault]) -> list[Fault]:
+    """Of faults in the order of the file, stretches that touch and have one reason become one."""
+    joined: list[Fault] = []
+    for fault in faults:
+        last = joined[-1] if joined and joined[-1].reason == fault.reason else None
+        if last and last.end and fault.end and last.end >= fault.offset:
+            joined[-1] = dataclasses.replace(last, end=max(last.end, fault.end))
+        else:
+            joined.append(fault)
+    return joined
+
+
+@dataclasses.dataclass(frozen=True)
+class Note:
+    """A flaw that players ignore, and that loses no picture."""
+
+    offset: int
+    reason: str
+
+    def as_fault(self) -> Fault:
+        return Fault(self.offset, self.reason, kind=FaultKind.NOTE)
+
+
+class Flip(NamedTuple):
+    offset: int
+    mask: int
+
+
+@dataclasses.dataclass(frozen=True)
+class FlippedBit:
+    """A fault that one wrong bit explains. It is one of `flips`."""
+
+    fault: Fault
+    flips: tuple[Flip, ...]
+
+
+def flip_between(offset: int, found: bytes, meant: bytes) -> Flip | None:
+    """None unless the bytes at this offset are one bit from what was meant."""
+    difference = int.from_bytes(found) ^ int.from_bytes(meant)
+    if len(found) != len(meant) or difference.bit_count() != 1:
+        return None
+    from_end, bit = divmod(difference.bit_length() - 1, 8)
+    return Flip(offset + len(found) - 1 - from_end, 1 << bit)
 
 
 def describe_place(offset: int, place: str | None, time: float | None) -> str:

@@ -9,12 +9,14 @@ from vld_jax.media.containers.faults import Broken, Fault, FaultKind
 from vld_jax.media.containers.files import ANNEX_B_SUFFIXES, opening_codec
 from vld_jax.media.containers.framing import SHORT_START_CODE
 from vld_jax.media.containers.matroska import is_matroska, read_matroska
+from vld_jax.media.containers.motion_photos import find_motion_video, read_motion_jpeg
 from vld_jax.media.containers.mp4 import is_mp4, read_mp4
-from vld_jax.media.containers.parts import Part, Sample, Track, Unread
-from vld_jax.media.containers.transport_stream import find_packets, read_transport_stream
+from vld_jax.media.containers.parts import Extents, Part, Sample, Track, Unread
+from vld_jax.media.containers.signatures import MEDIA_SUFFIXES, is_other_format
+from vld_jax.media.containers.transport_stream import read_transport_stream
+from vld_jax.media.containers.ts_packets import find_packets, packet_headers
 from vld_jax.media.containers.view import FileView
 
-_SUFFIXES = {".heic", ".heif", ".hif", ".mp4", ".m4v", ".mov", ".mkv", ".mts", ".m2ts"}
 _HEAD_BYTES = 2**14
 # Items may share data, but an index that lists the file over and over is broken.
 _MOST_REREADING = 16
@@ -28,7 +30,7 @@ Reader = Callable[[FileView], Iterator[Part]]
 def is_container(view: FileView, suffix: str) -> bool:
     """A file whose beginning the disk cannot read counts, so that this is reported."""
     try:
-        return _reader_for(view.read(0, _HEAD_BYTES), suffix.lower()) is not None
+        return _reader_for(view, suffix.lower()) is not None
     except Broken:
         return True
 
@@ -37,7 +39,7 @@ def read_parts(view: FileView, suffix: str = "") -> Iterator[Part]:
     """The suffix counts only where the content says nothing, as when it has been wiped."""
     allowance = _MOST_REREADING * view.size
     try:
-        read = _reader_for(view.read(0, _HEAD_BYTES), suffix.lower())
+        read = _reader_for(view, suffix.lower())
         for part in read(view) if read else [Unread(OTHER_FORMAT)]:
             allowance -= len(part.data) if isinstance(part, Sample) else 0
             if allowance < 0:
@@ -47,25 +49,42 @@ def read_parts(view: FileView, suffix: str = "") -> Iterator[Part]:
         yield fault.as_fault()
 
 
-def _reader_for(head: bytes, suffix: str) -> Reader | None:
+def headers_near(view: FileView, suffix: str, offset: int, reach: int) -> Extents:
+    """Those that lie among the bytes of the samples, the nearest first. Only MPEG-TS has any."""
+    head = view.peek(_HEAD_BYTES)
+    if is_mp4(head) or is_matroska(head) or not (packets := _packets_of(head, suffix.lower())):
+        return ()
+    return packet_headers(view, *packets, offset, reach)
+
+
+def _reader_for(view: FileView, suffix: str) -> Reader | None:
+    head = view.read(0, _HEAD_BYTES)
     if is_mp4(head):
         return read_mp4
     if is_matroska(head):
         return read_matroska
     if codec := opening_codec(head, suffix):
         return functools.partial(read_elementary, track=Track((), codec))
-    if packets := find_packets(head):
-        first, stride = packets
-        if first % stride in (0, 4):  # M2TS puts four bytes before each.
-            return functools.partial(read_transport_stream, first=first % stride, stride=stride)
-        if first < stride or suffix == ".ts":
-            return functools.partial(read_transport_stream, first=first, stride=stride)
-    if suffix in _SUFFIXES | ANNEX_B_SUFFIXES and _is_wiped(head):
+    if packets := _packets_of(head, suffix):
+        return functools.partial(read_transport_stream, first=packets[0], stride=packets[1])
+    if start := find_motion_video(view, head):
+        return functools.partial(read_motion_jpeg, start=start)
+    is_named = suffix in MEDIA_SUFFIXES | ANNEX_B_SUFFIXES
+    if not any(head[:64]) and (is_named or (suffix == ".ts" and head)):
         return _read_wiped
     named = next((each for each in CODECS if suffix in each.storage.suffixes), None)
     if named and SHORT_START_CODE in head:
         return functools.partial(_read_without_beginning, track=Track((), named))
-    return None
+    return _read_garbage if (is_named or suffix == ".ts") and not is_other_format(head) else None
+
+
+def _packets_of(head: bytes, suffix: str) -> tuple[int, int] | None:
+    if not (packets := find_packets(head)):
+        return None
+    first, stride = packets
+    if first % stride in (0, 4):  # M2TS puts four bytes before each.
+        return first % stride, stride
+    return packets if first < stride or suffix == ".ts" else None
 
 
 def _read_wiped(view: FileView) -> Iterator[Part]:
@@ -75,11 +94,12 @@ def _read_wiped(view: FileView) -> Iterator[Part]:
         yield Fault(0, "the file is empty", kind=FaultKind.CUT_OFF)
 
 
+def _read_garbage(view: FileView) -> Iterator[Part]:
+    reason = "it is named as a photo or video, but does not begin as any does"
+    yield Fault(0, reason, kind=FaultKind.GARBAGE)
+
+
 def _read_without_beginning(view: FileView, track: Track) -> Iterator[Part]:
     """Its start is damaged, or it was joined late."""
     yield Unread("its first bytes belong to no picture")
     yield from read_elementary(view, track)
-
-
-def _is_wiped(head: bytes) -> bool:
-    return not any(head[:64])

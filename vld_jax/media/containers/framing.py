@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from vld_jax.media.bitstream.codec import Syntax
 from vld_jax.media.containers.annex_b import START_CODE
 
 SHORT_START_CODE = START_CODE[1:]
@@ -17,13 +18,40 @@ class Layout(NamedTuple):
     wrong_length: int | None = None  # The position of the first length that cannot be right
 
 
-def lay_out(data: bytes, length_size: int) -> Layout:
+def lay_out(data: bytes, length_size: int, syntax: Syntax | None = None) -> Layout:
+    """With `syntax`, it also finds NAL units that share one length."""
     if not length_size:
         return Layout(_after_start_codes(data))
     layout = _after_lengths(data, length_size)
     if layout.wrong_length is not None and data.startswith(START_CODE):
         return Layout(_after_start_codes(data))  # Some muxers leave the start codes in.
-    return layout
+    if not syntax:
+        return layout
+    return layout._replace(
+        spans=[each for span in layout.spans for each in _split(data, span, syntax)]
+    )
+
+
+def has_lengths(data: bytes, length_size: int) -> bool:
+    return _after_lengths(data, length_size).wrong_length is None
+
+
+def _split(data: bytes, span: Span, syntax: Syntax) -> list[Span]:
+    """Some phones put one length before a whole picture, and leave its inner start codes in.
+
+    Others do not escape their SEI, so what follows a start code has to look like a NAL unit.
+    """
+    if data.find(SHORT_START_CODE, *span) < 0:
+        return [span]
+    shift = span.start - len(SHORT_START_CODE)
+    inner = _after_start_codes(SHORT_START_CODE + data[span.start : span.end])
+    spans = [Span(start + shift, end + shift) for start, end in inner]
+    later = [data[start:end] for start, end in spans[1:]]
+    are_units = all(
+        nal[0] < 0x80 and (syntax.is_slice(nal) or (len(nal) > 1 and syntax.is_well_formed(nal)))
+        for nal in later
+    )
+    return spans if spans and are_units else [span]
 
 
 def _after_start_codes(data: bytes) -> list[Span]:
@@ -44,6 +72,9 @@ def _after_lengths(data: bytes, length_size: int) -> Layout:
         end = start + int.from_bytes(data[at:start])
         if end == start and spans and not data[at:].strip(b"\0"):  # Cameras pad with zeros.
             break
+        if end == start < len(data) and at == (spans[-1].end if spans else 0):
+            at = start  # Players pass over an empty NAL unit. Many in a row are a zeroed stretch.
+            continue
         if not start < end <= len(data):
             return Layout(spans, at)
         spans.append(Span(start, end))

@@ -1,13 +1,24 @@
-"""Matroska (RFC 9559), whose elements are those of EBML (RFC 8794)."""
+"""Matroska (RFC 9559): its segment, the clusters in it, and their blocks."""
 
 import dataclasses
-import zlib
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 
-from vld_jax.media.bitstream.bits import Malformed
-from vld_jax.media.codecs import CODECS
-from vld_jax.media.containers.faults import CUT_OFF, Broken, Fault, FaultKind, cut_off
-from vld_jax.media.containers.parts import Checksum, Part, Sample, Track, Unread, read_sample
+from vld_jax.media.containers.ebml import VOID, Element, wrong_checksum
+from vld_jax.media.containers.faults import (
+    CUT_OFF,
+    Broken,
+    Fault,
+    FaultKind,
+    Flip,
+    FlippedBit,
+    Note,
+    cut_off,
+    flip_between,
+)
+from vld_jax.media.containers.framing import has_lengths
+from vld_jax.media.containers.matroska_tracks import Description, read_descriptions
+from vld_jax.media.containers.parts import Part, Sample, Track, Unread, read_sample
 from vld_jax.media.containers.view import FileView
 
 _EBML, _SEGMENT, _CLUSTER, _TRACKS, _INFO = (
@@ -25,67 +36,26 @@ _CUES, _SEEK_HEAD, _TAGS, _CHAPTERS, _FILES = (
     0x1941A469,
 )
 _IN_SEGMENT = (_CLUSTER, _TRACKS, _INFO, _CUES, _SEEK_HEAD, _TAGS, _CHAPTERS, _FILES)
-_VOID, _CRC, _TIMESTAMP, _SIMPLE_BLOCK, _GROUP, _BLOCK = 0xEC, 0xBF, 0xE7, 0xA3, 0xA0, 0xA1
-_IN_CLUSTER = (_VOID, _CRC, _TIMESTAMP, _SIMPLE_BLOCK, _GROUP, 0xA7, 0xAB, 0xAF, 0x5854)
-_TICK, _ENTRY, _NUMBER, _TYPE, _CODEC, _PRIVATE = 0x2AD7B1, 0xAE, 0xD7, 0x83, 0x86, 0x63A2
-_ENCODINGS, _ENCODING, _COMPRESSION, _ALGORITHM, _STRIPPED = 0x6D80, 0x6240, 0x5034, 0x4254, 0x4255
-_VIDEO, _HEADER_STRIPPING = 1, 3
-_LONGEST_VALUE = 2**20
+_CRC, _TIMESTAMP, _SIMPLE_BLOCK, _GROUP, _BLOCK, _TICK = 0xBF, 0xE7, 0xA3, 0xA0, 0xA1, 0x2AD7B1
+_NUMBERS = (_CRC, _TIMESTAMP, 0xA7, 0xAB)  # Elements of a cluster that hold 8 bytes at most
+_IN_CLUSTER = (*_NUMBERS, VOID, _SIMPLE_BLOCK, _GROUP, 0xAF, 0x5854)
+_ANY_IN_SEGMENT = re.compile(b"|".join(re.escape(each.to_bytes(4)) for each in _IN_SEGMENT))
+_LACING = 6  # The bits of a block's flags
 
 
 def is_matroska(head: bytes) -> bool:
     return (int.from_bytes(head[:4]) ^ _EBML).bit_count() <= 1
 
 
-@dataclasses.dataclass(frozen=True)
-class _Element:
-    view: FileView
-    kind: int
-    start: int
-    body: int
-    end: int
-    is_open: bool = False  # A recorder did not know its size. `end` is then its parent's.
-
-    def child_at(self, start: int) -> "_Element":
-        head = self.view.read(start, 12)
-        width = 9 - head[0].bit_length() if head else 1
-        size_width = 9 - head[width].bit_length() if len(head) > width else 1
-        if width > 4 or size_width > 8:
-            raise Broken(start, "an element of the container is broken")
-        body, unknown = start + width + size_width, (1 << 7 * size_width) - 1
-        size = int.from_bytes(head[width : width + size_width]) & unknown
-        end = self.end if size == unknown else body + size
-        if body > self.view.size:
-            raise Broken(self.view.size, CUT_OFF, FaultKind.CUT_OFF)
-        if not body <= end <= self.end:
-            raise Broken(start, "an element of the container has the wrong size")
-        return _Element(self.view, int.from_bytes(head[:width]), start, body, end, size == unknown)
-
-    def children(self) -> Iterator["_Element"]:
-        at = self.body
-        while at < self.end:
-            yield (child := self.child_at(at))
-            at = child.end
-
-    def find(self, kind: int, *deeper: int) -> "_Element | None":
-        found = next((child for child in self.children() if child.kind == kind), None)
-        return found.find(*deeper) if found and deeper else found
-
-    def value(self, *path: int) -> bytes:
-        found = self.find(*path) if path else self
-        size = min(found.end - found.body, _LONGEST_VALUE) if found else 0
-        return self.view.read(found.body if found else 0, size)
-
-    def number(self, *path: int) -> int:
-        return int.from_bytes(self.value(*path)[:8])
-
-
 def read_matroska(view: FileView) -> Iterator[Part]:
-    file = _Element(view, 0, 0, 0, 2**63)
+    file = Element(view, 0, 0, 0, 2**63)
+    if flip := flip_between(0, view.read(0, 4), _EBML.to_bytes(4)):
+        yield FlippedBit(Fault(0, "the container's signature is broken"), (flip,))
+        return
     element = file.child_at(0)
-    if element.kind != _EBML:
-        yield Fault(0, "the container's signature is broken")
-    while (element := file.child_at(element.end)).kind == _VOID:
+    if element.end <= view.size and not element.is_open:
+        yield from _header_flaws(element)
+    while (element := file.child_at(element.end)).kind == VOID:
         pass
     if element.kind != _SEGMENT:
         raise Broken(element.start, "the container's segment is broken")
@@ -93,15 +63,37 @@ def read_matroska(view: FileView) -> Iterator[Part]:
     yield from _Segment(element, min(end, view.size)).parts()
     if end > view.size:
         yield cut_off(view.size)
+    elif _ANY_IN_SEGMENT.match(view.read(end, 4)):
+        yield Fault(element.start, "the container's segment has the wrong size")
     elif end < view.size:
         yield Unread("more follows its first segment", is_matroska(view.read(end, 4)))
 
 
+def _header_flaws(header: Element) -> Iterator[Part]:
+    """Players refuse a file that asks for a later version, or for longer numbers."""
+    limits = {0x42F7: 1, 0x42F2: 4, 0x42F3: 8, 0x4285: 4}
+    for child in header.children():
+        if child.kind in limits and child.number() > limits[child.kind]:
+            yield Fault(child.start, "the container's header is broken")
+
+
+def _unknown(element: Element, needed: Collection[int]) -> FlippedBit | Note:
+    """Players pass over what they do not know, so a misnamed element is lost to them."""
+    names = (each.to_bytes((each.bit_length() + 7) // 8) for each in needed)
+    flips = (
+        flip_between(element.start, element.view.read(element.start, len(n)), n) for n in names
+    )
+    if found := tuple(filter(None, flips)):
+        return FlippedBit(Fault(element.start, "an element of the container is misnamed"), found)
+    return Note(element.start, "the container has an element that is not known")
+
+
 class _Segment:
-    def __init__(self, element: _Element, end: int) -> None:
+    def __init__(self, element: Element, end: int) -> None:
         self._element, self._view, self._end = element, element.view, end
-        self._tracks: dict[int, tuple[Track | Unread | None, bytes]] = {}
+        self._tracks: dict[int, Description] | None = None
         self._tick, self._count, self._at = 1e-3, 0, element.body
+        self._has_cluster = False
 
     def parts(self) -> Iterator[Part]:
         while self._at < self._end:
@@ -111,91 +103,140 @@ class _Segment:
                 self._at = element.end
                 yield from self._read(element)
             except Broken as fault:
-                yield fault.as_fault()
-                self._at = self._next_cluster(max(start + 1, fault.offset))
+                yield self._resume_after(fault, start)
 
-    def _read(self, element: _Element) -> Iterator[Part]:
-        if element.kind == _VOID or (element.kind == _CRC and element.start == self._element.body):
-            return
+    def _resume_after(self, fault: Broken, start: int) -> Fault | Note:
+        self._at = self._search(max(start + 1, fault.offset))
+        # What lies before the tracks' descriptions cannot be a picture that a player would show.
+        is_harmless = not self._has_cluster and not self._tracks and fault.offset == start
+        if is_harmless and int.from_bytes(self._view.read(self._at, 4)) in (_TRACKS, _INFO):
+            return Note(start, "stray bytes lie before the description of the tracks")
+        return fault.as_fault()
+
+    def _search(self, start: int) -> int:
+        """For the next element of the segment."""
+        for at in range(start, self._end, 2**16):
+            chunk, _ = self._view.read_around_faults(at, 2**16 + 3)
+            if found := _ANY_IN_SEGMENT.search(chunk):
+                return at + found.start()
+        return self._end
+
+    def _read(self, element: Element) -> Iterator[Part]:
         if element.kind not in _IN_SEGMENT:
-            raise Broken(element.start, "an element of the container is broken")
-        if element.kind in (_CLUSTER, _TRACKS, _INFO) and element.end <= self._view.size:
-            yield from _wrong_checksum(element)
+            yield from self._pass_over(element)
+            return
+        if element.kind == _CLUSTER:
+            self._has_cluster = True
+            if self._tracks is None:
+                yield from self._read_later_tracks(element)
+            if element.end <= self._view.first_wanted:
+                return
+        elif element.is_open:
+            raise Broken(element.start, "an element of the container has the wrong size")
+        elif self._hides_element(element):
+            yield Fault(element.start, "an element of the container is too long, and hides another")
+        if element.end <= self._view.size and not self._view.first_wanted:
+            yield from wrong_checksum(element, matters=element.kind in (_CLUSTER, _TRACKS, _INFO))
         if element.kind == _CLUSTER:
             yield from self._read_cluster(element)
         elif element.kind == _INFO:
             self._tick = (element.number(_TICK) or 10**6) / 1e9
-        elif element.kind == _TRACKS:
-            entries = (entry for entry in element.children() if entry.kind == _ENTRY)
-            self._tracks = {entry.number(_NUMBER): _describe(entry) for entry in entries}
+        elif element.kind == _TRACKS and self._tracks is None:
+            yield from self._read_tracks(element)
 
-    def _read_cluster(self, cluster: _Element) -> Iterator[Part]:
+    def _pass_over(self, element: Element) -> Iterator[Part]:
+        """Garbage too can look like an element, but then no other follows it."""
+        is_usual = element.kind == VOID or (element.kind == _CRC and not self._has_cluster)
+        following = self._view.read(element.end, 4)
+        is_followed = element.end == self._end or following[:1] == bytes([VOID])
+        is_followed |= bool(_ANY_IN_SEGMENT.match(following))
+        if self._hides_element(element) or not (is_usual or is_followed):
+            raise Broken(element.start, "an element of the container is broken")
+        if not is_usual:
+            yield _unknown(element, (_CLUSTER, _TRACKS, _INFO))
+
+    def _hides_element(self, element: Element) -> bool:
+        """Whether a cluster begins where this would end, with one bit less in its size."""
+        size = element.end - element.body
+        ends = (element.end - (1 << bit) for bit in range(size.bit_length()) if size >> bit & 1)
+        hidden = [_CLUSTER.to_bytes(4)] + [_TRACKS.to_bytes(4)] * (element.kind != VOID)
+        return element.kind != _SEEK_HEAD and any(self._view.read(e, 4) in hidden for e in ends)
+
+    def _read_later_tracks(self, cluster: Element) -> Iterator[Part]:
+        """An editor moves the description behind the clusters when it outgrows its place."""
+        element = cluster
+        while element.end < self._end and not element.is_open:
+            try:
+                element = self._element.child_at(element.end)
+            except Broken:
+                break
+            if element.kind == _TRACKS:
+                yield from self._read_tracks(element)
+                return
+        self._tracks = {}
+        yield Fault(cluster.start, "the description of the tracks is missing")
+
+    def _read_tracks(self, tracks: Element) -> Iterator[Part]:
+        self._tracks = {}
+        yield from read_descriptions(tracks, self._tracks)
+
+    def _read_cluster(self, cluster: Element) -> Iterator[Part]:
         at, clock = cluster.body, 0
         while at < min(cluster.end, self._end):
             child = cluster.child_at(at)
             if cluster.is_open and child.kind in _IN_SEGMENT:
                 self._at = at
                 return
-            if child.kind not in _IN_CLUSTER:
+            is_too_long = child.kind in _NUMBERS and child.end - child.body > 8
+            if child.kind in _IN_SEGMENT or child.is_open or is_too_long:
                 raise Broken(at, "an element of the container is broken")
-            if child.end > self._view.size:
+            if child.kind not in _IN_CLUSTER:
+                yield self._unknown_in(cluster, child)
+            elif child.end > self._view.size:
                 raise Broken(self._view.size, CUT_OFF, FaultKind.CUT_OFF)
-            if child.kind == _TIMESTAMP:
+            elif child.kind == _TIMESTAMP:
                 clock = child.number()
-            elif child.kind in (_SIMPLE_BLOCK, _GROUP):
-                yield from self._read_block(child, clock)
+            elif child.kind in (_SIMPLE_BLOCK, _GROUP) and self._tracks:
+                yield from self._read_block(child, clock, self._tracks)
             at = child.end
 
-    def _read_block(self, element: _Element, clock: int) -> Iterator[Part]:
+    def _unknown_in(self, cluster: Element, child: Element) -> FlippedBit | Note:
+        following = self._view.read(child.end, 1)
+        is_followed = following and following[0] in (*_IN_CLUSTER, _CLUSTER >> 24)
+        if not is_followed and child.end != min(cluster.end, self._end):
+            raise Broken(child.start, "an element of the container is broken")
+        return _unknown(child, (_SIMPLE_BLOCK, _GROUP, _TIMESTAMP))
+
+    def _read_block(
+        self, element: Element, clock: int, tracks: dict[int, Description]
+    ) -> Iterator[Part]:
         block = element.find(_BLOCK) if element.kind == _GROUP else element
         head = self._view.read(block.body, min(block.end - block.body, 11)) if block else b""
         width = 9 - head[0].bit_length() if head else 9
         number = int.from_bytes(head[:width]) & (1 << 7 * width) - 1
-        if not block or len(head) < width + 3 or number not in self._tracks:
+        if not block or len(head) < width + 3 or number not in tracks:
             raise Broken(element.start, "a block of the container is broken")
-        (track, stripped), start = self._tracks[number], block.body + width + 3
-        if isinstance(track, Unread):
-            yield track
-        elif track and head[width + 2] & 6:
-            yield Unread("several pictures are laced into one block")
-        elif track and start < block.end:
-            self._count += 1
-            time = self._tick * (clock + int.from_bytes(head[width : width + 2], signed=True))
-            extent = start - len(stripped), block.end - start + len(stripped)
-            part = read_sample(self._view, track, [extent], f"picture {self._count}", time)
-            if stripped and isinstance(part, Sample):
-                part = dataclasses.replace(part, data=stripped + part.data[len(stripped) :])
-            yield part
-
-    def _next_cluster(self, start: int) -> int:
-        for at in range(start, self._end, 2**16):
-            if (found := self._view.read(at, 2**16 + 3).find(_CLUSTER.to_bytes(4))) >= 0:
-                return at + found
-        return self._end
+        description, start = tracks[number], block.body + width + 3
+        if not isinstance(description.track, Track) or start == block.end:
+            yield from [description.track] if isinstance(description.track, Unread) else ()
+            return
+        self._count += 1
+        time = self._tick * (clock + int.from_bytes(head[width : width + 2], signed=True))
+        stripped = description.stripped
+        extent = start - len(stripped), block.end - start + len(stripped)
+        part = read_sample(self._view, description.track, [extent], f"picture {self._count}", time)
+        if isinstance(part, Sample):
+            data = stripped + part.data[len(stripped) :]
+            part = dataclasses.replace(part, data=data, track=description.track_for(data))
+            if lacing := head[width + 2] & _LACING:
+                part = _laced(part, Flip(start - 1, lacing))
+        yield part
 
 
-def _describe(entry: _Element) -> tuple[Track | Unread | None, bytes]:
-    """And the bytes that were stripped from the start of each sample."""
-    if entry.number(_TYPE) != _VIDEO:
-        return None, b""
-    name = entry.value(_CODEC).rstrip(b"\0")[:40]
-    if not (codec := next((each for each in CODECS if each.storage.matroska_name == name), None)):
-        return Unread(f"its video is {repr(name)[1:]}, which vld does not read"), b""
-    compression = _ENCODINGS, _ENCODING, _COMPRESSION
-    if entry.find(_ENCODINGS) and entry.number(*compression, _ALGORITHM) != _HEADER_STRIPPING:
-        return Unread("its video is encrypted, or compressed once more"), b""
-    try:
-        length_size, sets = codec.storage.parse_configuration(entry.value(_PRIVATE))
-    except Malformed:
-        raise Broken(entry.start, "a track's description is broken") from None
-    return Track((entry.start,), codec, sets, length_size), entry.value(*compression, _STRIPPED)
-
-
-def _wrong_checksum(element: _Element) -> Iterator[Checksum]:
-    if element.is_open or element.view.read(element.body, 2) != bytes([_CRC, 0x84]):
-        return
-    start, found = element.body + 6, 0
-    for _, chunk in element.view.chunks(start, element.end):
-        found = zlib.crc32(chunk, found)
-    if difference := found ^ int.from_bytes(element.view.read(start - 4, 4), "little"):
-        yield Checksum(start, element.end, difference)
+def _laced(sample: Sample, flip: Flip) -> Part:
+    """A table of sizes should come first. If the NAL units do, the flag is wrong."""
+    size = sample.track.length_size
+    if size and flip.mask != _LACING and has_lengths(sample.data, size):
+        fault = Fault(flip.offset, "a block of the container is broken", sample.place, sample.time)
+        return FlippedBit(fault, (flip,))
+    return Unread("several pictures are laced into one block")

@@ -1,19 +1,21 @@
 """The samples of an MP4's video tracks, from its tables and from its fragments."""
 
 import collections
-import contextlib
 import dataclasses
 import itertools
 from collections.abc import Iterator
 
-from vld_jax.media.containers.boxes import Box, coded_track, shown
-from vld_jax.media.containers.faults import Broken
-from vld_jax.media.containers.parts import Part, Track, Unread, read_sample
+from vld_jax.media.containers import mp4_tables
+from vld_jax.media.containers.boxes import Box, coded_track, data_is_elsewhere, shown
+from vld_jax.media.containers.faults import Broken, cut_off
+from vld_jax.media.containers.mp4_times import time_flaws
+from vld_jax.media.containers.parts import OtherTrack, Part, Track, Unread, read_sample
 from vld_jax.media.containers.view import FileView
 
 _VIDEO_HANDLERS = (b"vide", b"pict", b"auxv")
 _VISUAL_ENTRY_BYTES = 78
 _ENCRYPTED = (b"encv", b"drmi")
+_TABLES_DISAGREE = "a track's tables disagree about its samples"
 
 
 @dataclasses.dataclass
@@ -26,22 +28,31 @@ class Defaults:
 
 
 class VideoTrack:
-    """A track of any other kind has no `descriptions`, and so gives nothing."""
+    """A track of any other kind has no `descriptions`. Only the end of its data is checked.
 
-    def __init__(self, trak: Box, name: str, defaults: Defaults) -> None:
+    Offsets in the tables count from `origin`, where the MP4 begins in the file.
+    """
+
+    def __init__(self, trak: Box, name: str, defaults: Defaults, origin: int = 0) -> None:
         self._view: FileView = trak.view
+        self._trak, self.origin, self.end_of_data = trak, origin, 0
         self._name, self.defaults, self.clock, self._count = name, defaults, 0, 0
         self.descriptions: list[Track | Unread] = []
-        if not _is_video(trak):
+        self.kind = _kind(trak)
+        if not self.kind:
             return
         media = trak.child(b"mdia")
+        self._tables = media.child(b"minf").child(b"stbl")
+        self._entries = list(self._tables.child(b"stsd").children(8))
+        self._is_elsewhere = data_is_elsewhere(media.child(b"minf"), 1)
+        if self.kind != "video":
+            return
         header = media.child(b"mdhd").fields()
         header.skip(16 if header.version_and_flags()[0] else 8)
         self._ticks_a_second = header.number(4) or 1
-        self._tables = media.child(b"minf").child(b"stbl")
-        self.descriptions = list(map(_describe, self._tables.child(b"stsd").children(8)))
-        if _lies_elsewhere(media.child(b"minf")):
-            self.descriptions = [Unread("its video lies in another file")] * len(self.descriptions)
+        self.descriptions = [_describe(entry, trak) for entry in self._entries]
+        if self._is_elsewhere:
+            self.descriptions = [Unread("its video lies in another file")] * len(self._entries)
 
     def sample(self, description: int, offset: int, size: int, delay: int) -> Iterator[Part]:
         self._count += 1
@@ -58,86 +69,76 @@ class VideoTrack:
             raise Broken(self._tables.start, "a track claims more samples than the file has bytes")
 
     def samples(self) -> Iterator[Part]:
-        if not any(isinstance(each, Track) for each in self.descriptions):
+        if any(isinstance(each, Track) for each in self.descriptions):
+            yield from self._read_samples()
+        elif self.kind:
             yield from self.descriptions  # type: ignore[misc]
-            return
-        count, sizes = _sizes(self._tables.child(b"stsz", b"stz2"))
-        durations, delays = _runs(self._tables.child(b"stts")), _runs(self._tables.find(b"ctts"))
-        for offset, number, description in _chunks(self._tables):
+            if not self._entries and self.kind == "video":
+                raise Broken(self._tables.start, "a sample has no description")
+            yield from (OtherTrack(self.kind, shown(each.kind)) for each in self._entries[:1])
+            if not self._is_elsewhere and not self._view.first_wanted:
+                end = mp4_tables.end_of_data(self._tables, self._view.size - self.origin)
+                yield from self.reaches(self.origin + end)
+
+    def reaches(self, end: int) -> Iterator[Part]:
+        """For samples that are not read."""
+        self.end_of_data = max(self.end_of_data, end)
+        if self.kind and end > self._view.size:
+            yield cut_off(self._view.size)
+
+    def _read_samples(self) -> Iterator[Part]:
+        tables, listed = self._tables, 0
+        count, _, sizes = mp4_tables.sample_sizes(tables.child(b"stsz", b"stz2"))
+        durations, delays = map(mp4_tables.runs, (tables.child(b"stts"), tables.find(b"ctts")))
+        for offset, number, description in mp4_tables.chunks(tables):
+            offset, listed = self.origin + offset, listed + number
             for size in itertools.islice(sizes, number):
                 yield from self.sample(description, offset, size, next(delays, 0))
                 offset, self.clock = offset + size, self.clock + next(durations, 0)
-        if self._count < count:
-            raise Broken(self._tables.start, "a track's tables disagree about its samples")
+            self.end_of_data = max(self.end_of_data, offset)
+        # A last chunk may be listed as full although it is not, but then no time is left over.
+        if listed < count or (listed > count and next(durations, None) is not None):
+            raise Broken(tables.start, _TABLES_DISAGREE)
+
+    def time_flaws(self, moov: Box) -> Iterator[Part]:
+        if self._count and not self._view.first_wanted:
+            yield from time_flaws(moov, self._trak, self._tables, self._count)
 
 
-def read_tracks(moov: Box) -> dict[int, VideoTrack]:
+def read_tracks(moov: Box, origin: int = 0) -> dict[int, VideoTrack]:
     defaults: dict[int, Defaults] = collections.defaultdict(Defaults)
     for trex in extends.each(b"trex") if (extends := moov.find(b"mvex")) else ():
         _, identifier, *values = next(trex.fields().table("5I", 1))
         defaults[identifier] = Defaults(*values)
     tracks, traks = {}, list(moov.each(b"trak"))
-    is_alone = sum(map(_is_video, traks)) == 1
+    is_alone = list(map(_kind, traks)).count("video") == 1
     for trak in traks:
         header = trak.child(b"tkhd").fields()
         header.skip(16 if header.version_and_flags()[0] else 8)
         identifier = header.number(4)
-        track = VideoTrack(trak, "" if is_alone else f"track {identifier}, ", defaults[identifier])
+        if extends and not defaults and _kind(trak) == "video":
+            raise Broken(extends.start, "the 'mvex' box lacks its 'trex' box")
+        name = "" if is_alone else f"track {identifier}, "
+        track = VideoTrack(trak, name, defaults.get(identifier, Defaults()), origin)
         tracks[-trak.start if identifier in tracks else identifier] = track
     return tracks
 
 
-def _is_video(trak: Box) -> bool:
-    handler = trak.child(b"mdia").child(b"hdlr").fields().take(12)[8:]
-    return handler in _VIDEO_HANDLERS or bool(trak.child(b"mdia").child(b"minf").find(b"vmhd"))
+def _kind(trak: Box) -> str | None:
+    media = trak.child(b"mdia")
+    handler = media.child(b"hdlr").fields().take(12)[8:]
+    if handler in _VIDEO_HANDLERS or media.child(b"minf").find(b"vmhd"):
+        return "video"
+    return "sound" if handler == b"soun" else None
 
 
-def _describe(entry: Box) -> Track | Unread:
+def _describe(entry: Box, trak: Box) -> Track | Unread:
     if entry.kind in _ENCRYPTED:
         return Unread("its video is encrypted")
-    boxes: list[Box] = []
-    with contextlib.suppress(Broken):  # Cameras leave odd bytes after the boxes that matter.
-        boxes.extend(entry.children(_VISUAL_ENTRY_BYTES))
-    track = coded_track(entry, entry.kind, boxes, is_sequence=True)
-    return track or Unread(f"its video is {shown(entry.kind)}, which vld does not read")
-
-
-def _lies_elsewhere(minf: Box) -> bool:
-    references = (information := minf.find(b"dinf")) and information.find(b"dref")
-    first = references and next(references.children(8), None)
-    return bool(first and first.end > first.body + 4 and not first.fields().number(4) & 1)
-
-
-def _rows(box: Box, layout: str) -> Iterator[tuple[int, ...]]:
-    fields = box.fields()
-    fields.version_and_flags()
-    return fields.table(layout, fields.number(4))
-
-
-def _runs(box: Box | None) -> Iterator[int]:
-    for count, value in _rows(box, "Ii") if box else ():
-        yield from itertools.repeat(value, count)
-
-
-def _sizes(box: Box) -> tuple[int, Iterator[int]]:
-    fields = box.fields()
-    _, common, count = next(fields.table("3I", 1))
-    if box.kind == b"stsz" and common:
-        return count, itertools.repeat(common, count)
-    layout = "I" if box.kind == b"stsz" else {8: "B", 16: "H"}.get(common)
-    if not layout:
-        raise Broken(box.start, "the table of sample sizes is broken")
-    return count, (size for (size,) in fields.table(layout, count))
-
-
-def _chunks(tables: Box) -> Iterator[tuple[int, int, int]]:
-    """Each one's offset, number of samples and description."""
-    offsets, runs = tables.child(b"stco", b"co64"), _rows(tables.child(b"stsc"), "3I")
-    current, following = (0, 0, 0), next(runs, None)
-    for number, (offset,) in enumerate(_rows(offsets, "I" if offsets.kind == b"stco" else "Q"), 1):
-        while following and following[0] <= number:
-            current, following = following, next(runs, None)  # type: ignore[assignment]
-        yield offset, current[1], current[2]
+    boxes = list(entry.children(_VISUAL_ENTRY_BYTES))
+    if track := coded_track(entry, entry.kind, boxes, is_sequence=True):
+        return dataclasses.replace(track, stream=(trak.start,))
+    return Unread(f"its video is {shown(entry.kind)}, which vld does not read")
 
 
 def fragment_samples(moof: Box, tracks: dict[int, VideoTrack]) -> Iterator[Part]:
@@ -148,7 +149,8 @@ def fragment_samples(moof: Box, tracks: dict[int, VideoTrack]) -> Iterator[Part]
         (_, flags), track = header.version_and_flags(), tracks.get(header.number(4))
         if not track:
             raise Broken(traf.start, "a fragment belongs to no track")
-        base = header.number(8) if flags & 1 else moof.start if flags & 0x20000 else end
+        base = moof.start if flags & 0x20000 else end
+        base = track.origin + header.number(8) if flags & 1 else base
         given = zip((2, 8, 0x10), dataclasses.astuple(track.defaults), strict=True)
         defaults = Defaults(*(header.number(4) if flags & bit else usual for bit, usual in given))
         if start := traf.find(b"tfdt"):
@@ -165,6 +167,7 @@ def fragment_samples(moof: Box, tracks: dict[int, VideoTrack]) -> Iterator[Part]
                 raise Broken(trun.start, "a fragment's list of samples is broken")
             if not present and not track.descriptions:
                 end += count * defaults.size
+                yield from track.reaches(end)
                 continue
             layout = "".join("i" if bit == 0x800 else "I" for bit in present)
             for row in fields.table(layout, count) if present else itertools.repeat((), count):
@@ -173,3 +176,6 @@ def fragment_samples(moof: Box, tracks: dict[int, VideoTrack]) -> Iterator[Part]
                 if track.descriptions:
                     yield from track.sample(defaults.description, end, size, values.get(0x800, 0))
                 end, track.clock = end + size, track.clock + values.get(0x100, defaults.duration)
+            yield from track.reaches(end)
+            if any(fields.take(min(fields.end - fields.at, 64))):
+                raise Broken(trun.start, "a fragment's list of samples is longer than its count")

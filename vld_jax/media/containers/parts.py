@@ -5,7 +5,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from vld_jax.media.bitstream.codec import Codec, Syntax
-from vld_jax.media.containers.faults import Fault, FaultKind, cut_off
+from vld_jax.media.containers.faults import Fault, FaultKind, FlippedBit, Note, cut_off
 from vld_jax.media.containers.view import FileView
 
 MAX_SAMPLE_BYTES = 2**27
@@ -24,6 +24,15 @@ class Checksum:
     start: int
     end: int
     difference: int
+    matters: bool = True  # False for metadata, which editors change without a new checksum
+
+
+@dataclasses.dataclass(frozen=True)
+class OtherTrack:
+    """Sound, or video in another codec. Only its place in the container is checked."""
+
+    kind: str  # "video", "image" or "sound"
+    codec: str  # The container's name for it
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +44,12 @@ class Track:
     sets: tuple[bytes, ...] = ()
     length_size: int = 0  # Of the number before each NAL unit; 0 where they have start codes
     is_sequence: bool = True  # Else each sample stands alone.
+    stream: tuple[int, ...] = ()  # Tracks that share it are one video, whose description changes.
+    set_offsets: tuple[int, ...] = dataclasses.field(default=(), compare=False)  # In the file
+
+    @property
+    def identity(self) -> tuple[int, ...]:
+        return self.stream or self.key
 
     @property
     def syntax(self) -> Syntax:
@@ -56,6 +71,7 @@ class Sample:
     time: float | None = None
     neighbours: tuple[tuple[int, int, Extents], ...] = ()  # A tile's: rows down, columns across
     is_incomplete: bool = False  # The container has already reported that some of it is lost.
+    entries: Extents = ()  # Its rows in an index that is read whole before any sample
 
     def offset(self, position: int) -> int:
         """In the file."""
@@ -75,18 +91,33 @@ class Sample:
         return Fault(self.offset(within), reason, self.place, self.time, kind)
 
 
-Part = Sample | Fault | Unread | Checksum
+Part = Sample | Fault | FlippedBit | Note | Unread | Checksum | OtherTrack
+
+SKIPPED = Unread("it was not wanted", matters=False)
+
+
+def configured_track(key: tuple[int, ...], codec: Codec, record: bytes, offset: int) -> Track:
+    """From the configuration record at this offset. Raises Malformed."""
+    length_size, sets = codec.storage.parse_configuration(record)
+    offsets = tuple(offset + record.find(nal) for nal in sets)
+    return Track(key, codec, sets, length_size, set_offsets=offsets)
 
 
 def read_sample(
     view: FileView, track: Track, extents: Extents, place: str, time: float | None = None
 ) -> Part:
+    if not view.wants_sample(extents[0][0]):
+        return SKIPPED
     if any(offset + size > view.size for offset, size in extents):
         return cut_off(view.size, place, time)
     if sum(size for _, size in extents) > MAX_SAMPLE_BYTES:
         return Unread(f"{place} is over the limit of {MAX_SAMPLE_BYTES:,} bytes")
-    pieces, position = [], 0
+    pieces, chunks, position = [], [], 0
     for offset, size in extents:
+        chunk, faults = view.read_around_faults(offset, size)
+        if faults:
+            return dataclasses.replace(faults[0], place=place, time=time, end=faults[-1].end)
         pieces.append((position, offset))
+        chunks.append(chunk)
         position += size
-    return Sample(track, b"".join(view.read(*each) for each in extents), pieces, place, time)
+    return Sample(track, b"".join(chunks), pieces, place, time)

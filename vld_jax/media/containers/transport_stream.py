@@ -1,167 +1,147 @@
-"""MPEG-TS files, with packets of 188, 192 (M2TS) or 204 bytes."""
+"""MPEG-TS files: which streams they hold, and the parts of each."""
 
-import dataclasses
-import itertools
-import re
+import collections
 from collections.abc import Iterator
 
 import numpy as np
 
-from vld_jax.media.clock import CLOCK_RATE
+from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.containers.elementary import Splitter
-from vld_jax.media.containers.faults import Fault, FaultKind, cut_off
-from vld_jax.media.containers.parts import Part, Track, Unread
-from vld_jax.media.containers.ts_syntax import (
-    PACKET_BYTES,
-    SYNC,
-    PesReader,
-    Tables,
-    ts_header,
-)
+from vld_jax.media.containers.faults import Fault, FaultKind, Flip, FlippedBit, Note, flip_between
+from vld_jax.media.containers.files import opening_codec
+from vld_jax.media.containers.parts import SKIPPED, OtherTrack, Part, Sample, Track, Unread
+from vld_jax.media.containers.ts_packets import BROKEN_PACKETS, Packets, read_packets
+from vld_jax.media.containers.ts_streams import LOST, Continuity, VideoStream
+from vld_jax.media.containers.ts_syntax import Tables, parse_pes_header
 from vld_jax.media.containers.view import FileView
 
-_STRIDES = (188, 192, 204)
-_PACKETS_AT_ONCE = 4096
 _TABLES_WITHIN = 2**24  # Bytes
-
-
-def find_packets(data: bytes, strides: tuple[int, ...] = _STRIDES) -> tuple[int, int] | None:
-    """The first offset from which sync bytes recur, and their distance."""
-    found = []
-    for stride in strides:
-        again = max(min(len(data) // stride - 1, 7), 2)
-        if match := re.search(b"(?s)G(?:.{%d}G(?!GG)){%d}" % (stride - 1, again), data):
-            found.append((match.start(), stride))
-    return min(found, default=None)
-
-
-@dataclasses.dataclass
-class _Packets:
-    """Some packets as rows, and a column for each field of their headers."""
-
-    rows: np.ndarray
-    offsets: np.ndarray
-
-    def __post_init__(self) -> None:
-        self.headers = ts_header(*self.rows[:, 1:6].astype(int).T)
-
-    def payload(self, index: int) -> bytes:
-        return self.rows[index, self.headers.payload[index] :].tobytes()
-
-
-def _packets(view: FileView, first: int, stride: int) -> Iterator[_Packets | Fault]:
-    at = first
-    while at + PACKET_BYTES <= view.size:
-        data = view.read(at, _PACKETS_AT_ONCE * stride) + bytes(stride - PACKET_BYTES)
-        rows = np.frombuffer(data, np.uint8, len(data) // stride * stride).reshape(-1, stride)
-        count = int(np.append(rows[:, 0] != SYNC, True).argmax())
-        yield _Packets(rows[:count, :PACKET_BYTES], at + stride * np.arange(count))
-        at += count * stride
-        if count < len(rows):
-            yield Fault(at, "the stream's packets are broken here")
-            at = _next_packet(view, at + 1, stride)
-    if at < view.size:
-        yield cut_off(view.size)
-
-
-def _next_packet(view: FileView, start: int, stride: int) -> int:
-    for at in range(start, view.size, 2**14):
-        if found := find_packets(view.read(at, 2**14 + 8 * stride), (stride,)):
-            return at + found[0]
-    return view.size
+_RUN_UP = 2**12  # Bytes before the first wanted picture, in which its packet begins
 
 
 def read_transport_stream(view: FileView, first: int, stride: int) -> Iterator[Part]:
     if first >= stride:
-        yield Fault(0, "the stream's packets are broken here")
-    tables, streams = Tables(), {}
-    # Video may come before the tables that name it.
-    early = _packets(view, first, stride)
-    for packets in itertools.islice(early, _TABLES_WITHIN // stride // _PACKETS_AT_ONCE):
-        if isinstance(packets, _Packets) and not tables.video:
-            _read_tables(packets, tables)
-    for packets in _packets(view, first, stride):
-        if isinstance(packets, Fault):
-            yield packets
-            continue
-        for offset in packets.offsets[packets.headers.is_flagged].tolist():
-            reason = "the receiver that recorded this packet flagged it as damaged"
-            yield Fault(offset, reason, kind=FaultKind.FLAGGED_PACKET)
-        _read_tables(packets, tables)
-        usable = packets.headers.has_payload & ~packets.headers.is_flagged
-        for pid, video in tables.video.items():
-            if not (mine := (packets.headers.pid == pid) & usable).any():
+        yield Fault(0, BROKEN_PACKETS)
+    streams = _Streams()
+    yield from streams.find(view, first, stride)
+    skipped = max(view.first_wanted - _RUN_UP - first, 0) // stride * stride
+    for part in streams.parts(view, first + skipped, stride):
+        is_wanted = not isinstance(part, Sample) or view.wants_sample(part.offset(0))
+        yield part if is_wanted else SKIPPED
+
+
+class _Streams:
+    def __init__(self) -> None:
+        self._tables = Tables()
+        self._guessed: dict[int, Codec | str] = {}
+        self._videos: dict[int, tuple[Codec, VideoStream]] = {}
+        self._others: dict[int, Continuity] = collections.defaultdict(Continuity)
+        self._strays: dict[int, int | None] = {}  # By PID, the offset if it has just one packet
+
+    def find(self, view: FileView, first: int, stride: int) -> Iterator[Note]:
+        """Video may come before the tables that name it. Without them, players go by its look."""
+        for packets in read_packets(view, first, stride):
+            if isinstance(packets, Packets):
+                for _ in self._read_tables(packets):
+                    if self._tables.video:
+                        return
+                self._guess(packets)
+                if packets.offsets[-1] > _TABLES_WITHIN:
+                    break
+        if self._guessed and not self._tables.video:
+            yield Note(first, "the tables that name its streams are missing or broken")
+
+    def _guess(self, packets: Packets) -> None:
+        for index in np.flatnonzero(packets.headers.starts).tolist():
+            payload, pid = packets.payload(index), int(packets.headers.pid[index])
+            header = parse_pes_header(payload)
+            if header and payload[3] >> 4 == 0xE and pid not in self._guessed:
+                if codec := opening_codec(payload[header.size :], ""):
+                    self._guessed[pid] = codec
+
+    def _read_tables(self, packets: Packets) -> Iterator[int]:
+        """Yields the index of each packet that changes what the streams are."""
+        headers, tables, start = packets.headers, self._tables, 0
+        while start < len(packets.rows):
+            pids, named = set(tables.pids), dict(tables.latest)
+            rows = np.isin(headers.pid[start:], [*pids]) & headers.has_payload[start:]
+            for index in (start + np.flatnonzero(rows)).tolist():
+                tables.feed(int(headers.pid[index]), headers.starts[index], packets.payload(index))
+                if tables.pids != pids or tables.latest != named:
+                    yield index
+                    start = index + 1
+                    break
+            else:
+                return
+
+    def parts(self, view: FileView, first: int, stride: int) -> Iterator[Part]:
+        for packets in read_packets(view, first, stride):
+            if not isinstance(packets, Packets):
+                yield packets
+                continue
+            for offset in packets.offsets[packets.headers.is_flagged].tolist():
+                reason = "the receiver that recorded this packet flagged it as damaged"
+                yield Fault(offset, reason, kind=FaultKind.FLAGGED_PACKET)
+            self._count_packets(packets)
+            start, videos = 0, self._named_videos()
+            for end in self._read_tables(packets):
+                yield from self._read(packets, range(start, end), videos)
+                start, videos = end, self._named_videos()
+            yield from self._read(packets, range(start, len(packets.rows)), videos)
+        for _, stream in self._videos.values():
+            yield from stream.splitter.finish()
+        yield from (OtherTrack("sound", name) for name in self._tables.sound.values())
+        if not view.first_wanted:
+            yield from self._stray_packets()
+
+    def _named_videos(self) -> dict[int, Codec | str]:
+        return dict(self._tables.latest or self._guessed)
+
+    def _read(
+        self, packets: Packets, rows: range, videos: dict[int, Codec | str]
+    ) -> Iterator[Part]:
+        headers = packets.headers
+        usable = rows.start + np.flatnonzero(
+            (headers.has_payload & ~headers.is_flagged)[rows.start : rows.stop]
+        )
+        for pid, video in videos.items():
+            if not len(mine := usable[headers.pid[usable] == pid]):
                 continue
             if isinstance(video, str):
                 yield Unread(f"it holds {video}, which vld does not read")
+                yield OtherTrack("video", video)
+                yield from self._losses(packets, mine, pid)
                 continue
-            if pid not in streams:
-                name = f"PID {pid}, " if len(tables.video) > 1 else ""
-                streams[pid] = _Stream(Splitter(Track((pid,), video), name))
-            yield from streams[pid].read(packets, np.flatnonzero(mine))
-    for stream in streams.values():
-        yield from stream.splitter.finish()
+            if pid in self._videos and self._videos[pid][0] is not video:
+                yield from self._videos.pop(pid)[1].splitter.finish()
+            if pid not in self._videos:
+                track = Track((pid, video.storage.stream_type), video)
+                name = f"PID {pid}, " if len(videos) > 1 else ""
+                self._videos[pid] = video, VideoStream(Splitter(track, name))
+            yield from self._videos[pid][1].read(packets, mine)
 
+    def _losses(self, packets: Packets, mine: np.ndarray, pid: int) -> Iterator[Fault]:
+        """Of a stream that we do not read. Files that were joined count anew between pictures."""
+        mine, jumps = self._others[pid].follow(packets, mine)
+        for offset in packets.offsets[mine[jumps & ~packets.headers.starts[mine]]].tolist():
+            yield Fault(offset, LOST, kind=FaultKind.LOST_PACKETS)
 
-def _read_tables(packets: _Packets, tables: Tables) -> None:
-    headers, done = packets.headers, set[int]()
-    while pids := tables.pids - done:
-        for index in np.flatnonzero(np.isin(headers.pid, [*pids]) & headers.has_payload).tolist():
-            tables.feed(int(headers.pid[index]), headers.starts[index], packets.payload(index))
-        done |= pids
+    def _count_packets(self, packets: Packets) -> None:
+        is_sound = ~packets.headers.is_flagged
+        found = np.unique(packets.headers.pid[is_sound], return_index=True, return_counts=True)
+        for pid, index, count in zip(*(each.tolist() for each in found), strict=True):
+            is_alone = count == 1 and pid not in self._strays
+            self._strays[pid] = int(packets.offsets[is_sound][index]) if is_alone else None
 
-
-@dataclasses.dataclass
-class _Stream:
-    splitter: Splitter
-    counter: int | None = None
-    first_ticks: int | None = None
-    is_readable: bool = False  # A recording may begin in the middle of a picture.
-    pes: PesReader = dataclasses.field(default_factory=PesReader)
-
-    def read(self, packets: _Packets, mine: np.ndarray) -> Iterator[Part]:
-        headers = packets.headers
-        counters = headers.counter[mine]
-        steps = np.diff(counters, prepend=counters[0] - 1 if self.counter is None else self.counter)
-        self.counter = int(counters[-1])
-        # A packet may be sent twice. Files that were joined count anew, between two pictures.
-        is_alike = (packets.rows[mine] == packets.rows[np.roll(mine, 1)])[:, 12:].all(axis=1)
-        repeats = (steps == 0) & is_alike
-        repeats[0] = steps[0] == 0 and not headers.starts[mine[0]]
-        gaps = (steps % 16 != 1) & ~headers.restarts[mine] & ~headers.starts[mine]
-        mine, gaps = mine[~repeats], gaps[~repeats]
-        turns = np.diff(headers.is_scrambled[mine], prepend=False)
-        cuts = np.flatnonzero(gaps | turns | headers.starts[mine]).tolist()
-        for low, high in itertools.pairwise(sorted({0, *cuts, len(mine)})):
-            if gaps[low]:
-                self.splitter.note_loss()
-                offset, kind = int(packets.offsets[mine[low]]), FaultKind.LOST_PACKETS
-                yield Fault(offset, "packets are missing before this one", kind=kind)
-            yield from self._read_run(packets, mine[low:high])
-
-    def _read_run(self, packets: _Packets, run: np.ndarray) -> Iterator[Part]:
-        starts = packets.headers.starts[run[0]]
-        header = self.pes.start(packets.payload(run[0])) if starts else None
-        if packets.headers.is_scrambled[run[0]] or (header and header.is_scrambled):
-            self.is_readable = False
-            self.splitter.note_loss()
-            yield Unread("its video is encrypted")
-        elif header:
-            self.is_readable = True
-            if header.ticks is not None:
-                self.first_ticks = header.ticks if self.first_ticks is None else self.first_ticks
-                ticks = (header.ticks - self.first_ticks + 2**30) % 2**33 - 2**30
-                self.splitter.note_time(ticks / CLOCK_RATE)
-        elif starts:
-            yield Fault(int(packets.offsets[run[0]]), "a picture's packet header is broken")
-            self.splitter.note_loss()
-        if self.is_readable:
-            payloads = packets.headers.payload[run]
-            sizes = PACKET_BYTES - payloads
-            data = packets.rows[run][np.arange(PACKET_BYTES) >= payloads[:, None]]
-            skipped = self.pes.skip(len(data))
-            positions = sizes.cumsum() - sizes - skipped
-            offsets = packets.offsets[run] + payloads - np.minimum(positions, 0)
-            kept = positions + sizes > np.maximum(positions, 0)
-            pieces = zip(positions[kept].clip(0).tolist(), offsets[kept].tolist(), strict=True)
-            yield from self.splitter.feed(data[skipped:].tobytes(), list(pieces))
+    def _stray_packets(self) -> Iterator[FlippedBit]:
+        """No counter shows that the first or the last packet of the video has lost its way."""
+        known = {*self._tables.pids, *self._tables.listed, *range(32)}
+        for pid, offset in self._strays.items():
+            if offset is None or pid in known:
+                continue
+            meant = (
+                flip_between(offset + 1, pid.to_bytes(2), each.to_bytes(2)) for each in self._videos
+            )
+            flips: tuple[Flip, ...] = tuple(filter(None, meant))
+            if flips:
+                yield FlippedBit(Fault(offset, "a packet belongs to no stream"), flips)

@@ -15,6 +15,10 @@ _OTHER_VIDEO = {
     0x33: "H.266", 0x42: "AVS", 0xD1: "Dirac", 0xD2: "AVS2", 0xD4: "AVS3", 0xDB: "encrypted H.264",
     0xEA: "VC-1",
 }  # fmt: skip
+_SOUND = {
+    0x03: "MPEG-1 audio", 0x04: "MPEG-2 audio", 0x0F: "AAC", 0x11: "AAC", 0x80: "PCM", 0x81: "AC-3",
+    0x82: "DTS", 0x83: "TrueHD", 0x84: "E-AC-3", 0x85: "DTS", 0x87: "E-AC-3",
+}  # fmt: skip
 _BITS_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
@@ -30,6 +34,9 @@ class Tables:
     def __init__(self) -> None:
         self.pids = {0}
         self.video: dict[int, Codec | str] = {}
+        self.latest: dict[int, Codec | str] = {}  # A broadcast may change a stream's codec.
+        self.sound: dict[int, str] = {}
+        self.listed: set[int] = set()  # The PIDs of all streams
         self._sections: dict[int, bytes] = {}
 
     def feed(self, pid: int, starts: bool, payload: bytes) -> None:
@@ -54,8 +61,13 @@ class Tables:
         at = 4 + (int.from_bytes(body[2:4]) & 0xFFF)
         while table == 2 and at + 5 <= len(body):
             codec = next((each for each in CODECS if each.storage.stream_type == body[at]), None)
+            pid = int.from_bytes(body[at + 1 : at + 3]) & NULL_PID
+            self.listed.add(pid)
             if video := codec or _OTHER_VIDEO.get(body[at]):
-                self.video.setdefault(int.from_bytes(body[at + 1 : at + 3]) & NULL_PID, video)
+                self.video.setdefault(pid, video)
+                self.latest[pid] = video
+            elif body[at] in _SOUND:
+                self.sound[pid] = _SOUND[body[at]]
             at += 5 + (int.from_bytes(body[at + 3 : at + 5]) & 0xFFF)
 
 
@@ -97,9 +109,20 @@ class PesHeader(NamedTuple):
 def parse_pes_header(payload: bytes) -> PesHeader | None:
     if len(payload) < 9 or payload[:3] != b"\0\0\1" or payload[6] >> 6 != 2:
         return None
-    stamp = int.from_bytes(payload[9:14])
-    ticks = stamp >> 3 & 7 << 30 | stamp >> 2 & 0x7FFF << 15 | stamp >> 1 & 0x7FFF
-    return PesHeader(9 + payload[8], ticks if payload[7] & 0x80 else None, payload[6] & 0x30 != 0)
+    ticks = _ticks(payload[9:14]) if payload[7] & 0x80 else None
+    return PesHeader(9 + payload[8], ticks, payload[6] & 0x30 != 0)
+
+
+def decoding_ticks(payload: bytes) -> int | None:
+    """When the picture of a PES packet is decoded. Unlike when it is shown, this only rises."""
+    if len(payload) < 14 or not payload[7] & 0x80:
+        return None
+    return _ticks(payload[14:19] if payload[7] & 0x40 else payload[9:14])
+
+
+def _ticks(field: bytes) -> int:
+    stamp = int.from_bytes(field)
+    return stamp >> 3 & 7 << 30 | stamp >> 2 & 0x7FFF << 15 | stamp >> 1 & 0x7FFF
 
 
 class PesReader:

@@ -1,34 +1,58 @@
 """A file that is read by offset, and that can be seen with some of its bits turned over."""
 
 import bisect
+import dataclasses
 import os
 import struct
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-from vld_jax.media.containers.faults import Broken, FaultKind
+from vld_jax.media.containers.faults import Broken, Fault, FaultKind, joined_stretches
 
 CHUNK_BYTES = 2**20
+_SECTOR_BYTES = 4096
+_SHRANK = "the file shrank while it was read"
 
 
 class FileView:
+    first_wanted = 0  # A reader may leave out the samples before the one at this offset.
+    rows_at_once = 4096  # Of a table
+    packets_at_once = 4096  # Of a transport stream
+
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self.size = file, os.fstat(file.fileno()).st_size
+        self.file, self.state = file, os.fstat(file.fileno())
+        self.size = self.state.st_size
         self.masks: dict[int, int] = {}  # By offset
         self._changed: list[int] = []
 
     def flip(self, offset: int, mask: int) -> None:
         """The file itself is never written."""
+        if offset not in self.masks:
+            bisect.insort(self._changed, offset)
         self.masks[offset] = self.masks.get(offset, 0) ^ mask
-        self.masks = {at: each for at, each in self.masks.items() if each}
-        self._changed = sorted(self.masks)
+        if not self.masks[offset]:
+            del self.masks[offset], self._changed[bisect.bisect_left(self._changed, offset)]
+
+    def wants_sample(self, offset: int) -> bool:
+        """A view that tries out a repair spares the readers most of the file."""
+        return True
+
+    def has_changed(self) -> bool:
+        """Whether the file was written to since it was opened."""
+        now = os.fstat(self.file.fileno())
+        return (now.st_size, now.st_mtime_ns) != (self.size, self.state.st_mtime_ns)
 
     def read(self, offset: int, count: int) -> bytes:
         """Fewer bytes at the end of the file."""
         if (count := min(count, self.size - offset)) <= 0 or offset < 0:
             return b""
+        data = b""
         try:
-            data = os.pread(self._file.fileno(), count, offset)
+            while len(data) < count:
+                more = os.pread(self.file.fileno(), count - len(data), offset + len(data))
+                if not more:
+                    raise Broken(offset + len(data), _SHRANK, FaultKind.UNREADABLE)
+                data += more
         except OSError as error:
             reason = f"the disk cannot read it ({error.strerror})"
             raise Broken(offset, reason, FaultKind.UNREADABLE) from None
@@ -39,6 +63,22 @@ class FileView:
         for at in self._changed[low:high]:
             changed[at - offset] ^= self.masks[at]
         return bytes(changed)
+
+    def read_around_faults(self, offset: int, count: int) -> tuple[bytes, list[Fault]]:
+        """With zeros in place of the sectors that cannot be read, and a fault for each stretch."""
+        try:
+            return self.read(offset, count), []
+        except Broken:
+            end = min(offset + count, self.size)
+        edges = [offset, *range((offset // _SECTOR_BYTES + 1) * _SECTOR_BYTES, end, _SECTOR_BYTES)]
+        data, faults = bytearray(), list[Fault]()
+        for start, stop in zip(edges, [*edges[1:], end], strict=True):
+            try:
+                data += self.read(start, stop - start)
+            except Broken as error:
+                data += bytes(stop - start)
+                faults.append(dataclasses.replace(error.as_fault(), offset=start, end=stop))
+        return bytes(data), joined_stretches(faults)
 
     def peek(self, count: int) -> bytes:
         """The file's beginning, or nothing if the disk cannot read it."""
@@ -76,5 +116,5 @@ class Fields:
     def table(self, layout: str, count: int) -> Iterator[tuple[Any, ...]]:
         row = struct.Struct(f">{layout}")
         start = self.skip(count * row.size)
-        chunks = self._view.chunks(start, self.at, 4096 * row.size)
+        chunks = self._view.chunks(start, self.at, self._view.rows_at_once * row.size)
         return (each for _, chunk in chunks for each in row.iter_unpack(chunk))

@@ -39,13 +39,14 @@ _SYNTAX = Syntax(
 
 _STORAGE = Storage(
     suffixes=(".264", ".h264", ".avc"),
-    sample_entries=(b"avc1", b"avc3", b"dva1", b"dvav"),
+    sample_entries=(b"avc1", b"avc2", b"avc3", b"avc4", b"dva1", b"dvav"),
     configuration_box=b"avcC",
     matroska_name=b"V_MPEG4/ISO/AVC",
     stream_type=0x1B,
     parse_configuration=stored.parse_configuration,
     vet=stored.vet,
     gap_finder=stored.GapFinder,
+    set_oddities=stored.set_oddities,
 )
 
 _ENCODING = Encoding(

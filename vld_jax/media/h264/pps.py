@@ -1,10 +1,13 @@
 """The picture parameter set (H.264 7.3.2.2), as far as parsing slices needs it."""
 
+import contextlib
 import dataclasses
 import functools
 
-from vld_jax.media.bitstream.bits import BitReader
+from vld_jax.media.bitstream.bits import BitReader, Malformed
 from vld_jax.media.bitstream.nal import unescape
+from vld_jax.media.bitstream.sets import oddity_count
+from vld_jax.media.h264.sps import skip_scaling_lists
 
 
 @dataclasses.dataclass
@@ -22,6 +25,7 @@ class Pps:
     constrained_intra: bool = False
     has_redundant_count: bool = False
     allows_large_transform: bool = False
+    oddities: int | None = oddity_count()
 
     @functools.cached_property
     def without_extensions(self) -> "Pps":
@@ -40,9 +44,29 @@ def parse_pps(nal: bytes) -> Pps:
     pps.reference_counts = reader.unsigned(31) + 1, reader.unsigned(31) + 1
     pps.weighted_p, pps.weighted_b = reader.flag(), reader.index(3) == 1
     pps.qp = 26 + reader.signed(-62, 25)
-    reader.signed(), reader.signed(-12, 12)
+    switching_qp, chroma_offset = reader.signed(), reader.signed(-12, 12)
     pps.controls_deblocking, pps.constrained_intra = reader.flag(), reader.flag()
     pps.has_redundant_count = reader.flag()
     stop_bit = 8 * len(data) - (data[-1] & -data[-1]).bit_length()
-    pps.allows_large_transform = reader.position < stop_bit and reader.flag()
+    pps.oddities = 0 if reader.position == stop_bit else None
+    if reader.position < stop_bit:
+        pps.allows_large_transform = reader.flag()
+        pps.oddities = _oddities_of_rest(reader, pps, chroma_offset)
+    if pps.oddities is not None:
+        rare = (pps.id, pps.sps_id, switching_qp, pps.constrained_intra, pps.has_redundant_count)
+        pps.oddities += sum(map(bool, rare))
     return pps
+
+
+def _oddities_of_rest(reader: BitReader, pps: Pps, chroma_offset: int) -> int | None:
+    """The number of scaling lists depends on the sequence's format, so both are tried."""
+    start = reader.position
+    for large_lists in (2, 6):
+        reader.position = start
+        with contextlib.suppress(Malformed):
+            has_lists = reader.flag()
+            skip_scaling_lists(reader, has_lists * (6 + large_lists * pps.allows_large_transform))
+            differs = reader.signed(-12, 12) != chroma_offset
+            if reader.ends_here():
+                return has_lists + differs + reader.has_bytes_left
+    return None

@@ -6,6 +6,7 @@ import functools
 
 from vld_jax.media.bitstream.bits import BitReader, Malformed
 from vld_jax.media.bitstream.nal import unescape
+from vld_jax.media.bitstream.sets import is_odd_rate, oddity_count
 from vld_jax.media.h264.nal import PROFILES
 
 _BASELINE, _MAIN, _EXTENDED = 66, 77, 88
@@ -38,6 +39,7 @@ class Sps:
     reorder_depth: int = 0
     longest_vector: int = _LONGEST_DIFFERENCE
     pcm_bits: int = 0  # Of a macroblock of raw samples
+    oddities: int | None = oddity_count()
 
     @property
     def allows_extensions(self) -> bool:
@@ -64,9 +66,12 @@ def parse_sps(nal: bytes) -> Sps:
     sps.longest_vector = _LONGEST_DIFFERENCE << 2 * (level >= 60 or max(sps.window) > 4096)
     if sps.profile != _BASELINE and sps.order_type != 2:
         sps.reorder_depth = sps.references
+    sps.oddities = None
     with contextlib.suppress(Malformed):  # Cameras cut the usability information short.
-        if reader.flag():
-            _parse_usability(reader, sps)
+        oddities = reader.flag() and _parse_usability(reader, sps)
+        rare = (sps.id, sps.allows_gaps, sps.order_type == 1, *sps.window[:2])
+        if reader.ends_here():
+            sps.oddities = oddities + sum(map(bool, rare)) + reader.has_bytes_left
     return sps
 
 
@@ -75,7 +80,11 @@ def _parse_format(reader: BitReader, sps: Sps) -> None:
     sps.separate_planes = sps.chroma_format == 3 and reader.flag()
     sps.luma_bits, sps.chroma_bits = reader.unsigned(6) + 8, reader.unsigned(6) + 8
     reader.flag()
-    for index in range((12 if sps.chroma_format == 3 else 8) * reader.flag()):
+    skip_scaling_lists(reader, (12 if sps.chroma_format == 3 else 8) * reader.flag())
+
+
+def skip_scaling_lists(reader: BitReader, count: int) -> None:
+    for index in range(count):
         scale = 8 * reader.flag()
         for _ in range(16 if index < 6 else 64):
             scale = scale and (scale + reader.signed(-128, 127)) % 256
@@ -107,8 +116,8 @@ def _parse_size(reader: BitReader, sps: Sps) -> None:
     sps.window = down * top, across * left, height, width
 
 
-def _parse_usability(reader: BitReader, sps: Sps) -> None:
-    """H.264 E.1.1. All that we need of it comes last."""
+def _parse_usability(reader: BitReader, sps: Sps) -> int:
+    """H.264 E.1.1. All that we need of it comes last. Returns how many rare values it has."""
     if reader.flag() and reader.bits(8) == 255:
         reader.bits(32)
     reader.bits(reader.flag())
@@ -116,12 +125,16 @@ def _parse_usability(reader: BitReader, sps: Sps) -> None:
         reader.bits(24 * (reader.bits(5) & 1))
     for _ in range(2 * reader.flag()):
         reader.unsigned()
-    reader.bits(65 * reader.flag())
+    oddities = 0
+    if reader.flag():
+        oddities += is_odd_rate(reader.bits(32), reader.bits(33) >> 1)
     if _skip_buffer_model(reader) | _skip_buffer_model(reader):
+        oddities += 1
         reader.flag()
     if reader.bits(2) & 1:
         reader.flag()
         sps.reorder_depth = [reader.unsigned(16) for _ in range(6)][4]
+    return oddities
 
 
 def _skip_buffer_model(reader: BitReader) -> bool:

@@ -3,11 +3,15 @@
 from collections.abc import Iterable, Sequence
 
 from vld_jax.media.bitstream.bits import BitReader, Malformed, Unsupported
+from vld_jax.media.bitstream.sets import require_readable
 from vld_jax.media.h264 import nal as nals
 from vld_jax.media.h264.order import OrderTracker
 from vld_jax.media.h264.parameter_sets import ParameterSets, set_identifier
+from vld_jax.media.h264.pps import parse_pps
+from vld_jax.media.h264.sps import parse_sps
 
 _DOLBY_VISION_LAYER = 30
+_RECOVERY_POINT = 6  # The type of an SEI message
 
 
 def parse_configuration(record: bytes) -> tuple[int, tuple[bytes, ...]]:
@@ -34,12 +38,18 @@ def vet(nal: bytes, sets: ParameterSets, has_own_picture: bool) -> None:
     if nals.is_picture_data(nal):
         raise Malformed("a NAL unit's type is wrong")
     if kind in (nals.SPS, nals.PPS):
-        try:
-            set_identifier(nal)
-        except Malformed as fault:
-            raise Malformed(f"a parameter set is wrong: {fault}") from None
+        require_readable(set_identifier, nal)
     elif nals.DELIMITER <= kind <= nals.END_OF_STREAM and len(nal) > 8:
         raise Malformed("a NAL unit's type is wrong, or a start code is broken")
+
+
+def set_oddities(nal: bytes) -> int | None:
+    try:
+        if not 31 < nal[0] < 0x80 or not nals.is_parameter_set(nal):
+            return None
+        return (parse_sps(nal) if nals.nal_type(nal) == nals.SPS else parse_pps(nal)).oddities
+    except Malformed:
+        return None
 
 
 class GapFinder:
@@ -49,13 +59,24 @@ class GapFinder:
         self._order = OrderTracker()
         self._order.sets.update(sets)
         self._is_anchored = False
+        self.order: tuple[int, int] | None = None
 
     def __call__(self, unit: Sequence[bytes]) -> bool:
-        if not (position := self._order.advance(unit)):
+        position = self._order.advance(unit)
+        self.order = position.order if position and not position.header.is_field else None
+        if not position:
             self._is_anchored &= bool(unit)
             return False
-        # Editors cut and join recordings at any intra picture.
-        if any(map(nals.is_random_access, unit)):
+        # Editors cut and join recordings at any intra picture, or where an intra refresh begins.
+        if any(nals.is_random_access(nal) or _has_recovery_point(nal) for nal in unit):
             self._is_anchored = True
             return False
         return self._is_anchored and position.missed > 0 and not position.sps.allows_gaps
+
+
+def _has_recovery_point(nal: bytes) -> bool:
+    """Longer messages than 254 bytes do not come before it."""
+    at = 1 if nals.nal_type(nal) == nals.SEI else len(nal)
+    while at + 1 < len(nal) and nal[at] != _RECOVERY_POINT and nal[at + 1] < 255:
+        at += 2 + nal[at + 1]
+    return nal[at : at + 1] == bytes([_RECOVERY_POINT])

@@ -41,13 +41,14 @@ _SYNTAX = Syntax(
 
 _STORAGE = Storage(
     suffixes=(".265", ".h265", ".hevc"),
-    sample_entries=(b"hvc1", b"hev1", b"dvh1", b"dvhe"),
+    sample_entries=(b"hvc1", b"hev1", b"hvc2", b"hev2", b"hvc3", b"hev3", b"dvh1", b"dvhe"),
     configuration_box=b"hvcC",
     matroska_name=b"V_MPEGH/ISO/HEVC",
     stream_type=0x24,
     parse_configuration=stored.parse_configuration,
     vet=stored.vet,
     gap_finder=stored.GapFinder,
+    set_oddities=stored.set_oddities,
 )
 
 _ENCODING = Encoding(

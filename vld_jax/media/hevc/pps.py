@@ -6,6 +6,7 @@ import itertools
 
 from vld_jax.media.bitstream.bits import BitReader, Malformed, Unsupported
 from vld_jax.media.bitstream.nal import unescape
+from vld_jax.media.bitstream.sets import oddity_count
 from vld_jax.media.hevc.skipped_syntax import skip_scaling_lists
 
 MAX_TILES_A_SIDE = 64
@@ -43,6 +44,7 @@ class Pps:
     cross_component: bool = False
     chroma_offset_depth: int = 0
     chroma_offset_count: int = 0
+    oddities: int | None = oddity_count()
 
     @functools.cached_property
     def without_extensions(self) -> "Pps":
@@ -69,11 +71,11 @@ def parse_pps(nal: bytes) -> Pps:
     pps.sign_hiding, pps.has_cabac_init_flag = reader.flag(), reader.flag()
     pps.reference_counts = reader.unsigned(14) + 1, reader.unsigned(14) + 1
     pps.qp = 26 + reader.signed(-74, 25)
-    reader.flag()  # Constrained intra prediction
+    rare = [pps.id, pps.sps_id, pps.extra_header_bits, reader.flag()]  # Constrained prediction
     pps.transform_skip, pps.qp_deltas = reader.flag(), reader.flag()
     if pps.qp_deltas:
         pps.qp_delta_depth = reader.unsigned(3)
-    reader.signed(-12, 12), reader.signed(-12, 12)  # Chroma QP offsets
+    rare.append(reader.signed(-12, 12) != reader.signed(-12, 12))  # Chroma QP offsets
     pps.slice_chroma_offsets = reader.flag()
     pps.weighted_p, pps.weighted_b = reader.flag(), reader.flag()
     pps.lossless_blocks, pps.tiles, pps.wavefronts = reader.flag(), reader.flag(), reader.flag()
@@ -84,18 +86,21 @@ def parse_pps(nal: bytes) -> Pps:
         pps.deblocking_override, pps.deblocking_off = reader.flag(), reader.flag()
         if not pps.deblocking_off:
             reader.signed(-6, 6), reader.signed(-6, 6)
-    if reader.flag():
+    if has_lists := reader.flag():
         skip_scaling_lists(reader)
     pps.list_modification = reader.flag()
-    reader.unsigned(4)  # Parallel merge level
+    rare += [has_lists, reader.unsigned(4)]  # Parallel merge level
     pps.header_extension = reader.flag()
-    if reader.flag():
+    if is_extended := reader.flag():
         range_extension, pps.has_extensions = reader.flag(), reader.bits(7) != 0
         try:
             if range_extension:
                 _parse_range_extension(reader, pps)
         except Malformed:  # In the first profiles, these bits may be anything.
             pps.has_extensions = True
+    ends_well = is_extended or reader.ends_here()
+    rare += [is_extended, pps.header_extension, reader.has_bytes_left]
+    pps.oddities = sum(map(bool, rare)) if ends_well else None
     return pps
 
 

@@ -5,6 +5,7 @@ import functools
 
 from vld_jax.media.bitstream.bits import BitReader, Malformed
 from vld_jax.media.bitstream.nal import unescape
+from vld_jax.media.bitstream.sets import oddity_count
 from vld_jax.media.hevc import skipped_syntax
 from vld_jax.media.hevc.reference_sets import ReferenceSet, parse_reference_set
 
@@ -44,6 +45,7 @@ class Sps:
     implicit_rdpcm: bool = False
     explicit_rdpcm: bool = False
     persistent_rice: bool = False
+    oddities: int | None = oddity_count()
 
     @property
     def ctu_columns(self) -> int:
@@ -72,15 +74,17 @@ def parse_sps(nal: bytes) -> Sps:
     for _ in range(sub_layers if reader.flag() else 1):
         _, sps.reorder_depth, _ = reader.unsigned(16), reader.unsigned(16), reader.unsigned()
     _parse_block_sizes(reader, sps)
-    if reader.flag() and reader.flag():
+    if has_lists := reader.flag() and reader.flag():
         skipped_syntax.skip_scaling_lists(reader)
     sps.asymmetric_partitions, sps.sao = reader.flag(), reader.flag()
     if reader.flag():
         _parse_pcm(reader, sps)
     _parse_references(reader, sps)
     reader.flag()
-    if sps.allows_extensions:
-        sps.unsupported |= _parse_extensions(reader, sps, sub_layers)
+    rest = sps if sps.allows_extensions else Sps()  # The first profiles ignore the extensions.
+    rest.unsupported |= _parse_extensions(reader, rest, sub_layers)
+    rare = (has_lists, sps.log2_max_pcm_size, sps.long_term, sps.id, nal[2] >> 4, rest.unsupported)
+    sps.oddities = None if rest.oddities is None else rest.oddities + sum(map(bool, rare))
     return sps
 
 
@@ -130,15 +134,15 @@ def _parse_references(reader: BitReader, sps: Sps) -> None:
 
 def _parse_extensions(reader: BitReader, sps: Sps, sub_layers: int) -> bool:
     """Returns whether they hold a tool that we cannot read."""
+    sps.oddities = None
     try:
-        if reader.flag():
-            skipped_syntax.skip_usability_information(reader, sub_layers)
-        if not reader.flag():
-            return False
-        range_extension, others = reader.flag(), reader.bits(7)
-        flags = [range_extension and reader.flag() for _ in range(9)]
-        sps.skip_contexts, sps.implicit_rdpcm, sps.explicit_rdpcm = flags[1:4]
-        extended_precision, _, _, sps.persistent_rice, aligned_bypass = flags[4:]
-        return bool(others or extended_precision or aligned_bypass)
+        oddities = reader.flag() and skipped_syntax.skip_usability_information(reader, sub_layers)
+        range_extension, others = divmod(reader.bits(8 * reader.flag()), 128)
+        flags = [bool(range_extension) and reader.flag() for _ in range(9)]
     except Malformed:  # Some encoders write the usability information wrongly, and still decode.
         return True
+    sps.skip_contexts, sps.implicit_rdpcm, sps.explicit_rdpcm = flags[1:4]
+    extended_precision, _, _, sps.persistent_rice, aligned_bypass = flags[4:]
+    if reader.ends_here() or (others and reader.has_bytes_left):
+        sps.oddities = oddities + range_extension + reader.has_bytes_left
+    return bool(others or extended_precision or aligned_bypass)

@@ -1,14 +1,18 @@
 """What only stored HEVC needs: its configuration record, and checks beyond the slice."""
 
-import collections
 from collections.abc import Iterable, Sequence
 
 from vld_jax.media.bitstream.bits import BitReader, Malformed, Unsupported
+from vld_jax.media.bitstream.sets import require_readable
 from vld_jax.media.hevc import nal as nals
 from vld_jax.media.hevc.order import OrderTracker
 from vld_jax.media.hevc.parameter_sets import ParameterSets, set_identifier
+from vld_jax.media.hevc.pps import parse_pps
+from vld_jax.media.hevc.skipped_syntax import video_set_oddities
+from vld_jax.media.hevc.sps import parse_sps
 
 _DOLBY_VISION_METADATA, _DOLBY_VISION_LAYER = 62, 63
+_REMEMBERED = 32  # Pictures
 
 
 def parse_configuration(record: bytes) -> tuple[int, tuple[bytes, ...]]:
@@ -37,12 +41,20 @@ def vet(nal: bytes, sets: ParameterSets, has_own_picture: bool) -> None:
     elif nals.is_picture_data(nal):
         raise Malformed("a NAL unit's type is wrong")
     elif kind in (nals.SPS, nals.PPS):
-        try:
-            set_identifier(nal)
-        except Malformed as fault:
-            raise Malformed(f"a parameter set is wrong: {fault}") from None
+        require_readable(set_identifier, nal)
     elif nals.DELIMITER <= kind <= nals.END_OF_STREAM and len(nal) > 8:
         raise Malformed("a NAL unit's type is wrong, or a start code is broken")
+
+
+def set_oddities(nal: bytes) -> int | None:
+    try:
+        if nal[0] & 0x80 or nal[1] & 7 == 0 or not nals.is_parameter_set(nal):
+            return None
+        if nals.nal_type(nal) == nals.VPS:
+            return video_set_oddities(nal)
+        return (parse_sps(nal) if nals.nal_type(nal) == nals.SPS else parse_pps(nal)).oddities
+    except Malformed:
+        return None
 
 
 class GapFinder:
@@ -52,25 +64,26 @@ class GapFinder:
         self._order = OrderTracker()
         self._order.sets.update(sets)
         self._entry: int | None = None  # The order count of the last random access point
-        self._decoded: collections.deque[int] = collections.deque(maxlen=32)
-        self._kept: set[int] = set()
+        self._decoded: dict[int, None] = {}  # The latest pictures, oldest first
+        self._held: set[int] = set()  # What the last picture kept, and that picture (H.265 8.3.2)
+        self._reported: set[int] = set()
+        self.order: tuple[int, int] | None = None
 
     def __call__(self, unit: Sequence[bytes]) -> bool:
-        if not (position := self._order.advance(unit)):
+        position = self._order.advance(unit)
+        self.order = position.order if position else None
+        if not position:
             self._entry = self._entry if unit else None
             return False
-        kind, count, references = (
-            position.header.nal_type,
-            position.count,
-            position.header.short_term,
-        )
+        kind, count = position.header.nal_type, position.count
+        references = {count + step: used for step, used in position.header.short_term}
         if kind >= 16:
-            self._entry = count
-            self._decoded.clear()
-        absent = {count + step for step, used in references if used} - {*self._decoded, *self._kept}
+            self._entry, self._decoded, self._held, self._reported = count, {}, set(), set()
+        absent = {each for each, used in references.items() if used} - self._held - self._reported
         is_repeat = count in self._decoded
-        self._decoded.append(count)
-        self._kept = {count + step for step, _ in references}
+        self._decoded = dict.fromkeys([*list(self._decoded)[-_REMEMBERED:], count])
+        self._held = self._held & references.keys() | {count}
+        self._reported = self._reported & references.keys() | absent
         # Some encoders list pictures from before the entry, and never use them.
         if self._entry is None or kind >= 6:
             return False

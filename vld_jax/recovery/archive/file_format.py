@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from vld_jax.media.containers.faults import Fault
 from vld_jax.media.containers.view import FileView
@@ -11,6 +11,25 @@ from vld_jax.scoring.scorer import Scorer
 
 OK, DAMAGED, UNCHECKED = "ok", "damaged", "unchecked"
 UNKNOWN_FORMAT = "unknown"  # Of a file that cannot be opened
+MAX_FAULTS = 10_000  # That are listed for one file. All are counted.
+# What may decide between several repairs without `guess`
+_PROOFS = ("hash",)
+
+
+@dataclasses.dataclass(frozen=True)
+class TrackCheck:
+    kind: str  # "video", "image" or "sound"
+    codec: str
+    check: str  # "slices", "decoded", or only its place in the "container"
+
+
+@dataclasses.dataclass(frozen=True)
+class Affected:
+    """What damage has taken or spoilt. In a video, it spreads up to the next key picture."""
+
+    pictures: int = 0
+    seconds: float = 0.0
+    tiles: int = 0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,6 +42,13 @@ class Checked:
     faults: list[Fault]
     pictures: int  # Or tiles, that were read
     format: str | None = None  # None for a file in no format that we check
+    fault_count: int = 0  # With those that are not listed
+    notes: list[Fault] = dataclasses.field(default_factory=list)
+    tracks: list[TrackCheck] = dataclasses.field(default_factory=list)
+    affected: Affected = Affected()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "fault_count", max(self.fault_count, len(self.faults)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,12 +63,17 @@ class ByteRepair:
     time: float | None = None
     chance: float | None = None  # That a radio frame's repair is false
 
+    @property
+    def is_sure(self) -> bool:
+        return self.unique or self.decided_by in _PROOFS
+
 
 @dataclasses.dataclass(frozen=True)
 class RepairOptions:
     seconds: float  # The longest search in one slice
     load_scorer: Callable[[], Scorer]
     preview: Path | None  # The beginning of the names of the pictures to draw
+    guess: bool = False  # Whether a choice among several repairs is written
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,6 +84,14 @@ class Proposal:
     repairs: list[ByteRepair]
     unrepaired: list[Fault]
     write: Callable[[Path], None]  # Gives this path the contents of the resulting file
+    unrepaired_count: int = 0  # With those that are not listed
+
+
+class Stopped(KeyboardInterrupt):
+    """The user or the system stopped the work. `result` has what was found until then."""
+
+    def __init__(self, result: Any) -> None:
+        self.result = result
 
 
 # A task runs on any thread. What it returns is called in order, on the caller's thread, and gives

@@ -46,6 +46,7 @@ def repair(
     model: str | Scorer = DEFAULT_MODEL,
     preview: PathLike | None = None,
     always_write: bool = True,
+    guess: bool = False,
 ) -> Repaired:
     """`seconds` is the longest search in one slice. `preview` is a folder for pictures."""
     path = Path(path)
@@ -54,7 +55,7 @@ def repair(
     if Path(output).is_dir():
         raise InputError(f"{output}: this is a folder; give a file name")
     drawn = make_folder(preview) / path.name if preview else None
-    options = RepairOptions(seconds, deferred_scorer(model), drawn)
+    options = RepairOptions(seconds, deferred_scorer(model), drawn, guess)
     with open_view(path) as view:
         if file_format := format_of(path, view):
             proposal = file_format.propose(path, view, options)

@@ -1,183 +1,243 @@
-"""The passes over one damaged file, which hand each suspect sample to list decoding."""
+"""The repair of one file. The smallest explanation comes first, and doubt changes nothing."""
 
-import bisect
-import contextlib
 import dataclasses
+import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
-from vld_jax.media.containers.faults import Fault, FaultKind
+from vld_jax.media.containers.faults import Fault, FaultKind, Flip
 from vld_jax.media.containers.formats import read_parts
-from vld_jax.media.containers.parts import Checksum, Sample, Track
+from vld_jax.media.containers.parts import Checksum, Track
 from vld_jax.media.containers.view import FileView
 from vld_jax.recovery.archive.file_format import ByteRepair, RepairOptions
+from vld_jax.recovery.archive.video.doubts import Doubts
 from vld_jax.recovery.archive.video.picture_numbers import repair_numbers
-from vld_jax.recovery.archive.video.preview import draw_preview
-from vld_jax.recovery.archive.video.sample_source import SampleSource, Searched
 from vld_jax.recovery.archive.video.scan import (
     CheckedSample,
     Step,
-    Tally,
+    Verdicts,
     examine_batch,
     in_batches,
     with_sets,
 )
-from vld_jax.recovery.archive.video.surroundings import Surroundings
+from vld_jax.recovery.archive.video.slice_repair import SliceRepair
+from vld_jax.recovery.archive.video.structure_search import StructureSearch
+from vld_jax.recovery.archive.video.tally import Tally
+from vld_jax.recovery.archive.video.trouble import Trouble, TroubleFinder
 from vld_jax.recovery.list_decoding.candidates.long_crc import single_wrong_bit
-from vld_jax.recovery.list_decoding.decoder import list_decode
 from vld_jax.recovery.list_decoding.judge import ONLY
-from vld_jax.recovery.list_decoding.priors import PriorLearner
 from vld_jax.support.console import byte_progress
 from vld_jax.support.cores import ordered_map
 
-_MOST_PASSES = 8
-_MOST_EARLIER_BYTES = 2**28
+_FEW_TROUBLES = 16
+_MOST_COMPARED = 8  # Flips, for each of which the whole file is read
+_ELEMENT_HEADER = 20  # Bytes of a Matroska element before what its checksum covers
 _TIMED_OUT = "; no repair was found in the time allowed"
 
 
+@dataclasses.dataclass
+class _Pass:
+    """What one reading of the whole file found."""
+
+    tally: Tally
+    troubles: list[Trouble]
+
+    def improves_on(self, before: "_Pass") -> bool:
+        new, old = self.tally, before.tally
+        if new.intact != old.intact:
+            return new.intact > old.intact and new.pictures >= old.pictures
+        has_no_new_flaw = new.unread.keys() <= old.unread.keys() and len(new.notes) <= len(
+            old.notes
+        )
+        return (
+            new.fault_count < old.fault_count and new.pictures >= old.pictures and has_no_new_flaw
+        )
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        return self.tally.fault_count, -self.tally.intact
+
+
 class FileRepair:
-    """A repair may change where the NAL units lie, so the file is read again after each round."""
+    """A repair may change where everything after it lies, so the file is read again after each."""
 
     def __init__(self, view: FileView, suffix: str, options: RepairOptions) -> None:
         self._view, self._suffix, self._options = view, suffix, options
         self._repairs: dict[int, ByteRepair] = {}
-        self._learner, self._paddings = PriorLearner(), dict[Track, int]()
-        self._suspects: list[int] = []  # Offsets. Later passes read only the slices there.
-        self._searched: Searched = {}
+        self._verdicts: Verdicts = {}
+        self._slices, self._doubts = SliceRepair(view, options), Doubts()
+        self._tried: set[object] = set()  # Faults and checksums
+        self._wrong_checksums: set[tuple[int, int]] = set()
 
     @property
     def repairs(self) -> list[ByteRepair]:
-        return [self._repairs[offset] for offset in sorted(self._view.masks)]
+        return [self._repairs[offset] for offset in sorted(self._repairs)]
 
     def scan(self) -> Tally:
-        """The first pass, which also learns from the intact pictures."""
-        tally, steps = Tally(), with_sets(read_parts(self._view, self._suffix))
-        examined = itertools.chain.from_iterable(ordered_map(examine_batch, in_batches(steps)))
-        with byte_progress("checking") as advance:
-            for step in examined:
-                tally.add(step)
-                if isinstance(step, CheckedSample):
-                    advance(len(step.sample.data))
-                    self._learn_from(step)
-                if tally.is_full:
-                    break
-        self._paddings = tally.paddings
-        return tally
+        self._latest = self._read(learns=True)
+        return self._latest.tally
 
-    def _learn_from(self, picture: CheckedSample) -> None:
-        examination = picture.examination
-        if not (picture.faults or examination.abstention or picture.sample.is_incomplete):
-            self._learner.add(examination.track.syntax, examination.sets, examination.nals)
-            self._learner.familiar.update(examination.track.sets)
+    def repair(self) -> Tally:
+        """After `scan`. Returns a new check of the result."""
+        stages = (
+            self._undo_by_checksums,
+            self._undo_flipped_bits,
+            functools.partial(self._search_structure, all_troubles=False),
+            self._search_slices,
+            functools.partial(self._search_structure, all_troubles=True),
+            self._repair_numbers,
+        )
+        while self._latest.tally.faults and any(stage() for stage in stages):
+            pass
+        self._take_back_doubtful()
+        return self._latest.tally
 
-    def repair(self, faults: list[Fault]) -> list[Fault]:
-        """Returns the faults that are left."""
-        self._suspects = [fault.offset for fault in faults]
-        for number in range(_MOST_PASSES):
-            # The last pass changes nothing, so that its faults are those of the result.
-            is_last, before = number == _MOST_PASSES - 1, dict(self._view.masks)
-            tally = self._pass(may_change=not is_last, is_first=number == 0)
-            if self._view.masks == before and not is_last:
-                self._repair_numbers(tally)
-            if self._view.masks == before:
-                break
-        late = [span for span, timed_out in self._searched.items() if timed_out]
-        return [
-            dataclasses.replace(fault, reason=fault.reason + _TIMED_OUT)
-            if any(start <= fault.offset <= end for start, end in late)
-            else fault
-            for fault in tally.faults
-        ]
+    def explained(self, faults: list[Fault]) -> list[Fault]:
+        """With the reason why each was left, where there is one."""
+        reasons = {span: _TIMED_OUT for span, late in self._slices.searched.items() if late}
+        return self._doubts.explain(faults, reasons)
 
-    def _steps(self) -> Iterator[Step]:
-        return with_sets(read_parts(self._view, self._suffix), self._paddings)
+    def _steps(self, paddings: Mapping[Track, int] | None = None) -> Iterator[Step]:
+        batches = in_batches(with_sets(read_parts(self._view, self._suffix), paddings))
+        examine = functools.partial(examine_batch, verdicts=self._verdicts)
+        return itertools.chain.from_iterable(ordered_map(examine, batches))
 
-    def _pass(self, may_change: bool, is_first: bool) -> Tally:
-        tally, earlier, known = Tally(), dict[Track, list[list[bytes]]](), dict(self._view.masks)
-        for step, following in _with_following(self._steps()):
-            if isinstance(step, Checksum) and may_change:
-                self._repair_by_checksum(step)
-            if isinstance(step, CheckedSample):
-                track, nals = step.sample.track, step.examination.nals
-                past = _since_entry(earlier.get(track, []), nals, track)
-                if self._is_suspect(step.sample) and not step.sample.is_incomplete:
-                    step.examine()
-                    is_stale = any(map(step.sample.holds, self._view.masks.keys() - known.keys()))
-                    if step.faults and not is_stale and may_change:
-                        nals = self._repair_picture(step, following, past, is_first)
-                earlier[track] = [*past, nals] if track.is_sequence else []
+    def _with_progress(self, steps: Iterable[Step], description: str) -> Iterator[Step]:
+        with byte_progress(description, self._view.size) as advance:
+            for step in steps:
+                yield step
+                advance(len(step.sample.data) if isinstance(step, CheckedSample) else 0)
+
+    def _read(self, learns: bool = False) -> _Pass:
+        """As `check` does."""
+        tally, troubles = Tally(), TroubleFinder()
+        for step in self._with_progress(self._steps(), "checking"):
             tally.add(step)
-            if tally.is_full:
-                break
-        return tally
+            troubles.add(step)
+            if learns and isinstance(step, CheckedSample) and step.is_intact:
+                self._slices.learn_from(step)
+        self._wrong_checksums |= {(each.start, each.end) for each in tally.checksums}
+        return _Pass(tally, troubles.found + troubles.elsewhere(tally.faults))
 
-    def _repair_numbers(self, tally: Tally) -> None:
+    def _flip(self, repairs: Iterable[ByteRepair]) -> None:
+        """Flipping them again takes them back."""
+        for repair in repairs:
+            self._view.flip(repair.offset, repair.mask)
+            earlier = self._repairs.pop(repair.offset, None)
+            if mask := repair.mask ^ (earlier.mask if earlier else 0):
+                self._repairs[repair.offset] = dataclasses.replace(repair, mask=mask)
+
+    def _read_with(self, repairs: list[ByteRepair]) -> _Pass:
+        self._flip(repairs)
+        try:
+            return self._read()
+        finally:
+            self._flip(repairs)
+
+    def _keep_the_best(self, rivals: list[list[ByteRepair]]) -> bool:
+        """Only if it alone does best for the whole file."""
+        if len(rivals) > _MOST_COMPARED:
+            return False
+        results = [(each, self._read_with(each)) for each in rivals if each]
+        results = [(each, after) for each, after in results if after.improves_on(self._latest)]
+        best = [each for each in results if each[1].rank == min(r.rank for _, r in results)]
+        if len(best) == 1:
+            ((repairs, self._latest),) = best
+            self._flip(repairs)
+        return len(best) == 1
+
+    def _is_new(self, thing: object) -> bool:
+        is_new = thing not in self._tried
+        self._tried.add(thing)
+        return is_new
+
+    def _undo_by_checksums(self) -> bool:
+        """A wrong size puts a checksum over the wrong bytes, and the flip then leaves a fault."""
+        found: dict[Checksum, ByteRepair] = {}
+        for each in filter(self._is_new, self._latest.tally.checksums):
+            if bit := single_wrong_bit(each.difference, each.end - each.start):
+                found[each] = ByteRepair(each.start + bit[0], bit[1], True, "checksum")
+        if not found:
+            return False
+        left = self._read_with([*found.values()]).tally.faults
+        offsets = [each.offset for each in left if each.kind is not FaultKind.MISSING_PICTURE]
+        proved = [
+            repair
+            for each, repair in found.items()
+            if not any(each.start - _ELEMENT_HEADER <= offset <= each.end for offset in offsets)
+        ]
+        self._flip(proved)
+        self._latest = self._read(learns=not self._latest.tally.intact)
+        return bool(proved)
+
+    def _undo_flipped_bits(self) -> bool:
+        found = list(filter(self._is_new, self._latest.tally.flipped_bits))
+        sure = [_as_repair(each.flips[0], each.fault) for each in found if len(each.flips) == 1]
+        has_changed = self._keep_the_best([list({each.offset: each for each in sure}.values())])
+        for each in (each for each in found if len(each.flips) > 1):
+            has_changed |= self._keep_the_best([[_as_repair(f, each.fault)] for f in each.flips])
+        return has_changed
+
+    def _search_structure(self, all_troubles: bool) -> bool:
+        """Among very many, a fault that stands alone goes to the quicker search in slices first."""
+        troubles = self._latest.troubles
+        for trouble in troubles:
+            is_due = all_troubles or len(troubles) <= _FEW_TROUBLES or trouble.length > 1
+            if not is_due or not self._is_new((trouble.fault, trouble.length)):
+                continue
+            paddings = self._latest.tally.paddings
+            search = StructureSearch(self._view, self._suffix, trouble, paddings, self._verdicts)
+            flips, picture = search.run(self._options.seconds), trouble.picture
+            if picture and all(map(search.is_in_slice, flips)):
+                continue
+            if self._keep_the_best([[_as_repair(flip, trouble.fault)] for flip in flips]):
+                return True
+            if picture:
+                self._doubts.withhold(picture)
+        return False
+
+    def _search_slices(self) -> bool:
+        steps = self._with_progress(self._steps(self._latest.tally.paddings), "repairing")
+        has_changed = False
+        if not any(fault.place for fault in self._latest.tally.faults):
+            return False
+        for attempt in self._slices.attempts(map(self._doubts.unless_withheld, steps)):
+            self._flip(attempt.repairs)
+            self._doubts.add(attempt)
+            has_changed |= bool(attempt.repairs)
+            if self._doubts.has_common_cause(self._latest.tally.pictures):
+                break
+        if has_changed:
+            self._latest = self._read()
+        return has_changed
+
+    def _repair_numbers(self) -> bool:
+        tally, repairs = self._latest.tally, list[ByteRepair]()
         gaps = {each.offset for each in tally.faults if each.kind is FaultKind.MISSING_PICTURE}
         for track in tally.sequences if gaps else ():
-            pictures = (step for step in self._steps() if isinstance(step, CheckedSample))
+            pictures = (
+                step for step in self._steps(tally.paddings) if isinstance(step, CheckedSample)
+            )
             own = (picture for picture in pictures if picture.sample.track == track)
-            for sample, (at, mask) in list(repair_numbers(own, gaps)):
-                place = sample.place, sample.time
-                self._apply(ByteRepair(sample.offset(at), mask, True, ONLY, *place))
+            for sample, (at, mask) in repair_numbers(own, gaps):
+                repairs.append(
+                    ByteRepair(sample.offset(at), mask, True, ONLY, sample.place, sample.time)
+                )
+        return self._keep_the_best([repairs])
 
-    def _is_suspect(self, sample: Sample) -> bool:
-        low, high = sorted((sample.offset(0), sample.offset(len(sample.data))))
-        is_plain = len(sample.pieces) == 1 or not sample.track.length_size
-        first = bisect.bisect_left(self._suspects, low)
-        return bisect.bisect_right(self._suspects, high) > first or not is_plain
-
-    def _repair_by_checksum(self, checksum: Checksum) -> None:
-        if bit := single_wrong_bit(checksum.difference, checksum.end - checksum.start):
-            self._apply(ByteRepair(checksum.start + bit[0], bit[1], True, "checksum"))
-
-    def _apply(self, repair: ByteRepair) -> None:
-        self._view.flip(repair.offset, repair.mask)
-        mask = self._view.masks.get(repair.offset, 0)
-        self._repairs[repair.offset] = dataclasses.replace(repair, mask=mask)
-        bisect.insort(self._suspects, repair.offset)
-
-    def _repair_picture(
-        self,
-        picture: CheckedSample,
-        following: Sample | None,
-        past: list[list[bytes]],
-        is_first: bool,
-    ) -> list[bytes]:
-        """Returns its NAL units as they now are."""
-        own, track, options = picture.sample, picture.sample.track, self._options
-        # A false start code may have cut the picture in two.
-        sample = own.joined(following) if following and not track.length_size else own
-        source = SampleSource(picture, sample, self._learner, options.seconds, self._searched)
-        earlier = [[*track.sets], *past] if past else []
-        familiar = self._learner.familiar
-        around = Surroundings(self._view, sample, earlier, familiar, options.load_scorer)
-        with contextlib.closing(around):
-            list_decode(source, around.judge)
-            for repair in source.repairs:
-                self._apply(repair)
-            if options.preview and is_first:
-                versions = around.decode(sample.data, source.examination.data)
-                draw_preview(options.preview, own.place, *versions)
-        return next(track.syntax.access_units(source.examination.nals), [])
+    def _take_back_doubtful(self) -> None:
+        wrong = {(each.start, each.end) for each in self._latest.tally.checksums}
+        proofs = [range(*each) for each in self._wrong_checksums - wrong]
+        doubtful = self._doubts.doubtful(self._latest.tally.pictures, self._options.guess)
+        taken_back = [
+            self._repairs[offset]
+            for offset in doubtful
+            if offset in self._repairs and not any(offset in each for each in proofs)
+        ]
+        if taken_back:
+            self._flip(taken_back)
+            self._latest = self._read()
 
 
-def _with_following(steps: Iterator[Step]) -> Iterator[tuple[Step, Sample | None]]:
-    """A picture comes with the next sample, if that follows at once in the same track."""
-    for step, after in itertools.pairwise(itertools.chain(steps, [None])):
-        assert step
-        track = step.sample.track if isinstance(step, CheckedSample) else None
-        follows = after.sample if isinstance(after, CheckedSample) else None
-        yield step, follows if follows and follows.track == track else None
-
-
-def _since_entry(past: list[list[bytes]], nals: list[bytes], track: Track) -> list[list[bytes]]:
-    """Cuts `past` to what a decoder needs before `nals` and those after, and keeps its sets."""
-    syntax = track.syntax
-    if not any(map(syntax.is_random_access, nals)) and len(past) % 256 < 255:
-        return past
-    entries = [at for at, unit in enumerate(past) if any(map(syntax.is_random_access, unit))]
-    start = entries[-1] if entries else 0
-    if sum(len(nal) for unit in past[start:] for nal in unit) > _MOST_EARLIER_BYTES:
-        start = len(past) - 1
-    sets = [nal for unit in past[:start] for nal in unit if syntax.is_parameter_set(nal)]
-    return [[*dict.fromkeys(sets), *unit] for unit in past[start : start + 1]] + past[start + 1 :]
+def _as_repair(flip: Flip, fault: Fault) -> ByteRepair:
+    return ByteRepair(*flip, True, ONLY, fault.place, fault.time)

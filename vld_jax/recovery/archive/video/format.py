@@ -14,19 +14,19 @@ from vld_jax.recovery.archive.file_format import (
     Inspection,
     Proposal,
     RepairOptions,
+    Stopped,
     Task,
     write_view,
 )
 from vld_jax.recovery.archive.video.file_repair import FileRepair
 from vld_jax.recovery.archive.video.scan import (
-    MAX_FAULTS,
     CheckedSample,
     Step,
-    Tally,
     examine_batch,
     in_batches,
     with_sets,
 )
+from vld_jax.recovery.archive.video.tally import Tally
 
 
 class VideoFormat:
@@ -38,9 +38,13 @@ class VideoFormat:
 
     def propose(self, path: Path, view: FileView, options: RepairOptions) -> Proposal:
         job = FileRepair(view, path.suffix, options)
-        checked = conclude(path, job.scan())
-        unrepaired = job.repair(checked.faults) if checked.status == DAMAGED else []
-        return Proposal(checked, job.repairs, unrepaired, functools.partial(write_view, view))
+        tally, write = job.scan(), functools.partial(write_view, view)
+        checked = conclude(path, tally)
+        try:
+            tally = job.repair()
+        except KeyboardInterrupt as stop:
+            raise Stopped(Proposal(checked, job.repairs, checked.faults, write)) from stop
+        return Proposal(checked, job.repairs, job.explained(tally.faults), write, tally.fault_count)
 
 
 class _Inspection:
@@ -50,8 +54,6 @@ class _Inspection:
     def tasks(self) -> Iterator[Task]:
         for batch in in_batches(with_sets(read_parts(self._view, self._path.suffix))):
             yield functools.partial(self._examine, batch)
-            if self._tally.is_full:
-                return
 
     def _examine(self, batch: list[Step]) -> Callable[[], int]:
         return functools.partial(self._add, examine_batch(batch))
@@ -71,12 +73,11 @@ def conclude(path: Path, tally: Tally) -> Checked:
     slight = [each.reason for each in tally.unread if not each.matters]
     if faults:
         status, reason = DAMAGED, faults[0].reason
-        if len(faults) > 1:
-            reason += f", and {len(faults) - 1:,} more"
-        if tally.is_full:
-            reason += f"; reading stopped after {MAX_FAULTS:,} faults"
+        if tally.fault_count > 1:
+            reason += f", and {tally.fault_count - 1:,} more"
     elif serious or not tally.pictures:
         status, reason = UNCHECKED, "; ".join(serious[:3]) or "it holds no video"
     else:
         status, reason = OK, "; ".join(["its pictures are intact", *slight[:3]])
-    return Checked(str(path), status, reason, faults, tally.pictures, "video")
+    details = tally.fault_count, tally.notes, tally.tracks, tally.affected
+    return Checked(str(path), status, reason, faults, tally.pictures, "video", *details)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from vld_jax.media.bitstream.bits import Malformed, Unsupported
-from vld_jax.media.bitstream.codec import Sets
+from vld_jax.media.bitstream.codec import Sets, updated
 from vld_jax.media.bitstream.reading import MOST_PADDING
 from vld_jax.media.containers.faults import FaultKind
 from vld_jax.media.containers.framing import Span, lay_out
@@ -34,9 +34,15 @@ class Examination:
     padding: int = 0
 
     def __post_init__(self) -> None:
-        self.layout = lay_out(self.data, self.track.length_size)
+        self.layout = lay_out(self.data, self.track.length_size, self.track.syntax)
         self.spans: list[Span] = self.layout.spans
         self.nals = [self.data[start:end] for start, end in self.spans]
+
+    @property
+    def has_empty_unit(self) -> bool:
+        ends, size = [0, *(span.end for span in self.spans)], self.track.length_size
+        gaps = (span.start - end for span, end in zip(self.spans, ends, strict=False))
+        return size == 4 and 2 * size in gaps
 
     def problems(self, locate: bool = False) -> Iterator[Problem]:
         """In order. With `locate`, a position is where the error probably lies."""
@@ -64,6 +70,10 @@ class Examination:
             sets.update(unit[:start])
             verdict = syntax.check_picture(unit[start:], sets, whole=whole)
             self.padding = max(self.padding, verdict.padding)
+            if verdict.abstention and self.track.length_size and not _has_sets(sets, unit):
+                position, kind = self.spans[first].start, FaultKind.PARAMETER_SET
+                yield Problem("the picture's parameter sets are missing", position, first, kind)
+                return
             if not verdict.reason:
                 self.abstention = self.abstention or (verdict.abstention if whole else None)
                 break
@@ -105,3 +115,9 @@ class Examination:
             return None
         is_padding = match.end() >= end and len(match[0]) <= MOST_PADDING  # As some phones add
         return None if is_padding and problem.index is not None else Span(*match.span())
+
+
+def _has_sets(sets: Sets, unit: Sequence[bytes]) -> bool:
+    """Unlike a broadcast, a file with an index has them from its first picture on."""
+    sets = updated(sets, unit)
+    return any(each.sps_id in sets.sequence for each in sets.picture.values())

@@ -97,7 +97,7 @@ class SampleSearch:
         """Those after which the lengths add up."""
         data, size = self.examination.data, self.examination.track.length_size
         fields = [start - size for start, _ in self.examination.spans[:256]]
-        for at in [*fields, self.problem.position]:
+        for at in [*fields, self.problem.position, max(self.problem.position - size, 0)]:
             for change in _bits_between(at, min(at + size, len(data))):
                 if lay_out(changed(data, change), size).wrong_length is None:
                     yield change
@@ -140,8 +140,13 @@ class SampleSearch:
     def _reach_with(self, change: Change) -> int:
         """0 unless it repairs."""
         data = changed(self.examination.data, change)
-        if self.problem.index is None:  # That the lengths add up is proof enough.
-            return 1 + self._next_problem(data)
+        if (
+            self.problem.index is None
+        ):  # The lengths could also add up to a wrong size of the sample.
+            after = dataclasses.replace(self.examination, data=data)
+            changed_unit = next((span for span in after.spans if span.end > change.offset), None)
+            reach = self._next_problem(data)
+            return reach if changed_unit and reach >= changed_unit.end else 0
         old, new = (
             _slices(self.examination),
             _slices(dataclasses.replace(self.examination, data=data)),

@@ -1,22 +1,23 @@
-"""One pass over a file: the parts in turn, the slices on all cores, and a tally of the results."""
+"""One pass over a file: the parts in turn, each sample with its sets, and the slice check."""
 
 import collections
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
 
-from vld_jax.media.bitstream.codec import Sets
 from vld_jax.media.bitstream.reading import MOST_PADDING
-from vld_jax.media.containers.faults import Fault, FaultKind
-from vld_jax.media.containers.parts import Checksum, Part, Sample, Track, Unread
-from vld_jax.recovery.archive.video.problems import Examination
+from vld_jax.media.containers.faults import Fault, FaultKind, FlippedBit, Note
+from vld_jax.media.containers.parts import Checksum, OtherTrack, Part, Sample, Track, Unread
+from vld_jax.recovery.archive.video.problems import Examination, Problem
+from vld_jax.recovery.archive.video.sets_in_force import SetsInForce
 from vld_jax.support.errors import InputError
 
-MAX_FAULTS = 10_000
 _BATCH_BYTES = 2**18
 _MOST_HELD_BYTES = 2**25
-_PADDED_SHARE = 0.1  # From this share of its pictures on, padding is a camera's habit.
 GAP = "a picture that this one needs is missing, or a picture's number is wrong"
-WRONG_CHECKSUM = "the container's checksum of the data from here on is wrong"
+
+# What the slice check said of samples that were seen before: their problems, padding and abstention
+Verdicts = dict[tuple[int, ...], tuple[list[Problem], int, str | None]]
 
 
 @dataclasses.dataclass(eq=False)
@@ -25,23 +26,51 @@ class CheckedSample:
     examination: Examination
     borrows_sets: bool = False  # They came later, and may not be its own.
     faults: list[Fault] = dataclasses.field(default_factory=list)
+    before: SetsInForce | None = None
+    after: SetsInForce | None = None  # With the sets that the sample itself brings
 
-    def examine(self) -> None:
-        for problem in self.examination.problems(locate=True):
-            fault = self.sample.fault(problem.position, problem.reason, problem.kind)
-            if zeros := self.examination.zeroed_stretch(problem):
-                reason = f"{zeros.end - zeros.start:,} bytes are zeroed"
-                fault = self.sample.fault(zeros.start, reason, FaultKind.ZEROED)
-            self.faults.append(fault)
+    @property
+    def is_intact(self) -> bool:
+        return not (self.faults or self.sample.is_incomplete or self.examination.abstention)
+
+    def examine(self, verdicts: Verdicts | None = None, locate: bool = True) -> None:
+        """With `verdicts`, a sample is read again only if it or its sets have changed."""
+        examination, data = self.examination, self.sample.data
+        key = None
+        if verdicts is not None and self.before:
+            key = zlib.crc32(data), len(data), examination.track.length_size, self.before.meaning
+        if key and verdicts and key in verdicts:
+            problems, examination.padding, examination.abstention = verdicts[key]
+        else:
+            problems = list(examination.problems(locate))
+        if key and verdicts is not None and (locate or not problems):
+            verdicts[key] = problems, examination.padding, examination.abstention
+        self.faults = list(map(self._as_fault, problems))
+
+    def _as_fault(self, problem: Problem) -> Fault:
+        if zeros := self.examination.zeroed_stretch(problem):
+            reason = f"{zeros.end - zeros.start:,} bytes are zeroed"
+            return self.sample.fault(zeros.start, reason, FaultKind.ZEROED)
+        return self.sample.fault(problem.position, problem.reason, problem.kind)
 
 
-Step = CheckedSample | Fault | Unread | Checksum
+Step = CheckedSample | Fault | FlippedBit | Note | Unread | Checksum | OtherTrack
 
 
-def with_sets(parts: Iterable[Part], paddings: Mapping[Track, int] | None = None) -> Iterator[Step]:
-    """Gives each sample the parameter sets in force. Without `paddings`, any padding passes."""
-    current: dict[Track, Sets] = {}
+def with_sets(
+    parts: Iterable[Part],
+    paddings: Mapping[Track, int] | None = None,
+    first: CheckedSample | None = None,
+) -> Iterator[Step]:
+    """Gives each sample the parameter sets in force. Without `paddings`, any padding passes.
+
+    If the parts do not begin at the file's beginning, `first` is their first sample.
+    """
+    current: dict[Track, SetsInForce] = {}
+    if first and first.before:
+        current[first.sample.track] = first.before
     early: dict[Track, list[Sample]] = collections.defaultdict(list)
+    allowed = {track.key: padding for track, padding in (paddings or {}).items()}
     for part in parts:
         if not isinstance(part, Sample):
             yield part
@@ -49,27 +78,23 @@ def with_sets(parts: Iterable[Part], paddings: Mapping[Track, int] | None = None
         track = part.track
         try:
             if track not in current:
-                current[track] = track.syntax.parameter_sets(track.sets)
-                current[track].padding = (
-                    MOST_PADDING if paddings is None else paddings.get(track, 0)
-                )
-            picture = CheckedSample(part, Examination(track, part.data, current[track]))
-            if track.is_sequence and any(
-                map(track.syntax.is_parameter_set, picture.examination.nals)
-            ):
-                current[track] = current[track].copy()
-                current[track].update(picture.examination.nals)
+                padding = MOST_PADDING if paddings is None else allowed.get(track.key, 0)
+                current[track] = SetsInForce.of(track, padding)
+            before = current[track]
+            examination = Examination(track, part.data, before.parsed)
+            after = before.after(part, examination.spans)
         except InputError as error:  # Past a limit
             yield Unread(str(error))
             continue
+        current[track] = after if track.is_sequence else before
         # A recording of a broadcast begins anywhere.
-        waits = not track.length_size and not current[track].picture
+        waits = not track.length_size and not after.parsed.picture
         if waits and sum(len(each.data) + 4096 for each in early[track]) < _MOST_HELD_BYTES:
             early[track].append(part)
             continue
         for sample in early.pop(track, ()):
-            yield CheckedSample(sample, Examination(track, sample.data, current[track]), True)
-        yield picture
+            yield CheckedSample(sample, Examination(track, sample.data, after.parsed), True)
+        yield CheckedSample(part, examination, before=before, after=after)
     if any(early.values()):
         yield Unread("the stream's parameter sets are missing")
 
@@ -87,85 +112,8 @@ def in_batches(steps: Iterable[Step]) -> Iterator[list[Step]]:
     yield batch
 
 
-def examine_batch(batch: list[Step]) -> list[Step]:
+def examine_batch(batch: list[Step], verdicts: Verdicts | None = None) -> list[Step]:
     for step in batch:
         if isinstance(step, CheckedSample) and not step.sample.is_incomplete:
-            step.examine()
+            step.examine(verdicts)
     return batch
-
-
-@dataclasses.dataclass
-class _TrackTally:
-    find_gap: Callable[[list[bytes]], bool]
-    pictures: int = 0
-    padding: int = 0
-    padded: int = 0
-    padded_at: list[Fault] = dataclasses.field(default_factory=list)
-
-    @property
-    def is_habit(self) -> bool:
-        return self.padded >= min(2, self.pictures) and self.padded >= _PADDED_SHARE * self.pictures
-
-
-class Tally:
-    def __init__(self) -> None:
-        self._faults: dict[Fault, None] = {}
-        self._tracks: dict[Track, _TrackTally] = {}
-        self.unread: dict[Unread, None] = {}
-
-    def add(self, step: Step) -> None:
-        if isinstance(step, CheckedSample):
-            self._add_picture(step)
-        elif isinstance(step, Unread):
-            self.unread[step] = None
-        elif isinstance(step, Checksum):
-            self._faults[Fault(step.start, WRONG_CHECKSUM, kind=FaultKind.CHECKSUM)] = None
-        elif not (step.kind is FaultKind.CUT_OFF and self._is_cut_off):
-            self._faults[step] = None
-
-    def _add_picture(self, picture: CheckedSample) -> None:
-        sample, examination, codec = picture.sample, picture.examination, picture.sample.track.codec
-        if sample.track not in self._tracks:
-            self._tracks[sample.track] = _TrackTally(codec.storage.gap_finder(sample.track.sets))
-        tally = self._tracks[sample.track]
-        tally.pictures += 1
-        if examination.abstention or (picture.borrows_sets and picture.faults):
-            reason = examination.abstention or "it begins with pictures that lack their parameters"
-            self.unread[Unread(reason)] = None
-        if picture.faults or sample.is_incomplete or examination.abstention:
-            self._faults |= dict.fromkeys([] if picture.borrows_sets else picture.faults)
-            tally.find_gap(list(filter(codec.syntax.is_parameter_set, examination.nals)))
-            tally.find_gap([])  # What follows from this damage is no news.
-        elif sample.track.is_sequence and tally.find_gap(examination.nals):
-            self._faults[sample.fault(0, GAP, FaultKind.MISSING_PICTURE)] = None
-        if examination.padding and not picture.faults:
-            tally.padded, tally.padding = tally.padded + 1, max(tally.padding, examination.padding)
-            if len(tally.padded_at) < MAX_FAULTS:
-                position = examination.spans[-1].end - examination.padding
-                reason = "stray bytes follow a slice"
-                tally.padded_at.append(sample.fault(position, reason, FaultKind.STRAY_BYTES))
-
-    @property
-    def _is_cut_off(self) -> bool:
-        return any(fault.kind is FaultKind.CUT_OFF for fault in self._faults)
-
-    @property
-    def is_full(self) -> bool:
-        return len(self._faults) >= MAX_FAULTS
-
-    @property
-    def pictures(self) -> int:
-        return sum(tally.pictures for tally in self._tracks.values())
-
-    @property
-    def sequences(self) -> list[Track]:
-        return [track for track in self._tracks if track.is_sequence]
-
-    @property
-    def paddings(self) -> dict[Track, int]:
-        return {track: tally.padding for track, tally in self._tracks.items() if tally.is_habit}
-
-    @property
-    def faults(self) -> list[Fault]:
-        stray = (each for t in self._tracks.values() if not t.is_habit for each in t.padded_at)
-        return sorted([*self._faults, *stray], key=lambda fault: fault.offset)

@@ -21,7 +21,7 @@ _MARGIN = 32  # Pixels of the neighbouring tiles
 
 def access_unit(track: Track, data: bytes) -> list[bytes]:
     """Of a version of a sample, led by the track's parameter sets."""
-    layout = lay_out(data, track.length_size)
+    layout = lay_out(data, track.length_size, track.syntax)
     nals = [data[start:end] for start, end in layout.spans]
     if layout.wrong_length is not None:
         nals.append(data[layout.wrong_length + track.length_size :])

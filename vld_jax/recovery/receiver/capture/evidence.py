@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.codecs import CODECS
 from vld_jax.media.containers.annex_b import START_CODE, split_nals
-from vld_jax.media.containers.transport_stream import find_packets
+from vld_jax.media.containers.ts_packets import find_packets
 from vld_jax.media.containers.ts_syntax import (
     PACKET_BYTES,
     SYNC,

@@ -1,0 +1,175 @@
+"""Wrong bits in an MP4's times. A player drops the pictures that they put outside the edit list.
+
+Muxers round these numbers, and editors trim by them. So a disagreement is a fault only if it is
+large, and if turning one bit back makes the numbers agree exactly.
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+
+from vld_jax.media.containers.boxes import Box
+from vld_jax.media.containers.faults import Fault, Flip, FlippedBit, flip_between
+from vld_jax.media.containers.mp4_tables import rows
+from vld_jax.media.containers.view import Fields
+
+_USUAL_TIMESCALES = (600, 1000, 2500, 10000, 24000, 25000, 30000, 44100, 48000, 60000, 90000)
+_LONGEST_DELAY = 32  # Pictures
+_MOST_REORDERED = 6.5  # Pictures, by which a cut among B pictures may blur the length
+_MOST_ROWS = 2**20
+
+
+@dataclasses.dataclass(frozen=True)
+class _Number:
+    offset: int
+    size: int
+    value: int
+
+    @classmethod
+    def read(cls, fields: Fields, size: int) -> "_Number":
+        return cls(fields.at, size, fields.number(size))
+
+    def flip_to(self, value: int) -> list[Flip]:
+        if not 0 <= value < 256**self.size:
+            return []
+        found = flip_between(self.offset, self.value.to_bytes(self.size), value.to_bytes(self.size))
+        return [found] if found else []
+
+    def flips_where(self, agrees: Callable[[int], bool]) -> list[Flip]:
+        values = (self.value ^ 1 << bit for bit in range(8 * self.size))
+        return [flip for value in values if value and agrees(value) for flip in self.flip_to(value)]
+
+
+def _scale_and_duration(header: Box) -> tuple[_Number, _Number]:
+    """Of an `mvhd` or an `mdhd` box."""
+    fields = header.fields()
+    wide = 8 if fields.version_and_flags()[0] else 4
+    fields.skip(2 * wide)
+    return _Number.read(fields, 4), _Number.read(fields, wide)
+
+
+class _Table:
+    """The runs of durations in `stts`, or of delays in `ctts`."""
+
+    def __init__(self, box: Box | None) -> None:
+        self._box = box
+        self.rows = list(rows(box, "Ii")) if box else []
+        self.samples = sum(count for count, _ in self.rows)
+
+    def number(self, row: int, column: int) -> _Number:
+        assert self._box
+        return _Number(self._box.body + 8 + 8 * row + 4 * column, 4, self.rows[row][column] % 2**32)
+
+
+def time_flaws(moov: Box, trak: Box, tables: Box, samples: int) -> Iterator[FlippedBit]:
+    boxes = tables.child(b"stts"), tables.find(b"ctts")
+    if samples < 2 or any(box and box.end - box.body > 8 * _MOST_ROWS for box in boxes):
+        return
+    durations, delays = map(_Table, boxes)
+    scale, stated = _scale_and_duration(trak.child(b"mdia").child(b"mdhd"))
+    flips = _in_counts(durations, samples) or _in_counts(delays, samples)
+    if not flips and durations.samples == samples:
+        flips = _in_delays(delays, durations) or _in_durations(durations, delays, stated)
+        flips = flips or _in_edits(moov, trak, durations, delays, scale)
+    if flips:
+        yield FlippedBit(Fault(flips[0].offset, "a track's times disagree"), tuple(flips))
+
+
+def _in_counts(table: _Table, samples: int) -> list[Flip]:
+    """Muxers miscount by a sample or two, which players forgive."""
+    if abs(excess := table.samples - samples) <= 2:
+        return []
+    counts = (table.number(row, 0) for row in range(len(table.rows)))
+    return [
+        flip for each in counts if each.value > excess for flip in each.flip_to(each.value - excess)
+    ]
+
+
+def _in_delays(delays: _Table, durations: _Table) -> list[Flip]:
+    if len(delays.rows) < 3:
+        return []
+    *_, second, worst = sorted(range(len(delays.rows)), key=lambda row: abs(delays.rows[row][1]))
+    usual, longest = abs(delays.rows[second][1]), max(value for _, value in durations.rows)
+    if abs(delays.rows[worst][1]) <= max(4 * usual, _LONGEST_DELAY * longest):
+        return []
+    return delays.number(worst, 1).flips_where(lambda delay: delay <= 2 * usual + longest)
+
+
+def _in_durations(durations: _Table, delays: _Table, stated: _Number) -> list[Flip]:
+    """Some muxers count the first delay into the stated duration."""
+    whole = sum(count * (value % 2**32) for count, value in durations.rows)
+    longest_delay = max((abs(delay) for _, delay in delays.rows), default=0)
+    excess = whole - stated.value
+    if not stated.value or excess <= 2 * stated.value // durations.samples + longest_delay:
+        return []
+    flips = [
+        flip
+        for row, (count, value) in enumerate(durations.rows)
+        if count and not excess % count and value % 2**32 > excess // count
+        for flip in durations.number(row, 1).flip_to(value % 2**32 - excess // count)
+    ]
+    return flips and flips + stated.flip_to(whole)
+
+
+def _in_edits(
+    moov: Box, trak: Box, durations: _Table, delays: _Table, scale: _Number
+) -> list[Flip]:
+    """Only the usual list, whose one edit is meant to show the whole track."""
+    edits, movie = (edts := trak.find(b"edts")) and edts.find(b"elst"), moov.find(b"mvhd")
+    if not edits or not movie:
+        return []
+    fields = edits.fields()
+    wide = 8 if fields.version_and_flags()[0] else 4
+    if fields.number(4) != 1:
+        return []
+    shown, start = _Number.read(fields, wide), _Number.read(fields, wide)
+    movie_scale, movie_duration = _scale_and_duration(movie)
+    whole = sum(count * value for count, value in durations.rows)
+    first, step = delays.rows[0][1] if delays.rows else 0, whole / durations.samples
+
+    def missing(shown: int, movie_scale: int, scale: int) -> float:
+        """How many pictures the edit is shorter than the track."""
+        return (whole - shown * scale / movie_scale) / step
+
+    if step <= 0 or not (shown.value and movie_scale.value and scale.value):
+        return []
+    lost = missing(shown.value, movie_scale.value, scale.value)
+    if lost < 0.5:  # A trimmed track's edit is shorter by as much as it starts later.
+        flips = start.flip_to(first) if start.value - first > _MOST_REORDERED * step else []
+        return flips and flips + (delays.number(0, 1).flip_to(start.value) if delays.rows else [])
+    stated = _stated_duration(trak)
+    if (
+        stated == movie_duration.value
+        and abs(missing(stated, movie_scale.value, scale.value)) < 0.5
+    ):
+        return shown.flip_to(stated)
+    if start.value != first or lost < 1:
+        return []
+    flips = []
+    if movie_scale.value not in _USUAL_TIMESCALES:
+        flips += movie_scale.flips_where(
+            lambda each: (
+                each in _USUAL_TIMESCALES and abs(missing(shown.value, each, scale.value)) < 0.5
+            )
+        )
+    # Trimming gives such a timescale only by chance, so the times must agree to within a tick.
+    if lost > 2 and not _is_usual_rate(scale.value / step):
+        flips += scale.flips_where(
+            lambda each: (
+                _is_usual_rate(each / step)
+                and abs(whole * movie_scale.value / each - shown.value) <= 1
+            )
+        )
+    return flips
+
+
+def _is_usual_rate(pictures_a_second: float) -> bool:
+    return any(
+        abs(rate - round(rate)) < 1e-6 for rate in (pictures_a_second, pictures_a_second * 1.001)
+    )
+
+
+def _stated_duration(trak: Box) -> int:
+    fields = trak.child(b"tkhd").fields()
+    wide = 8 if fields.version_and_flags()[0] else 4
+    fields.skip(2 * wide + 8)
+    return fields.number(wide)

@@ -1,0 +1,180 @@
+"""Finding one wrong bit outside the slices: in an index, in the framing or in a parameter set.
+
+This is list decoding too. The candidates are the bits that led the reader to a fault, and the check
+is to read on from just before that fault: sizes must tile the data, and slices must parse.
+"""
+
+import dataclasses
+import itertools
+import time
+from collections.abc import Iterable, Iterator, Mapping
+
+from vld_jax.media.bitstream.codec import updated
+from vld_jax.media.containers.faults import Fault, FaultKind, Flip, Note
+from vld_jax.media.containers.formats import headers_near, read_parts
+from vld_jax.media.containers.parts import SKIPPED, Track, Unread
+from vld_jax.media.containers.view import FileView
+from vld_jax.recovery.archive.video.scan import CheckedSample, Step, Verdicts, with_sets
+from vld_jax.recovery.archive.video.set_audit import passes_under, total_oddities
+from vld_jax.recovery.archive.video.sets_in_force import meaning_of
+from vld_jax.recovery.archive.video.trial_views import Extent, TracingView, WindowView
+from vld_jax.recovery.archive.video.trouble import Trouble, fault_of
+from vld_jax.recovery.list_decoding.blind_search import BITS
+
+_PICTURES_READ = 16  # In a trial
+_LOCAL_FIELDS = 40  # After intact pictures, the headers further back are known to be right.
+_FIELDS_AFTER_A_FIND = 24
+_PACKETS_WITHIN = 1024  # Bytes around a fault
+_RIVAL_BYTES = 32  # Of a slice's header, which could make up for a wrong parameter
+_GAINED_FOR_A_FAULT = 4  # Pictures. Other damage may lie close by.
+_IN_SLICES = (FaultKind.SLICE, FaultKind.STRAY_BYTES)
+
+
+@dataclasses.dataclass
+class _Outcome:
+    """Of reading a few pictures."""
+
+    faults: list[Fault] = dataclasses.field(default_factory=list)
+    pictures: int = 0
+    intact: int = 0
+    intact_at_first_fault: int | None = None
+    flaws: set[str] = dataclasses.field(default_factory=set)  # Notes, and what is not read
+    oddities: int = 0
+
+    def improves_on(self, before: "_Outcome") -> bool:
+        """Hiding a picture from the check repairs nothing."""
+        gained = self.intact - before.intact
+        if self.pictures < before.pictures or gained < 0:
+            return False
+        if gained == 0:
+            return not self.faults and self.flaws <= before.flaws
+        return _GAINED_FOR_A_FAULT * len(self.faults) <= gained
+
+    @property
+    def rank(self) -> tuple[int, ...]:
+        return len(self.faults), -self.intact, len(self.flaws), self.oddities
+
+
+@dataclasses.dataclass
+class StructureSearch:
+    view: FileView
+    suffix: str
+    trouble: Trouble
+    paddings: Mapping[Track, int]
+    verdicts: Verdicts
+
+    def run(self, seconds: float) -> list[Flip]:
+        """The flips that explain the trouble best. None at all, if time runs out."""
+        start = self.trouble.start
+        for first_wanted in [start.sample.offset(0) if start else 0, None]:
+            fields, before = self._trace(first_wanted)
+            if before.faults:
+                groups = self._candidates(fields, is_local=bool(first_wanted))
+                return self._best(groups, WindowView(self.view, first_wanted), before, seconds)
+        return []
+
+    def is_in_slice(self, flip: Flip) -> bool:
+        picture = self.trouble.picture
+        return bool(picture and flip in self._in_slice_headers(picture))
+
+    def _best(
+        self, groups: Iterable[list[Flip]], view: WindowView, before: _Outcome, seconds: float
+    ) -> list[Flip]:
+        found: dict[Flip, tuple[int, ...]] = {}
+        tried, groups_left, deadline = set[Flip](), _FIELDS_AFTER_A_FIND, time.monotonic() + seconds
+        for group in groups:
+            for flip in (each for each in group if each not in tried):
+                view.flip(*flip)
+                if (outcome := self._read(view, before)) and outcome.improves_on(before):
+                    found[flip] = outcome.rank
+                view.flip(*flip)
+                if time.monotonic() > deadline + seconds * bool(found):
+                    return []
+            tried.update(group)
+            if found and not (groups_left := groups_left - 1):
+                break
+        return [flip for flip, rank in found.items() if rank == min(found.values())]
+
+    def _trace(self, first_wanted: int | None) -> tuple[list[Extent], _Outcome]:
+        """The fields that were read up to the first fault, and the outcome with no change."""
+        view = TracingView(self.view, first_wanted)
+        next(filter(fault_of, self._steps(view)), None)
+        return view.fields, self._read(WindowView(self.view, first_wanted)) or _Outcome()
+
+    def _steps(self, view: WindowView) -> Iterator[Step]:
+        first = self.trouble.start if view.first_wanted else None
+        view.is_open = view.is_open and not first
+        if first and first.before:
+            parsed = first.before.parsed.copy()
+            parsed.padding = self.paddings.get(first.sample.track, 0)
+            first = dataclasses.replace(
+                first, before=dataclasses.replace(first.before, parsed=parsed)
+            )
+        for step in with_sets(read_parts(view, self.suffix), self.paddings, first):
+            if isinstance(step, CheckedSample) and not step.sample.is_incomplete:
+                step.examine(self.verdicts, locate=False)
+            if step is not SKIPPED and (view.is_open or not first):
+                yield step
+
+    def _read(self, view: WindowView, before: _Outcome | None = None) -> _Outcome | None:
+        """None as soon as it is clear that it does no better than `before`."""
+        outcome, sets = _Outcome(), set()
+        for step in self._steps(view):
+            if isinstance(step, CheckedSample):
+                outcome.pictures, outcome.intact = (
+                    outcome.pictures + 1,
+                    outcome.intact + step.is_intact,
+                )
+                sets |= {(step.sample.track.codec, step.after.nals)} if step.after else set()
+                outcome.flaws |= {step.examination.abstention or ""} - {""}
+            elif isinstance(step, Note | Unread):
+                outcome.flaws.add(step.reason)
+            if fault := fault_of(step):
+                if outcome.intact_at_first_fault is None:
+                    outcome.intact_at_first_fault = outcome.intact
+                if before and outcome.intact <= (before.intact_at_first_fault or 0):
+                    return None
+                outcome.faults.append(fault)
+            if max(outcome.pictures, len(outcome.faults)) >= _PICTURES_READ:
+                break
+        outcome.oddities = sum(itertools.starmap(total_oddities, sets))
+        return outcome
+
+    def _candidates(self, fields: list[Extent], is_local: bool) -> Iterator[list[Flip]]:
+        """In groups, the likeliest first."""
+        fault, picture = self.trouble.fault, self.trouble.picture
+        if picture and (in_sets := list(self._in_sets(picture))):
+            yield in_sets + list(self._in_slice_headers(picture))
+        extents = list(picture.sample.entries if picture else ())
+        extents += headers_near(self.view, self.suffix, fault.offset, _PACKETS_WITHIN)
+        if picture:
+            extents += headers_near(self.view, self.suffix, picture.sample.offset(0), 1)
+        if fault.kind not in _IN_SLICES or self.trouble.length > 1:
+            fields = fields[: _LOCAL_FIELDS if is_local else None]
+            nearest = sorted(fields, key=lambda field: abs(field[0] - fault.offset))
+            extents += dict.fromkeys(itertools.chain(*zip(fields, nearest, strict=True)))
+        for offset, size in extents:
+            yield [Flip(at, mask) for at in range(offset, offset + size) for mask in BITS.tolist()]
+
+    def _in_sets(self, picture: CheckedSample) -> Iterator[Flip]:
+        """Those under which the picture passes."""
+        if not (sets := picture.after) or picture.examination.layout.wrong_length is not None:
+            return
+        syntax, passes = sets.syntax, {sets.meaning: False}
+        for placed in sets.placed:
+            for flip, nal in placed.variants():
+                nals = sets.nals_with(placed, nal)
+                parsed = updated(syntax.parameter_sets([]), nals)
+                parsed.padding = sets.parsed.padding
+                if (meaning := meaning_of(parsed)) not in passes:
+                    padding = self.paddings.get(picture.sample.track, 0)
+                    passes[meaning] = passes_under(picture.sample, nals, padding)
+                if passes[meaning]:
+                    yield flip
+
+    def _in_slice_headers(self, picture: CheckedSample) -> Iterator[Flip]:
+        examination, sample = picture.examination, picture.sample
+        slices = map(sample.track.syntax.is_slice, examination.nals)
+        for start, end in itertools.islice(itertools.compress(examination.spans, slices), 1):
+            for at in range(start, min(start + _RIVAL_BYTES, end)):
+                yield from (Flip(sample.offset(at), mask) for mask in BITS.tolist())
