@@ -1,10 +1,11 @@
-"""Boxes that are misnamed, or that do not fill their parent. Either can hide a part of the index."""
+"""Boxes that are misnamed or do not fill their parent. Either can hide a part of the index."""
 
 import re
 from collections.abc import Iterator
 
 from vld_jax.media.containers.boxes import Box, shown
 from vld_jax.media.containers.faults import Fault, FlippedBit, Note, flip_between
+from vld_jax.media.containers.parts import Oddity, Part
 
 # By parent, the boxes without which a player shows other pictures
 _NEEDED = {
@@ -12,7 +13,8 @@ _NEEDED = {
     b"trak": b"tkhd edts mdia",
     b"edts": b"elst",
     b"mdia": b"mdhd hdlr minf",
-    b"minf": b"stbl",
+    b"minf": b"dinf stbl",
+    b"dinf": b"dref",
     b"stbl": b"stsd stts ctts stss stsc stsz stz2 stco co64",
     b"mvex": b"trex",
     b"moof": b"traf",
@@ -28,7 +30,7 @@ _REGISTERED = (b"trep", b"tref", b"stsh", b"stps", b"stsg", b"stsl", b"lhvC", b"
 _MOST_SEARCHED = 2**16  # Bytes
 
 
-def box_flaws(parent: Box) -> Iterator[Fault | FlippedBit | Note]:
+def box_flaws(parent: Box) -> Iterator[Part]:
     """In this box and all below it."""
     needed, skip = _NEEDED[parent.kind].split(), _bytes_before_children(parent)
     end = parent.body + skip
@@ -38,14 +40,22 @@ def box_flaws(parent: Box) -> Iterator[Fault | FlippedBit | Note]:
             yield from box_flaws(child)
         elif _ends_with_box(child, needed):
             yield Fault(child.start, f"the {shown(child.kind)} box is too long, and hides another")
-        elif flaw := misnamed(child, needed):
+        elif flaw := misnamed(child, needed) or _miscounted(child):
             yield flaw
+    yield from _missing_or_repeated(parent, [each.kind for each in parent.children(skip)])
     rest = parent.view.read(end, min(parent.end - end, _MOST_SEARCHED))
     if re.search(b"|".join([*needed, *_NEEDED]), rest):
         yield Fault(end, f"a box inside {shown(parent.kind)} is broken")
     elif any(rest):
         unnamed = Box.at(parent.view, end, parent.end)
         yield misnamed(unnamed, needed) or Note(end, f"stray bytes end {shown(parent.kind)}")
+
+
+def _missing_or_repeated(parent: Box, kinds: list[bytes]) -> Iterator[Part]:
+    if parent.kind == b"minf" and b"dinf" not in kinds:
+        yield Oddity()
+    if parent.kind == b"stbl" and any(kinds.count(each) > 1 for each in _NEEDED[b"stbl"].split()):
+        yield Note(parent.start, "a track has one of its tables twice")
 
 
 def misnamed(box: Box, kinds: list[bytes]) -> FlippedBit | None:
@@ -56,6 +66,17 @@ def misnamed(box: Box, kinds: list[bytes]) -> FlippedBit | None:
         return None
     reason = f"a box is named {shown(box.kind)}, and not {shown(next(iter(meant.values())))}"
     return FlippedBit(Fault(box.start + 4, reason), tuple(meant))
+
+
+def _miscounted(box: Box) -> FlippedBit | None:
+    """Players refuse a file that lacks some of these entries."""
+    if box.kind not in (b"stsd", b"dref"):
+        return None
+    stated, count = box.view.read(box.body + 4, 4), len(list(box.children(8)))
+    flip = flip_between(box.body + 4, stated, count.to_bytes(4))
+    if not flip or not count or int.from_bytes(stated) < count:
+        return None
+    return FlippedBit(Fault(flip.offset, f"the {shown(box.kind)} box has a wrong count"), (flip,))
 
 
 def _bytes_before_children(box: Box) -> int:

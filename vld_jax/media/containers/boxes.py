@@ -11,12 +11,13 @@ from vld_jax.media.containers.faults import Broken
 from vld_jax.media.containers.parts import Track, configured_track
 from vld_jax.media.containers.view import Fields, FileView
 
+_NAME = re.compile(b"[ -~\xa9][ -~]{3}")
 _MOST_CHILDREN = 2**17
 _LONGEST_CONFIGURATION = 2**20
 
 
 def is_name(kind: bytes) -> bool:
-    return bool(re.fullmatch(b"[ -~\xa9][ -~]{3}", kind))
+    return bool(_NAME.fullmatch(kind))
 
 
 def one_bit_apart(first: bytes, second: bytes) -> bool:
@@ -34,6 +35,7 @@ class Box:
     start: int
     body: int
     end: int  # As it claims
+    _known: dict[int, list["Box"]] = dataclasses.field(default_factory=dict, compare=False)
 
     @classmethod
     def at(cls, view: FileView, start: int, parent_end: int) -> "Box":
@@ -48,7 +50,11 @@ class Box:
 
     def children(self, skip: int = 0) -> Iterator["Box"]:
         """As players do, it stops at what is no box. `box_flaws` tells whether that matters."""
-        at = self.body + skip
+        if skip not in self._known:
+            self._known[skip] = list(self._read_children(self.body + skip))
+        return iter(self._known[skip])
+
+    def _read_children(self, at: int) -> Iterator["Box"]:
         for count in itertools.count():
             if at + 8 > self.end:
                 return

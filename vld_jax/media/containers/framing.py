@@ -1,11 +1,15 @@
 """Where the NAL units lie in a sample: after their lengths, or after start codes."""
 
+import re
 from typing import NamedTuple
 
 from vld_jax.media.bitstream.codec import Syntax
 from vld_jax.media.containers.annex_b import START_CODE
 
 SHORT_START_CODE = START_CODE[1:]
+NEAR_START_CODES = re.compile(  # One bit away
+    b"(?=%s)" % b"|".join(re.escape((1 ^ 1 << bit).to_bytes(3)) for bit in range(24))
+)
 
 
 class Span(NamedTuple):

@@ -179,6 +179,8 @@ class _Segment:
     def _read_tracks(self, tracks: Element) -> Iterator[Part]:
         self._tracks = {}
         yield from read_descriptions(tracks, self._tracks)
+        if not self._tracks:
+            yield Fault(tracks.body, "the description of the tracks is broken")
 
     def _read_cluster(self, cluster: Element) -> Iterator[Part]:
         at, clock = cluster.body, 0

@@ -88,7 +88,7 @@ class _Movie:
             yield Note(moov.start, "the file has a second index")
             return
         self._has_index, self._has_fragments = True, bool(moov.find(b"mvex"))
-        yield from box_flaws(moov)
+        yield from () if self._view.first_wanted else box_flaws(moov)
         self._tracks = read_tracks(moov, self._start)
         for track in self._tracks.values():
             yield from track.samples()

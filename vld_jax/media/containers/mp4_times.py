@@ -7,14 +7,17 @@ large, and if turning one bit back makes the numbers agree exactly.
 import dataclasses
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from vld_jax.media.containers.boxes import Box
 from vld_jax.media.containers.faults import Fault, Flip, FlippedBit, flip_between
 from vld_jax.media.containers.mp4_tables import rows
 from vld_jax.media.containers.view import Fields
 
 _USUAL_TIMESCALES = (600, 1000, 2500, 10000, 24000, 25000, 30000, 44100, 48000, 60000, 90000)
+_USUAL_RATES = (10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 100, 120, 240)
 _LONGEST_DELAY = 32  # Pictures
-_MOST_REORDERED = 6.5  # Pictures, by which a cut among B pictures may blur the length
+_MOST_REORDERED = 7  # Pictures
 _MOST_ROWS = 2**20
 
 
@@ -36,7 +39,7 @@ class _Number:
 
     def flips_where(self, agrees: Callable[[int], bool]) -> list[Flip]:
         values = (self.value ^ 1 << bit for bit in range(8 * self.size))
-        return [flip for value in values if value and agrees(value) for flip in self.flip_to(value)]
+        return [flip for value in values if agrees(value) for flip in self.flip_to(value)]
 
 
 def _scale_and_duration(header: Box) -> tuple[_Number, _Number]:
@@ -55,6 +58,11 @@ class _Table:
         self.rows = list(rows(box, "Ii")) if box else []
         self.samples = sum(count for count, _ in self.rows)
 
+    def values(self) -> np.ndarray:
+        """One for each sample."""
+        counts, values = np.array(self.rows, np.int64).reshape(-1, 2).T
+        return values.repeat(counts)
+
     def number(self, row: int, column: int) -> _Number:
         assert self._box
         return _Number(self._box.body + 8 + 8 * row + 4 * column, 4, self.rows[row][column] % 2**32)
@@ -62,14 +70,20 @@ class _Table:
 
 def time_flaws(moov: Box, trak: Box, tables: Box, samples: int) -> Iterator[FlippedBit]:
     boxes = tables.child(b"stts"), tables.find(b"ctts")
-    if samples < 2 or any(box and box.end - box.body > 8 * _MOST_ROWS for box in boxes):
+    if not 2 <= samples <= _MOST_ROWS or any(
+        box and box.end - box.body > 8 * _MOST_ROWS for box in boxes
+    ):
         return
     durations, delays = map(_Table, boxes)
     scale, stated = _scale_and_duration(trak.child(b"mdia").child(b"mdhd"))
     flips = _in_counts(durations, samples) or _in_counts(delays, samples)
     if not flips and durations.samples == samples:
         flips = _in_delays(delays, durations) or _in_durations(durations, delays, stated)
-        flips = flips or _in_edits(moov, trak, durations, delays, scale)
+        flips = (
+            flips
+            or _in_even_times(durations, delays)
+            or _in_edits(moov, trak, durations, delays, scale)
+        )
     if flips:
         yield FlippedBit(Fault(flips[0].offset, "a track's times disagree"), tuple(flips))
 
@@ -92,6 +106,29 @@ def _in_delays(delays: _Table, durations: _Table) -> list[Flip]:
     if abs(delays.rows[worst][1]) <= max(4 * usual, _LONGEST_DELAY * longest):
         return []
     return delays.number(worst, 1).flips_where(lambda delay: delay <= 2 * usual + longest)
+
+
+def _times_shown(durations: _Table, delays: _Table) -> np.ndarray:
+    steps = durations.values()
+    shifts = delays.values() if delays.samples == durations.samples else 0
+    return steps.cumsum() - steps + shifts
+
+
+def _in_even_times(durations: _Table, delays: _Table) -> list[Flip]:
+    """At a constant rate, each place in time has one picture. A cut may leave gaps at the end."""
+    if len(durations.rows) > 1 or delays.samples != durations.samples:
+        return []
+    times, step = _times_shown(durations, delays), durations.rows[0][1]
+    places = times[0] + step * np.arange(len(times))
+    late, empty = np.flatnonzero(times > places[-1]), np.setdiff1d(places, times)
+    if not len(late) or len(late) != len(empty):
+        return []
+    if max(len(times) - late[-1], (times.max() - places[-1]) / step) <= _MOST_REORDERED:
+        return []
+    row = int(np.searchsorted(np.cumsum([count for count, _ in delays.rows]), late[0], "right"))
+    (count, delay), excess = delays.rows[row], set((times[late] - empty).tolist())
+    is_one_row = len(excess) == 1 and count == len(late)
+    return delays.number(row, 1).flip_to(delay - excess.pop()) if is_one_row else []
 
 
 def _in_durations(durations: _Table, delays: _Table, stated: _Number) -> list[Flip]:
@@ -123,8 +160,9 @@ def _in_edits(
         return []
     shown, start = _Number.read(fields, wide), _Number.read(fields, wide)
     movie_scale, movie_duration = _scale_and_duration(movie)
-    whole = sum(count * value for count, value in durations.rows)
-    first, step = delays.rows[0][1] if delays.rows else 0, whole / durations.samples
+    times, step = _times_shown(durations, delays), float(durations.values().mean())
+    first = int(times.min())
+    whole = int(times.max()) - first + durations.rows[-1][1]
 
     def missing(shown: int, movie_scale: int, scale: int) -> float:
         """How many pictures the edit is shorter than the track."""
@@ -134,7 +172,10 @@ def _in_edits(
         return []
     lost = missing(shown.value, movie_scale.value, scale.value)
     if lost < 0.5:  # A trimmed track's edit is shorter by as much as it starts later.
-        flips = start.flip_to(first) if start.value - first > _MOST_REORDERED * step else []
+        # Some muxers start the edit a few whole pictures late, and leave its length.
+        late = (start.value - first) / step
+        is_odd = late > _MOST_REORDERED or (late > 0 and late != round(late) and lost <= 0)
+        flips = start.flip_to(first) if is_odd else []
         return flips and flips + (delays.number(0, 1).flip_to(start.value) if delays.rows else [])
     stated = _stated_duration(trak)
     if (
@@ -163,9 +204,8 @@ def _in_edits(
 
 
 def _is_usual_rate(pictures_a_second: float) -> bool:
-    return any(
-        abs(rate - round(rate)) < 1e-6 for rate in (pictures_a_second, pictures_a_second * 1.001)
-    )
+    rates = pictures_a_second, pictures_a_second * 1.001
+    return any(round(rate, 6) in _USUAL_RATES for rate in rates)
 
 
 def _stated_duration(trak: Box) -> int:
@@ -173,3 +213,41 @@ def _stated_duration(trak: Box) -> int:
     wide = 8 if fields.version_and_flags()[0] else 4
     fields.skip(2 * wide + 8)
     return fields.number(wide)
+
+
+@dataclasses.dataclass
+class _Fragment:
+    start: _Number
+    samples_before: int
+    gap: int | None  # From the end of the one before
+    step: float = 0
+
+
+class FragmentStarts:
+    """Players drop the pictures of a fragment that begins before the last one has ended."""
+
+    def __init__(self) -> None:
+        self._latest: list[_Fragment] = []
+
+    def enter(self, tfdt: Box, clock: int, samples: int) -> int:
+        """Returns the time at which the fragment starts."""
+        fields = tfdt.fields()
+        start = _Number.read(fields, 8 if fields.version_and_flags()[0] else 4)
+        gap = start.value - clock if self._latest else None
+        self._latest = [*self._latest[-1:], _Fragment(start, samples, gap)]
+        return start.value
+
+    def flaws(self, clock: int, samples: int) -> Iterator[FlippedBit]:
+        """At the end of the fragment. Recordings that were joined start from zero again."""
+        own, before = self._latest[-1], self._latest[0]
+        own.step = (clock - own.start.value) / max(samples - own.samples_before, 1)
+        if samples == own.samples_before or not own.gap or not own.start.value:
+            return
+        flips = []
+        if before.gap == -own.gap and abs(own.gap) >= own.step / 2:
+            flips = before.start.flip_to(before.start.value + own.gap)
+        elif own.gap < -2 * own.step and abs(own.step - before.step) < own.step / 10:
+            flips = own.start.flip_to(own.start.value - own.gap)
+            flips += before.start.flip_to(before.start.value + own.gap) * (before.gap is None)
+        if flips:
+            yield FlippedBit(Fault(flips[0].offset, "a track's times disagree"), tuple(flips))

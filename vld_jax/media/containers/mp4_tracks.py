@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from vld_jax.media.containers import mp4_tables
 from vld_jax.media.containers.boxes import Box, coded_track, data_is_elsewhere, shown
 from vld_jax.media.containers.faults import Broken, cut_off
-from vld_jax.media.containers.mp4_times import time_flaws
-from vld_jax.media.containers.parts import OtherTrack, Part, Track, Unread, read_sample
+from vld_jax.media.containers.mp4_times import FragmentStarts, time_flaws
+from vld_jax.media.containers.parts import Oddity, OtherTrack, Part, Track, Unread, read_sample
 from vld_jax.media.containers.view import FileView
 
 _VIDEO_HANDLERS = (b"vide", b"pict", b"auxv")
@@ -36,8 +36,9 @@ class VideoTrack:
     def __init__(self, trak: Box, name: str, defaults: Defaults, origin: int = 0) -> None:
         self._view: FileView = trak.view
         self._trak, self.origin, self.end_of_data = trak, origin, 0
-        self._name, self.defaults, self.clock, self._count = name, defaults, 0, 0
+        self._name, self.defaults, self.clock, self.count = name, defaults, 0, 0
         self.descriptions: list[Track | Unread] = []
+        self.starts = FragmentStarts()
         self.kind = _kind(trak)
         if not self.kind:
             return
@@ -55,17 +56,17 @@ class VideoTrack:
             self.descriptions = [Unread("its video lies in another file")] * len(self._entries)
 
     def sample(self, description: int, offset: int, size: int, delay: int) -> Iterator[Part]:
-        self._count += 1
+        self.count += 1
         if not 0 < description <= len(self.descriptions):
             raise Broken(self._tables.start, "a sample has no description")
         if isinstance(track := self.descriptions[description - 1], Unread):
             yield track
         elif size:
-            place, time = f"{self._name}picture {self._count}", self.clock + delay
+            place, time = f"{self._name}picture {self.count}", self.clock + delay
             yield read_sample(
                 self._view, track, [(offset, size)], place, time / self._ticks_a_second
             )
-        if self._count > self._view.size:
+        if self.count > self._view.size:
             raise Broken(self._tables.start, "a track claims more samples than the file has bytes")
 
     def samples(self) -> Iterator[Part]:
@@ -101,8 +102,8 @@ class VideoTrack:
             raise Broken(tables.start, _TABLES_DISAGREE)
 
     def time_flaws(self, moov: Box) -> Iterator[Part]:
-        if self._count and not self._view.first_wanted:
-            yield from time_flaws(moov, self._trak, self._tables, self._count)
+        if self.count and not self._view.first_wanted:
+            yield from time_flaws(moov, self._trak, self._tables, self.count)
 
 
 def read_tracks(moov: Box, origin: int = 0) -> dict[int, VideoTrack]:
@@ -116,8 +117,8 @@ def read_tracks(moov: Box, origin: int = 0) -> dict[int, VideoTrack]:
         header = trak.child(b"tkhd").fields()
         header.skip(16 if header.version_and_flags()[0] else 8)
         identifier = header.number(4)
-        if extends and not defaults and _kind(trak) == "video":
-            raise Broken(extends.start, "the 'mvex' box lacks its 'trex' box")
+        if extends and identifier not in defaults and _kind(trak) == "video":
+            raise Broken(extends.start, "the 'mvex' box lacks a track's 'trex' box")
         name = "" if is_alone else f"track {identifier}, "
         track = VideoTrack(trak, name, defaults.get(identifier, Defaults()), origin)
         tracks[-trak.start if identifier in tracks else identifier] = track
@@ -151,11 +152,14 @@ def fragment_samples(moof: Box, tracks: dict[int, VideoTrack]) -> Iterator[Part]
             raise Broken(traf.start, "a fragment belongs to no track")
         base = moof.start if flags & 0x20000 else end
         base = track.origin + header.number(8) if flags & 1 else base
+        if base not in (moof.start, end):
+            yield Oddity()
         given = zip((2, 8, 0x10), dataclasses.astuple(track.defaults), strict=True)
         defaults = Defaults(*(header.number(4) if flags & bit else usual for bit, usual in given))
+        if header.end - header.at != 4 * bool(flags & 0x20):
+            yield Oddity()
         if start := traf.find(b"tfdt"):
-            fields = start.fields()
-            track.clock = fields.number(8 if fields.version_and_flags()[0] else 4)
+            track.clock = track.starts.enter(start, track.clock, track.count)
         end = base
         for trun in traf.each(b"trun"):
             fields = trun.fields()
@@ -179,3 +183,5 @@ def fragment_samples(moof: Box, tracks: dict[int, VideoTrack]) -> Iterator[Part]
             yield from track.reaches(end)
             if any(fields.take(min(fields.end - fields.at, 64))):
                 raise Broken(trun.start, "a fragment's list of samples is longer than its count")
+        if start:
+            yield from track.starts.flaws(track.clock, track.count)

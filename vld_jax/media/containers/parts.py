@@ -36,6 +36,11 @@ class OtherTrack:
 
 
 @dataclasses.dataclass(frozen=True)
+class Oddity:
+    """Something that is allowed, but rare. Of two repairs, the one that leaves none is likelier."""
+
+
+@dataclasses.dataclass(frozen=True)
 class Track:
     """Samples that share their parameter sets."""
 
@@ -91,7 +96,7 @@ class Sample:
         return Fault(self.offset(within), reason, self.place, self.time, kind)
 
 
-Part = Sample | Fault | FlippedBit | Note | Unread | Checksum | OtherTrack
+Part = Sample | Fault | FlippedBit | Note | Unread | Checksum | OtherTrack | Oddity
 
 SKIPPED = Unread("it was not wanted", matters=False)
 

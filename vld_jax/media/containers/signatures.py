@@ -13,12 +13,13 @@ _SIGNATURES = re.compile(
     rb"""(?sx)
     \xff\xd8\xff | \x89PNG | GIF8 | RIFF | BM....\0\0 | 8BPS | icns | \0\0[\1\2]\0 | qoif | %PDF
     | II[*+RU] | MM(\0[*+]|OR) | FUJIFILM | FOVb | \0MRM | II\x1a\0
-    | \xff\x0a | \0\0\0\x0c(JXL|jP\ )\  | \xff\x4f\xff\x51 | II\xbc | v/1\x01 | P[1-7]\s
-    | \x30\x26\xb2\x75 | FLV\x01 | OggS | \.RMF | \x06\x0e\x2b\x34 | DKIF | YUV4MPEG | FORM | [FCZ]WS
-    | \0{2,}\x01[\xb0-\xef\0\x20] | \x1f\x07\0 | DHAV | IMKH | HXV[ST]
+    | \xff\x0a | \0\0\0\x0c(JXL|jP\ )\  | \xff\x4f\xff\x51 | II\xbc | v/1\x01
+    | P[1-7]\s
+    | \x30\x26\xb2\x75 | FLV\x01 | OggS | \.RMF | \x06\x0e\x2b\x34 | DKIF | YUV4MPEG
+    | FORM | [FCZ]WS | \0{2,}\x01[\xb0-\xef\0\x20] | \x1f\x07\0 | DHAV | IMKH | HXV[ST]
     | ID3 | fLaC | \xff[\xf1-\xf3\xf9-\xfb] | \#!AMR
-    | PK\x03\x04 | \x1f\x8b\x08 | 7z\xbc\xaf | Rar! | \0\x05\x16[\0\x07] | book\0{4}mark | L\0\0\0\x01
-    | \xff\xfe[^\xff] | \xfe\xff\0
+    | PK\x03\x04 | \x1f\x8b\x08 | 7z\xbc\xaf | Rar! | \0\x05\x16[\0\x07]
+    | book\0{4}mark | L\0\0\0\x01 | \xff\xfe[^\xff] | \xfe\xff\0
     """
 )
 _CONTROL_CHARACTERS = re.compile(rb"[\0-\x08\x0e-\x1a\x1c-\x1f]")

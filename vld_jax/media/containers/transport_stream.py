@@ -55,9 +55,9 @@ class _Streams:
         for index in np.flatnonzero(packets.headers.starts).tolist():
             payload, pid = packets.payload(index), int(packets.headers.pid[index])
             header = parse_pes_header(payload)
-            if header and payload[3] >> 4 == 0xE and pid not in self._guessed:
-                if codec := opening_codec(payload[header.size :], ""):
-                    self._guessed[pid] = codec
+            is_new_video = header and payload[3] >> 4 == 0xE and pid not in self._guessed
+            if header and is_new_video and (codec := opening_codec(payload[header.size :], "")):
+                self._guessed[pid] = codec
 
     def _read_tables(self, packets: Packets) -> Iterator[int]:
         """Yields the index of each packet that changes what the streams are."""

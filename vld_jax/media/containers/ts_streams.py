@@ -9,13 +9,14 @@ import numpy as np
 
 from vld_jax.media.clock import CLOCK_RATE
 from vld_jax.media.containers.elementary import Splitter
-from vld_jax.media.containers.faults import Fault, FaultKind, Note
-from vld_jax.media.containers.parts import Part, Piece, Unread
+from vld_jax.media.containers.faults import Fault, FaultKind, FlippedBit, Note, flip_between
+from vld_jax.media.containers.parts import Oddity, Part, Piece, Unread
 from vld_jax.media.containers.ts_packets import Packets
 from vld_jax.media.containers.ts_syntax import PACKET_BYTES, decoding_ticks, parse_pes_header
 
 LOST = "packets are missing before this one"
-_TIMES_END = 19  # Bytes into a PES header
+_BROKEN_HEADER = "a picture's packet header is broken"
+_LONGEST_HEADER = 9 + 255
 _VIDEO_STREAM_IDS = (*range(0xE0, 0xF0), 0xBD, 0xFD)
 _LONGEST_LOSS = 60 * CLOCK_RATE  # A longer jump of the time is a new recording.
 
@@ -47,12 +48,15 @@ class _Pes:
     seen: int = 0  # Bytes
     header_size: int | None = None
     size: int | None = None  # Video need not state it.
+    length_offset: int = 0
+    is_overrun: bool = False  # Data goes on past its size.
 
 
 class VideoStream:
     def __init__(self, splitter: Splitter) -> None:
         self.splitter, self._continuity = splitter, Continuity()
         self._pes: _Pes | None = None  # A recording may begin in the middle of a picture.
+        self._states_sizes = False
         self._first_ticks: int | None = None
         self._decoded_at: int | None = None
         self._steps: collections.deque[int] = collections.deque(maxlen=8)
@@ -66,6 +70,7 @@ class VideoStream:
         for low, high in itertools.pairwise(sorted({0, *cuts, len(mine)})):
             offset = int(packets.offsets[mine[low]])
             if headers.starts[mine[low]]:
+                yield from self._end_pes(is_whole=not jumps[low])
                 self._pes = _Pes(offset, bool(jumps[low]))
             elif jumps[low]:
                 self.splitter.note_loss()
@@ -76,6 +81,21 @@ class VideoStream:
                 yield from self._give_up(Fault(offset, "one packet alone is marked as encrypted"))
             else:
                 yield from self._give_up(Unread("its video is encrypted"))
+
+    def _end_pes(self, is_whole: bool) -> Iterator[Part]:
+        """Players cut a PES packet at its stated size. That overflows for large pictures."""
+        if not (pes := self._pes) or not is_whole:
+            return
+        if pes.header_size is None or pes.seen < pes.header_size:
+            yield Fault(pes.offset, _BROKEN_HEADER)
+        elif pes.is_overrun and pes.seen < 2**16:
+            meant = pes.seen - 6 if self._states_sizes else 0
+            if flip := flip_between(pes.length_offset, pes.head[4:6], meant.to_bytes(2)):
+                yield FlippedBit(Fault(pes.offset, _BROKEN_HEADER), (flip,))
+            else:
+                yield Note(pes.offset, "a picture is longer than its packet header says")
+        else:
+            self._states_sizes = bool(pes.size)
 
     def _give_up(self, why: Fault | Unread) -> Iterator[Part]:
         """On the rest of the PES packet."""
@@ -91,25 +111,30 @@ class VideoStream:
         data = packets.rows[run][np.arange(PACKET_BYTES) >= payloads[:, None]].tobytes()
         seen, pes.seen = pes.seen, pes.seen + len(data)
         if pes.header_size is None:
-            pes.head += data[:_TIMES_END]
-            if len(pes.head) < 9 or len(pes.head) < min(9 + pes.head[8], _TIMES_END):
+            pes.head += data[:_LONGEST_HEADER]
+            pes.length_offset = pes.length_offset or int(packets.offsets[run[0]] + payloads[0]) + 4
+            if len(pes.head) < 9 or len(pes.head) < 9 + pes.head[8]:
                 return
             yield from self._read_header(pes)
         if pes.header_size is None:
             return
         start, end = max(pes.header_size - seen, 0), len(data)
-        # Some muxers fill the last packet with 0xFF. Others state a size that has overflowed.
-        if pes.size and 0 <= pes.size - seen < end and not data[pes.size - seen :].strip(b"\xff"):
-            end = pes.size - seen if end - (pes.size - seen) < PACKET_BYTES else end
+        if pes.size and (stated := max(pes.size - seen, 0)) < end:
+            # Some muxers fill the last packet with 0xFF.
+            pes.is_overrun |= end - stated >= PACKET_BYTES or bool(data[stated:].strip(b"\xff"))
+            end = end if pes.is_overrun else stated
         if start < end:
             pieces = _pieces(packets.offsets[run] + payloads, PACKET_BYTES - payloads, start)
             yield from self.splitter.feed(data[start:end], pieces)
 
     def _read_header(self, pes: _Pes) -> Iterator[Part]:
         header = parse_pes_header(pes.head)
-        if not header or pes.head[3] not in _VIDEO_STREAM_IDS:
-            yield from self._give_up(Fault(pes.offset, "a picture's packet header is broken"))
+        stuffing = _stuffing(pes.head)
+        if not header or pes.head[3] not in _VIDEO_STREAM_IDS or b"\0\0\1" in stuffing:
+            yield from self._give_up(Fault(pes.offset, _BROKEN_HEADER))
             return
+        if stuffing.strip(b"\xff"):
+            yield Oddity()
         if header.is_scrambled:
             yield from self._give_up(Unread("its video is encrypted"))
             return
@@ -134,6 +159,12 @@ class VideoStream:
             yield Note(pes.offset, "the packets' count starts anew, as where files were joined")
         elif step > 0:
             self._steps.append(step)
+
+
+def _stuffing(head: bytes) -> bytes:
+    """Of a PES header. One with rare fields counts as having none."""
+    times = (0, 0, 5, 10)[head[7] >> 6]
+    return b"" if head[7] & 0x3F else head[9 + times : 9 + head[8]]
 
 
 def _difference(ticks: int, earlier: int) -> int:

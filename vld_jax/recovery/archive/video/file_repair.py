@@ -44,7 +44,7 @@ class _Pass:
 
     def improves_on(self, before: "_Pass") -> bool:
         new, old = self.tally, before.tally
-        if new.intact != old.intact:
+        if new.intact != old.intact or not new.intact:
             return new.intact > old.intact and new.pictures >= old.pictures
         has_no_new_flaw = new.unread.keys() <= old.unread.keys() and len(new.notes) <= len(
             old.notes
@@ -134,17 +134,21 @@ class FileRepair:
         finally:
             self._flip(repairs)
 
-    def _keep_the_best(self, rivals: list[list[ByteRepair]]) -> bool:
-        """Only if it alone does best for the whole file."""
-        if len(rivals) > _MOST_COMPARED:
-            return False
-        results = [(each, self._read_with(each)) for each in rivals if each]
+    def _best(self, rivals: list[list[ByteRepair]]) -> list[tuple[list[ByteRepair], _Pass]]:
+        """For the whole file."""
+        results = [(each, self._read_with(each)) for each in rivals[:_MOST_COMPARED] if each]
         results = [(each, after) for each, after in results if after.improves_on(self._latest)]
         best = [each for each in results if each[1].rank == min(r.rank for _, r in results)]
+        return best * (1 + (len(rivals) > _MOST_COMPARED))  # The rest may do as well.
+
+    def _keep_if_alone(self, best: list[tuple[list[ByteRepair], _Pass]]) -> bool:
         if len(best) == 1:
             ((repairs, self._latest),) = best
             self._flip(repairs)
         return len(best) == 1
+
+    def _keep_the_best(self, rivals: list[list[ByteRepair]]) -> bool:
+        return self._keep_if_alone(self._best(rivals))
 
     def _is_new(self, thing: object) -> bool:
         is_new = thing not in self._tried
@@ -190,9 +194,10 @@ class FileRepair:
             flips, picture = search.run(self._options.seconds), trouble.picture
             if picture and all(map(search.is_in_slice, flips)):
                 continue
-            if self._keep_the_best([[_as_repair(flip, trouble.fault)] for flip in flips]):
+            best = self._best([[_as_repair(flip, trouble.fault)] for flip in flips])
+            if self._keep_if_alone(best):
                 return True
-            if picture:
+            if picture and best:
                 self._doubts.withhold(picture)
         return False
 

@@ -74,8 +74,7 @@ def _repair(
 
 def _variants(picture: Examination) -> Iterator[tuple[Change, Examination]]:
     """Several slices would disagree about a wrong number, so only a single one can hide it."""
-    syntax = picture.track.syntax
-    slices = list(itertools.compress(picture.spans, map(syntax.is_slice, picture.nals)))
+    syntax, slices = picture.track.syntax, picture.slices
     for start, end in slices if len(slices) == 1 else ():
         offsets = range(start + syntax.header_size, min(start + _NUMBER_WITHIN, end))
         for change in map(Change._make, itertools.product(offsets, BITS.tolist())):

@@ -1,6 +1,7 @@
 """What is wrong with one sample, if anything."""
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 
@@ -8,7 +9,7 @@ from vld_jax.media.bitstream.bits import Malformed, Unsupported
 from vld_jax.media.bitstream.codec import Sets, updated
 from vld_jax.media.bitstream.reading import MOST_PADDING
 from vld_jax.media.containers.faults import FaultKind
-from vld_jax.media.containers.framing import Span, lay_out
+from vld_jax.media.containers.framing import NEAR_START_CODES, Span, lay_out
 from vld_jax.media.containers.parts import Track
 from vld_jax.support.errors import InputError
 
@@ -37,6 +38,10 @@ class Examination:
         self.layout = lay_out(self.data, self.track.length_size, self.track.syntax)
         self.spans: list[Span] = self.layout.spans
         self.nals = [self.data[start:end] for start, end in self.spans]
+
+    @property
+    def slices(self) -> list[Span]:
+        return list(itertools.compress(self.spans, map(self.track.syntax.is_slice, self.nals)))
 
     @property
     def has_empty_unit(self) -> bool:
@@ -100,12 +105,30 @@ class Examination:
                     storage.vet(nal, sets, has_slice and self.track.length_size > 0)
                     if not has_slice and not syntax.is_well_formed(nal):
                         raise Malformed("the picture is missing, or its type is wrong")
-                    if not self.track.length_size and b"\0\0\0" in nal:
+                    if not self.track.length_size and self._has_broken_start_code(nal):
                         raise Malformed("a start code is broken")
             except Malformed as fault:
                 yield Problem(str(fault), self.spans[index].start, index, FaultKind.NAL_UNIT)
             except Unsupported as obstacle:
                 self.abstention = str(obstacle)
+
+    def _has_broken_start_code(self, nal: bytes) -> bool:
+        """A NAL unit that is not a slice then goes on past its proper end."""
+        syntax, storage = self.track.syntax, self.track.codec.storage
+        if b"\0\0\0" in nal:
+            return True
+        if syntax.is_parameter_set(nal):
+            is_whole, seems_whole = storage.set_oddities(nal) == 0, self._ends_as_a_set
+        else:
+            is_whole, seems_whole = syntax.is_well_formed(nal), syntax.is_well_formed
+        matches = () if is_whole else NEAR_START_CODES.finditer(nal, 3, min(len(nal) - 2, 2**12))
+        return any(
+            len(first := nal[: match.start()].rstrip(b"\0")) > 2 and seems_whole(first)
+            for match in matches
+        )
+
+    def _ends_as_a_set(self, nal: bytes) -> bool:
+        return self.track.codec.storage.set_oddities(nal) is not None
 
     def zeroed_stretch(self, problem: Problem) -> Span | None:
         """Escaping keeps runs of zeros out of a NAL unit, so such a run was never written."""

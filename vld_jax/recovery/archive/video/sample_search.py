@@ -3,14 +3,13 @@
 import dataclasses
 import functools
 import itertools
-import re
 import time
 from collections.abc import Callable, Container, Iterable, Iterator
 
 import numpy as np
 
 from vld_jax.media.bitstream.bits import Malformed, Unsupported
-from vld_jax.media.containers.framing import SHORT_START_CODE, Span, lay_out
+from vld_jax.media.containers.framing import NEAR_START_CODES, SHORT_START_CODE, Span, lay_out
 from vld_jax.recovery.archive.video.problems import Examination, Problem
 from vld_jax.recovery.list_decoding.blind_search import (
     BITS,
@@ -25,12 +24,6 @@ from vld_jax.support.cores import parallel_map
 
 _HEADER_BYTES = 12  # If the header cannot be read at all
 _IN_STEP = 50  # Bits of evidence, which a slice with a wrong header does not reach
-_NEAR_START_CODES = re.compile(
-    b"(?=%s)"
-    % b"|".join(
-        re.escape(changed(SHORT_START_CODE, Change(at, mask))) for at in range(3) for mask in BITS
-    )
-)
 
 
 @dataclasses.dataclass
@@ -107,7 +100,7 @@ class SampleSearch:
         if self.examination.track.length_size:
             return
         data, (start, end) = self.examination.data, self._span
-        for match in _NEAR_START_CODES.finditer(data, 0, end + 2):
+        for match in NEAR_START_CODES.finditer(data, 0, end + 2):
             for at, byte in enumerate(SHORT_START_CODE, match.start()):
                 if data[at] != byte:
                     yield Change(at, data[at] ^ byte)
@@ -147,10 +140,7 @@ class SampleSearch:
             changed_unit = next((span for span in after.spans if span.end > change.offset), None)
             reach = self._next_problem(data)
             return reach if changed_unit and reach >= changed_unit.end else 0
-        old, new = (
-            _slices(self.examination),
-            _slices(dataclasses.replace(self.examination, data=data)),
-        )
+        old, new = self.examination.slices, dataclasses.replace(self.examination, data=data).slices
         # Hiding a slice repairs nothing, but two halves of one may join.
         sizes = [sum(end - start for start, end in each) for each in (old, new)]
         if len(new) < len(old) and sizes[1] < sizes[0]:
@@ -168,11 +158,6 @@ class SampleSearch:
             if after.spans[problem.index] not in self.left:
                 return after.spans[problem.index].start
         return 0 if after.abstention and after.abstention != self.examination.abstention else 2**31
-
-
-def _slices(examination: Examination) -> list[Span]:
-    is_slice = map(examination.track.syntax.is_slice, examination.nals)
-    return list(itertools.compress(examination.spans, is_slice))
 
 
 def _bits_between(start: int, end: int) -> Iterator[Change]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from vld_jax.media.bitstream.reading import MOST_PADDING
 from vld_jax.media.containers.faults import Fault, FaultKind, FlippedBit, Note
-from vld_jax.media.containers.parts import Checksum, OtherTrack, Part, Sample, Track, Unread
+from vld_jax.media.containers.parts import Checksum, Oddity, OtherTrack, Part, Sample, Track, Unread
 from vld_jax.recovery.archive.video.problems import Examination, Problem
 from vld_jax.recovery.archive.video.sets_in_force import SetsInForce
 from vld_jax.support.errors import InputError
@@ -54,7 +54,7 @@ class CheckedSample:
         return self.sample.fault(problem.position, problem.reason, problem.kind)
 
 
-Step = CheckedSample | Fault | FlippedBit | Note | Unread | Checksum | OtherTrack
+Step = CheckedSample | Fault | FlippedBit | Note | Unread | Checksum | OtherTrack | Oddity
 
 
 def with_sets(
@@ -88,7 +88,7 @@ def with_sets(
             continue
         current[track] = after if track.is_sequence else before
         # A recording of a broadcast begins anywhere.
-        waits = not track.length_size and not after.parsed.picture
+        waits = not track.length_size and not after.parsed.picture and after is before
         if waits and sum(len(each.data) + 4096 for each in early[track]) < _MOST_HELD_BYTES:
             early[track].append(part)
             continue

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from vld_jax.media.bitstream.codec import updated
 from vld_jax.media.containers.faults import Fault, FaultKind, Flip, Note
 from vld_jax.media.containers.formats import headers_near, read_parts
-from vld_jax.media.containers.parts import SKIPPED, Track, Unread
+from vld_jax.media.containers.parts import SKIPPED, Oddity, Track, Unread
 from vld_jax.media.containers.view import FileView
 from vld_jax.recovery.archive.video.scan import CheckedSample, Step, Verdicts, with_sets
 from vld_jax.recovery.archive.video.set_audit import passes_under, total_oddities
@@ -22,7 +22,6 @@ from vld_jax.recovery.archive.video.trouble import Trouble, fault_of
 from vld_jax.recovery.list_decoding.blind_search import BITS
 
 _PICTURES_READ = 16  # In a trial
-_LOCAL_FIELDS = 40  # After intact pictures, the headers further back are known to be right.
 _FIELDS_AFTER_A_FIND = 24
 _PACKETS_WITHIN = 1024  # Bytes around a fault
 _RIVAL_BYTES = 32  # Of a slice's header, which could make up for a wrong parameter
@@ -40,6 +39,8 @@ class _Outcome:
     intact_at_first_fault: int | None = None
     flaws: set[str] = dataclasses.field(default_factory=set)  # Notes, and what is not read
     oddities: int = 0
+    has_video: bool = False
+    reach: int = 0  # The last picture's offset. Leaving a picture out takes it further.
 
     def improves_on(self, before: "_Outcome") -> bool:
         """Hiding a picture from the check repairs nothing."""
@@ -47,12 +48,12 @@ class _Outcome:
         if self.pictures < before.pictures or gained < 0:
             return False
         if gained == 0:
-            return not self.faults and self.flaws <= before.flaws
+            return not self.faults and self.flaws <= before.flaws and self.has_video
         return _GAINED_FOR_A_FAULT * len(self.faults) <= gained
 
     @property
     def rank(self) -> tuple[int, ...]:
-        return len(self.faults), -self.intact, len(self.flaws), self.oddities
+        return len(self.faults), -self.intact, self.reach, len(self.flaws), self.oddities
 
 
 @dataclasses.dataclass
@@ -69,30 +70,41 @@ class StructureSearch:
         for first_wanted in [start.sample.offset(0) if start else 0, None]:
             fields, before = self._trace(first_wanted)
             if before.faults:
-                groups = self._candidates(fields, is_local=bool(first_wanted))
+                groups = self._candidates(fields)
                 return self._best(groups, WindowView(self.view, first_wanted), before, seconds)
         return []
 
     def is_in_slice(self, flip: Flip) -> bool:
-        picture = self.trouble.picture
-        return bool(picture and flip in self._in_slice_headers(picture))
+        """Then the search in slices knows more about its rivals."""
+        if not (picture := self.trouble.picture):
+            return False
+        return any(
+            picture.sample.offset(start) <= flip.offset <= picture.sample.offset(end - 1)
+            and any(picture.sample.offset(at) == flip.offset for at in range(start, end))
+            for start, end in picture.examination.slices
+        )
 
     def _best(
         self, groups: Iterable[list[Flip]], view: WindowView, before: _Outcome, seconds: float
     ) -> list[Flip]:
         found: dict[Flip, tuple[int, ...]] = {}
         tried, groups_left, deadline = set[Flip](), _FIELDS_AFTER_A_FIND, time.monotonic() + seconds
-        for group in groups:
-            for flip in (each for each in group if each not in tried):
+
+        def try_out(flips: Iterable[Flip]) -> None:
+            for flip in (each for each in flips if each not in tried):
+                tried.add(flip)
                 view.flip(*flip)
                 if (outcome := self._read(view, before)) and outcome.improves_on(before):
                     found[flip] = outcome.rank
                 view.flip(*flip)
-                if time.monotonic() > deadline + seconds * bool(found):
-                    return []
-            tried.update(group)
+
+        for group in groups:
+            try_out(group)
             if found and not (groups_left := groups_left - 1):
                 break
+            if time.monotonic() > deadline + seconds * bool(found):
+                return []
+        try_out(self._rivals_in_sample() if found else ())
         return [flip for flip, rank in found.items() if rank == min(found.values())]
 
     def _trace(self, first_wanted: int | None) -> tuple[list[Extent], _Outcome]:
@@ -125,10 +137,12 @@ class StructureSearch:
                     outcome.pictures + 1,
                     outcome.intact + step.is_intact,
                 )
+                outcome.reach = step.sample.offset(len(step.sample.data) - 1)
                 sets |= {(step.sample.track.codec, step.after.nals)} if step.after else set()
                 outcome.flaws |= {step.examination.abstention or ""} - {""}
             elif isinstance(step, Note | Unread):
                 outcome.flaws.add(step.reason)
+            outcome.oddities += isinstance(step, Oddity)
             if fault := fault_of(step):
                 if outcome.intact_at_first_fault is None:
                     outcome.intact_at_first_fault = outcome.intact
@@ -137,24 +151,24 @@ class StructureSearch:
                 outcome.faults.append(fault)
             if max(outcome.pictures, len(outcome.faults)) >= _PICTURES_READ:
                 break
-        outcome.oddities = sum(itertools.starmap(total_oddities, sets))
+        outcome.has_video = outcome.intact > 0 or not view.reads_samples
+        outcome.oddities += sum(itertools.starmap(total_oddities, sets))
         return outcome
 
-    def _candidates(self, fields: list[Extent], is_local: bool) -> Iterator[list[Flip]]:
+    def _candidates(self, fields: list[Extent]) -> Iterator[list[Flip]]:
         """In groups, the likeliest first."""
         fault, picture = self.trouble.fault, self.trouble.picture
         if picture and (in_sets := list(self._in_sets(picture))):
-            yield in_sets + list(self._in_slice_headers(picture))
+            yield in_sets
         extents = list(picture.sample.entries if picture else ())
         extents += headers_near(self.view, self.suffix, fault.offset, _PACKETS_WITHIN)
         if picture:
             extents += headers_near(self.view, self.suffix, picture.sample.offset(0), 1)
         if fault.kind not in _IN_SLICES or self.trouble.length > 1:
-            fields = fields[: _LOCAL_FIELDS if is_local else None]
             nearest = sorted(fields, key=lambda field: abs(field[0] - fault.offset))
             extents += dict.fromkeys(itertools.chain(*zip(fields, nearest, strict=True)))
         for offset, size in extents:
-            yield [Flip(at, mask) for at in range(offset, offset + size) for mask in BITS.tolist()]
+            yield _flips_at(range(offset, offset + size))
 
     def _in_sets(self, picture: CheckedSample) -> Iterator[Flip]:
         """Those under which the picture passes."""
@@ -172,9 +186,16 @@ class StructureSearch:
                 if passes[meaning]:
                     yield flip
 
-    def _in_slice_headers(self, picture: CheckedSample) -> Iterator[Flip]:
-        examination, sample = picture.examination, picture.sample
-        slices = map(sample.track.syntax.is_slice, examination.nals)
-        for start, end in itertools.islice(itertools.compress(examination.spans, slices), 1):
-            for at in range(start, min(start + _RIVAL_BYTES, end)):
-                yield from (Flip(sample.offset(at), mask) for mask in BITS.tolist())
+    def _rivals_in_sample(self) -> list[Flip]:
+        """A slice's header, a NAL length or a start code may make up for the wrong bit."""
+        at = self.trouble.fault.offset
+        offsets = [*range(max(at - 4, 0), min(at + 12, self.view.size))]
+        if picture := self.trouble.picture:
+            for start, end in picture.examination.slices[:1]:
+                inside = range(max(start - 4, 0), min(start + _RIVAL_BYTES, end))
+                offsets += map(picture.sample.offset, inside)
+        return _flips_at(offsets)
+
+
+def _flips_at(offsets: Iterable[int]) -> list[Flip]:
+    return [Flip(offset, mask) for offset in offsets for mask in BITS.tolist()]

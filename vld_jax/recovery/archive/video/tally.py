@@ -76,7 +76,7 @@ class Tally:
         elif isinstance(step, Checksum):
             self.checksums.append(step)
             self._list([Fault(step.start, WRONG_CHECKSUM, kind=FaultKind.CHECKSUM)])
-        else:
+        elif isinstance(step, Fault):
             self._add_fault(step)
 
     def _add_fault(self, fault: Fault) -> None:

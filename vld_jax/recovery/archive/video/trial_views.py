@@ -21,13 +21,13 @@ class WindowView(FileView):
     def __init__(self, view: FileView, first_wanted: int | None) -> None:
         super().__init__(view.file)
         self.size, self.first_wanted = view.size, first_wanted or 0
-        self.is_open, self._reads_samples = first_wanted == 0, first_wanted is not None
+        self.is_open, self.reads_samples = first_wanted == 0, first_wanted is not None
         for offset, mask in view.masks.items():
             self.flip(offset, mask)
 
     def wants_sample(self, offset: int) -> bool:
         # The zero before a start code belongs to the picture before, if that is read.
-        self.is_open |= self._reads_samples and abs(offset - self.first_wanted) <= 1
+        self.is_open |= self.reads_samples and abs(offset - self.first_wanted) <= 1
         return self.is_open
 
 
@@ -39,12 +39,20 @@ class TracingView(WindowView):
     def __init__(self, view: FileView, first_wanted: int | None) -> None:
         super().__init__(view, first_wanted)
         self._fields: dict[Extent, None] = {}
+        self._rows: set[Extent] = set()
         self._is_in_sample = False
 
     @property
     def fields(self) -> list[Extent]:
         """The latest first."""
         return list(reversed(self._fields))
+
+    def wants_sample(self, offset: int) -> bool:
+        """The headers that led to an intact picture are right. Tables are read ahead, though."""
+        was_open = self.is_open
+        if super().wants_sample(offset) and not was_open:
+            self._fields = {each: None for each in self._fields if each in self._rows}
+        return self.is_open
 
     def read(self, offset: int, count: int) -> bytes:
         data = super().read(offset, count)
@@ -67,6 +75,8 @@ class TracingView(WindowView):
         kept: collections.deque[Extent] = collections.deque()
         for offset, row in super().chunks(start, end, size):
             kept.append((offset, len(row)))
+            self._rows.add(kept[-1])
             if len(kept) > _ROWS_KEPT:
+                self._rows.discard(kept[0])
                 self._fields.pop(kept.popleft(), None)
             yield offset, row
