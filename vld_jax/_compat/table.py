@@ -96,7 +96,9 @@ _SINCE_ABABD64 = {
     "archive.preview": "recovery.archive.video.preview",
     "archive.problems": "recovery.archive.video.problems",
     "archive.repairing": "recovery.archive.repairing recovery.archive.file_format",
-    "archive.survey": "recovery.archive.video.scan recovery.archive.video.tally",
+    "archive.survey": (
+        "recovery.archive.video.scan recovery.archive.video.tally recovery.archive.file_format"
+    ),
     "archive.survey:Picture": "recovery.archive.video.scan:CheckedSample",
     "bitstream": "media.bitstream",
     "bitstream.walking": "media.bitstream.parsing",

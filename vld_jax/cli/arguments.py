@@ -44,6 +44,13 @@ def positive_float(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
 
 
+def non_negative_float(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if float(text) >= 0:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number, 0 or more")
+
+
 def non_negative_int(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, 0 or more")
@@ -157,3 +164,17 @@ def add_hosts(parser: argparse.ArgumentParser) -> None:
     hosts.add_argument("--coordinator", metavar="HOST:PORT", help="of process 0, or: auto")
     hosts.add_argument("--processes", type=positive_int, metavar="N")
     hosts.add_argument("--process-id", type=non_negative_int, metavar="I")
+
+
+def add_excludes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--exclude",
+        action="append",
+        default=[],
+        metavar="PATTERN",
+        help="pass over the files and folders with this name, such as '*.lrv' or 'old/drafts'; "
+        "@eaDir, ._* and recycle bins are passed over by default",
+    )
+    parser.add_argument(
+        "--no-default-excludes", action="store_true", help="do not pass over those defaults"
+    )

@@ -1,45 +1,88 @@
 """Find damage in photos and videos, with no checksum.
 
-Reads every picture of HEIC, HEIF, MP4, MOV, Matroska, MPEG-TS and Annex B files. Sound and metadata
-are not checked. The exit status is 1 if any file is damaged.
+Reads every picture of HEIC, HEIF, MP4, MOV, Matroska, MPEG-TS and Annex B files. The exit status is
+1 if any file is damaged, and 2 if a file cannot be read or a folder has nothing to check.
 
 Example:
   vld check ~/Pictures holiday.mp4
+  vld check /archive --state archive.db --reread 90 --quiet --report damage.html
 """
 
 import argparse
 import collections
+import contextlib
 import dataclasses
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vld_jax.cli.arguments import add_json
-from vld_jax.support.console import EXIT_BAD_INPUT, EXIT_DAMAGED, printable, report_error, result
+from vld_jax.cli.arguments import add_excludes, add_json, non_negative_float
+from vld_jax.support.console import (
+    EXIT_BAD_INPUT,
+    EXIT_DAMAGED,
+    interrupted_by_sigterm,
+    printable,
+    report_error,
+    result,
+)
 from vld_jax.support.errors import InputError
-from vld_jax.support.outputs import to_json
+from vld_jax.support.outputs import refuse_overwriting, require_writable, to_json
 
 if TYPE_CHECKING:
     from vld_jax.media.containers.faults import Fault
+    from vld_jax.recovery.archive.file_format import Checked
+    from vld_jax.recovery.archive.folders import Excludes
 
 _FAULTS_SHOWN = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="files or folders")
+    parser.add_argument(
+        "--state",
+        type=Path,
+        metavar="FILE",
+        help="keep each file's hash and result here, and skip the files that have not changed",
+    )
+    parser.add_argument(
+        "--reread",
+        type=non_negative_float,
+        metavar="DAYS",
+        help="with --state, read again what was last read more than DAYS ago; this finds rot",
+    )
+    parser.add_argument("--quiet", action="store_true", help="print only problems")
+    parser.add_argument("--strict", action="store_true", help="count notes as damage")
+    parser.add_argument(
+        "--decode", action="store_true", help="let FFmpeg decode sound and the other codecs"
+    )
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="write one page as well")
+    add_excludes(parser)
     add_json(parser)
 
 
-def print_faults(faults: "list[Fault]") -> None:
+def excludes_of(args: argparse.Namespace, own_files: Iterable[Path] = ()) -> "Excludes":
+    from vld_jax.recovery.archive.folders import DEFAULT_EXCLUDES, Excludes
+
+    defaults = () if args.no_default_excludes else DEFAULT_EXCLUDES
+    return Excludes([*defaults, *args.exclude], own_files)
+
+
+def print_faults(faults: "list[Fault]", count: int = 0) -> None:
     for fault in faults[:_FAULTS_SHOWN]:
         result(f"  {fault.where()}: {fault.reason}")
-    if len(faults) > _FAULTS_SHOWN:
-        result(f"  and {len(faults) - _FAULTS_SHOWN:,} more; --json lists them")
+    if (count := max(count, len(faults))) > _FAULTS_SHOWN:
+        listed = "them" if count == len(faults) else f"the first {len(faults):,}"
+        result(f"  and {count - _FAULTS_SHOWN:,} more; --json lists {listed}")
 
 
+@interrupted_by_sigterm()
 def run(args: argparse.Namespace) -> int:
     from vld_jax.recovery.archive import checking
-    from vld_jax.recovery.archive.file_format import DAMAGED, UNCHECKED
 
+    if args.report:
+        _require_report(args)
+    options = checking.CheckOptions(args.state, args.reread, args.strict, args.decode)
+    excludes = excludes_of(args, options.own_files + ([args.report] if args.report else []))
     paths = []
     for path in args.paths:
         try:
@@ -47,19 +90,79 @@ def run(args: argparse.Namespace) -> int:
             paths.append(path)
         except InputError as error:
             report_error(error)
-    counts: collections.Counter[str] = collections.Counter()
-    document = []
-    for checked in checking.check_each(file for p in paths for file in checking.files_in(p)):
-        is_stranger = checked.format is None and Path(checked.file) not in paths
-        counts["unchecked in other formats" if is_stranger else checked.status] += 1
-        if args.json:
-            document.append(dataclasses.asdict(checked))
-        elif not is_stranger:
-            why = f": {checked.reason}" if checked.status == UNCHECKED else ""
-            result(f"{checked.status:9} {printable(checked.file)}{why}")
-            print_faults(checked.faults)
-    summary = ", ".join(f"{count:,} {status}" for status, count in counts.items()) or "No files"
-    print(to_json(document) if args.json else f"{summary}. Sound and metadata are not checked.")
-    if counts[DAMAGED]:
+    files = (file for path in paths for file in checking.files_in(path, excludes=excludes))
+    results, given = [], set(map(str, paths))
+    try:
+        with contextlib.closing(checking.check_each(files, options)) as checks:
+            for checked in checks:
+                results.append(checked)
+                if not args.json and (_is_problem(checked) or not args.quiet):
+                    _describe(checked, checked.file in given, args.decode)
+    except KeyboardInterrupt:
+        _finish(args, results, is_whole=False)
+        raise
+    _finish(args, results, is_whole=True)
+    has_empty_folder = _report_empty_folders(paths, results, bool(args.state))
+    if any(each.status == "damaged" for each in results):
         return EXIT_DAMAGED
-    return EXIT_BAD_INPUT if paths != args.paths else 0
+    is_incomplete = has_empty_folder or paths != args.paths or any(map(_is_problem, results))
+    return EXIT_BAD_INPUT if is_incomplete else 0
+
+
+def _require_report(args: argparse.Namespace) -> None:
+    """`--report *.mp4` must not cost a video."""
+    if args.report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{args.report}: a report's name must end in .html")
+    require_writable(args.report)
+    refuse_overwriting(args.report, [*args.paths, *filter(None, [args.state])])
+
+
+def _is_problem(checked: "Checked") -> bool:
+    return checked.status == "damaged" or checked.format == "unknown"
+
+
+def _describe(checked: "Checked", is_given: bool, shows_tracks: bool) -> None:
+    if not (checked.format or checked.faults or is_given):
+        return
+    why = f": {checked.reason}" if checked.status == "unchecked" else ""
+    result(f"{checked.status:9} {printable(checked.file)}{why}")
+    print_faults(checked.faults, checked.fault_count)
+    for note in (each for each in checked.notes if each not in checked.faults):
+        result(f"  note: {note.where()}: {note.reason}")
+    if shows_tracks and checked.tracks:
+        result(f"  checked: {'; '.join(map(str, checked.tracks))}")
+
+
+def _finish(args: argparse.Namespace, results: "list[Checked]", is_whole: bool) -> None:
+    if args.json:
+        shown = filter(_is_problem, results) if args.quiet else results
+        print(to_json(list(map(dataclasses.asdict, shown))))
+    elif not args.quiet:
+        print(_summary(args, results))
+    if args.report:
+        from vld_jax.recovery.archive.report import write_report
+
+        write_report(args.report, results, args.state, is_whole)
+
+
+def _summary(args: argparse.Namespace, results: "list[Checked]") -> str:
+    given = set(map(str, args.paths))
+    others = "in other formats, by their hash alone" if args.state else "unchecked in other formats"
+    counts = collections.Counter(
+        each.status if each.format or each.faults or each.file in given else others
+        for each in results
+    )
+    summary = ", ".join(f"{count:,} {status}" for status, count in counts.items()) or "No files"
+    if args.state:
+        return f"{summary}."
+    return f"{summary}. {'Metadata is' if args.decode else 'Sound and metadata are'} not checked."
+
+
+def _report_empty_folders(paths: list[Path], results: "list[Checked]", has_state: bool) -> bool:
+    """A share that is not mounted looks like this, and must not pass for an intact archive."""
+    files = [each.file for each in results if each.format or has_state]
+    folders = (path for path in paths if path.is_dir())
+    empty = [e for e in folders if not any(Path(file).is_relative_to(e) for file in files)]
+    for folder in empty:
+        report_error(InputError(f"{folder}: it holds no file that vld checks"))
+    return bool(empty)

@@ -9,9 +9,10 @@ import numpy as np
 from PIL import Image
 
 
-def render(template: str, **values: Any) -> str:
-    """Users' text stays text."""
-    templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
+def render(template: str, package: str = __package__, **values: Any) -> str:
+    """The template lies in `package`. Users' text stays text."""
+    loaders = [jinja2.PackageLoader(each, ".") for each in (package, __package__)]
+    templates = jinja2.Environment(loader=jinja2.ChoiceLoader(loaders), autoescape=True)
     templates.filters["base64"] = lambda data: base64.b64encode(data).decode()
     return templates.get_template(template).render(**values)
 

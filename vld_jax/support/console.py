@@ -3,7 +3,9 @@
 import contextlib
 import logging
 import os
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
@@ -46,7 +48,28 @@ def notice(message: str) -> None:
 
 
 def report_error(error: Exception) -> None:
-    notice(f"error: {describe(error)}")
+    notice(f"error: {printable(describe(error))}")
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM has come."""
+
+
+@contextlib.contextmanager
+def interrupted_by_sigterm() -> Iterator[None]:
+    """SIGTERM then unwinds the command as Ctrl-C does, so that it can tidy up and report."""
+
+    def interrupt(*_: object) -> None:
+        raise Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _is_error(record: logging.LogRecord) -> bool:
@@ -65,6 +88,9 @@ def exit_status(command: Callable[[], int | None]) -> int:
     except (InputError, OSError) as error:
         report_error(error)
         return EXIT_BAD_INPUT
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         notice("interrupted")
-        return EXIT_INTERRUPTED
+        first: BaseException = stop
+        while isinstance(first.__cause__, KeyboardInterrupt):
+            first = first.__cause__
+        return EXIT_TERMINATED if isinstance(first, Terminated) else EXIT_INTERRUPTED

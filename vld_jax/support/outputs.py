@@ -5,7 +5,9 @@ import csv
 import json
 import math
 import os
+import shutil
 import tempfile
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,35 @@ from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike, bucket_url, cache_path
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_LONGEST_KEPT_NAME = 120  # Bytes. Most disks allow 255, and encrypted ones 143.
+
+
+def shortened(name: str, most_bytes: int) -> str:
+    while len(os.fsencode(name)) > most_bytes:
+        name = name[:-1]
+    return name
+
+
+def require_writable(path: PathLike, size: int = 0) -> None:
+    """Call this before long work. It leaves nothing behind."""
+    if bucket_url(path):
+        return
+    path = Path(path).absolute()
+    folder = next(each for each in path.parents if os.path.lexists(each))
+    if not folder.is_dir():
+        raise InputError(f"{path}: {folder} is a file, and not a folder")
+    if max(len(os.fsencode(part)) for part in path.parts) > os.pathconf(folder, "PC_NAME_MAX"):
+        raise InputError(f"{path}: this name is too long for the disk")
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder; give a file name")
+    if path.exists() and not path.is_file():
+        return
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"{path}: its folder cannot be written to: {error.strerror}") from None
+    if (free := shutil.disk_usage(folder).free) < size:
+        raise InputError(f"{path}: it needs {size:,} bytes, and the disk has {free:,} free")
 
 
 def refuse_overwriting(output: PathLike, inputs: Iterable[PathLike]) -> None:
@@ -51,7 +82,10 @@ def atomic_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[P
         yield path
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
+    name = path.name
+    if len(os.fsencode(name)) > _LONGEST_KEPT_NAME:
+        name = f"{zlib.crc32(os.fsencode(name)):08x}{shortened(path.suffix, 32)}"
+    partial = path.with_name(f".partial-{os.getpid()}-{name}")
     try:
         yield partial
         partial.replace(path)

@@ -68,7 +68,7 @@ def test_a_cut_and_a_zeroed_sector_are_damage(kind, made):
 
 
 @pytest.mark.parametrize("name", [b"ftyp", b"moov", b"trak", b"stsz", b"hvcC", b"hev1", b"mdat"])
-@pytest.mark.parametrize("step", [-4, 3], ids=["size", "name"])
+@pytest.mark.parametrize("step", [-4, 2], ids=["size", "name"])
 def test_a_broken_box_is_damage(name, step, made):
     path = made("mp4")
     offset = path.read_bytes().rindex(name) + step

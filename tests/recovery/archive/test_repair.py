@@ -18,7 +18,9 @@ from vld_jax.recovery.list_decoding.candidates.long_crc import single_wrong_bit
 def repair(path, seconds=30, **options):
     """The report, and the bytes written. Only the reported bits differ from the input."""
     before, out = path.read_bytes(), path.with_name("out")
-    report = vld_jax.repair(path, out, seconds=seconds, **{"model": "random"} | options)
+    report = vld_jax.repair(
+        path, out, seconds=seconds, **{"model": "random", "guess": True} | options
+    )
     expected = bytearray(before)
     for change in report.repairs:
         expected[change.offset] ^= change.mask

@@ -50,10 +50,11 @@ def _split(data: bytes, span: Span, syntax: Syntax) -> list[Span]:
     shift = span.start - len(SHORT_START_CODE)
     inner = _after_start_codes(SHORT_START_CODE + data[span.start : span.end])
     spans = [Span(start + shift, end + shift) for start, end in inner]
-    later = [data[start:end] for start, end in spans[1:]]
-    are_units = all(
-        nal[0] < 0x80 and (syntax.is_slice(nal) or (len(nal) > 1 and syntax.is_well_formed(nal)))
-        for nal in later
+    nals = [data[start:end] for start, end in spans]
+    headers = {nal[: syntax.header_size] for nal in nals if syntax.is_slice(nal)}
+    others = (nal for nal in nals[1:] if not syntax.is_slice(nal))
+    are_units = len(headers) < 2 and all(
+        len(nal) > 1 and syntax.is_well_formed(nal) for nal in others
     )
     return spans if spans and are_units else [span]
 

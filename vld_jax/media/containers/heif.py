@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from vld_jax.media.containers.boxes import Box, coded_track, data_is_elsewhere, shown
 from vld_jax.media.containers.faults import Broken, Fault, cut_off
-from vld_jax.media.containers.heif_flaws import item_flaws
+from vld_jax.media.containers.heif_flaws import item_flaws, wrong_size
 from vld_jax.media.containers.heif_items import Item, Items
 from vld_jax.media.containers.parts import OtherTrack, Part, Sample, Unread, read_sample
 from vld_jax.media.containers.view import FileView
@@ -26,7 +26,10 @@ def read_items(meta: Box) -> Iterator[Part]:
     for number, item in items.items():
         place = item.place or f"{item.role} {number}"
         if item.is_coded_image:
-            yield from _read_image(meta, item, place)
+            try:
+                yield from _read_image(meta, item, place)
+            except Broken as fault:
+                yield Fault(item.entries[0][0] if item.entries else fault.offset, str(fault), place)
         if any(offset + size > meta.view.size for offset, size in item.extents or ()):
             yield cut_off(meta.view.size)
 
@@ -40,6 +43,8 @@ def _read_image(meta: Box, item: Item, place: str) -> Iterator[Part]:
         matters = item.role != "thumbnail"
         yield Unread(f"its {item.role} is {shown(item.kind)}, which vld does not read", matters)
         yield OtherTrack("image", shown(item.kind))
+    elif flaw := wrong_size(item, track):
+        yield flaw
     elif isinstance(part := read_sample(meta.view, track, item.extents, place), Sample):
         around = tuple(
             (down, across, n.extents) for down, across, n in item.neighbours if n.extents

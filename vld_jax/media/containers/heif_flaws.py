@@ -1,18 +1,25 @@
 """Where the tables of a HEIF file contradict one another about how its images fit together."""
 
+import contextlib
 from collections.abc import Iterator
 
 from vld_jax.media.containers.boxes import Box
-from vld_jax.media.containers.faults import Fault
+from vld_jax.media.containers.faults import Fault, FlippedBit, flip_between
 from vld_jax.media.containers.heif_items import Item, Items
+from vld_jax.media.containers.parts import Track
+from vld_jax.support.errors import InputError
+
+_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"mif1", b"mif2", b"mif3", b"msf1", b"avif", b"avis")
+_LARGEST_BLOCK = 64  # Pixels, by less than which a coded picture may exceed its image
 
 
-def item_flaws(meta: Box, items: Items) -> Iterator[Fault]:
+def item_flaws(meta: Box, items: Items) -> Iterator[Fault | FlippedBit]:
+    yield from _misnamed_kind(meta)
     tiles = {tile for item in items.values() if item.kind == b"grid" for tile in item.inputs}
     spare = any(_is_spare_tile(item) and item not in tiles for item in items.values())
     for item in items.values():
-        if item.kind == b"grid" and (reason := _grid_flaw(meta, item, spare)):
-            yield Fault(item.entries[-1][0], reason)
+        if item.kind == b"grid" and (flaw := _grid_flaw(meta, item, spare)):
+            yield Fault(item.entries[-1][0], flaw) if isinstance(flaw, str) else flaw
         elif item.inputs and not item.kind:
             yield Fault(item.entries[-1][0], "the file's index has lost an image")
         elif (
@@ -26,6 +33,41 @@ def item_flaws(meta: Box, items: Items) -> Iterator[Fault]:
             yield Fault(primary.body, "the index names the wrong item as the main image")
 
 
+def _misnamed_kind(meta: Box) -> Iterator[FlippedBit]:
+    """Programs go by the file's brand, and by the index's version and handler."""
+    fields = {meta.body: [b"\0"], 8: [*_BRANDS]}
+    if handler := meta.find(b"hdlr", skip=4):
+        fields[handler.body + 8] = [b"pict"]
+    for offset, meant in fields.items():
+        found = meta.view.read(offset, len(meant[0]))
+        flips = tuple(filter(None, (flip_between(offset, found, each) for each in meant)))
+        if flips and found not in meant:
+            yield FlippedBit(Fault(offset, "the file's kind is misnamed"), flips)
+
+
+def wrong_size(item: Item, track: Track) -> FlippedBit | None:
+    """If the index gives an image a size that is one bit from its coded size."""
+    with contextlib.suppress(InputError):
+        sequences = list(track.syntax.parameter_sets(track.sets).sequence.values())
+        if not item.size_box or len(sequences) != 1:
+            return None
+        *_, height, width = sequences[0].window
+        offset, (stated_width, stated_height) = item.size_box.body + 4, _size(item) or (0, 0)
+        flip = flip_between(
+            offset, _as_bytes(stated_width, stated_height), _as_bytes(width, height)
+        )
+        excess = width - stated_width or height - stated_height
+        if flip and not 0 < excess < _LARGEST_BLOCK:
+            is_cropped = width % 8 or height % 8  # Then the wrong bit may be in the cropping.
+            fault = Fault(offset, "the index gives an image the wrong size")
+            return FlippedBit(fault, () if is_cropped and abs(excess) < _LARGEST_BLOCK else (flip,))
+    return None
+
+
+def _as_bytes(*size: int, wide: int = 4) -> bytes:
+    return b"".join((side % 256**wide).to_bytes(wide) for side in size)
+
+
 def _is_spare_tile(item: Item) -> bool:
     return item.role == "image" and item.is_coded_image
 
@@ -34,7 +76,7 @@ def _size(item: Item) -> tuple[int, ...] | None:
     return next(item.size_box.fields().table("4x2I", 1)) if item.size_box else None
 
 
-def _grid_flaw(meta: Box, grid: Item, has_spare_tiles: bool) -> str | None:
+def _grid_flaw(meta: Box, grid: Item, has_spare_tiles: bool) -> str | FlippedBit | None:
     """ISO/IEC 23008-12, 6.6.2.3."""
     if not grid.is_located:
         return "the file's index has lost a grid"
@@ -54,9 +96,20 @@ def _grid_flaw(meta: Box, grid: Item, has_spare_tiles: bool) -> str | None:
     tile_size, *others = set(map(_size, grid.inputs))
     if others or not tile_size:
         return "a grid's tiles differ in size"
-    if any(whole > n * side for whole, n, side in zip(size, counts, tile_size, strict=True)):
-        return "a grid's tiles do not cover it"
+    limits = [n * side for n, side in zip(counts, tile_size, strict=True)]
+
+    def needs_every_tile(size: tuple[int, ...]) -> bool:
+        sides = zip(size, limits, tile_size, strict=True)
+        return all(limit - tile < side <= limit for side, limit, tile in sides)
+
     stated = _size(grid) or size
-    if sum((a ^ b).bit_count() for a, b in zip(size, stated, strict=True)) == 1:
-        return "the index gives two sizes for a grid"
-    return None
+    offset = grid.size_box.body + 4 if grid.size_box else 0
+    if in_index := flip_between(offset, _as_bytes(*stated), _as_bytes(*size)):
+        in_data = flip_between(
+            grid.extents[0][0] + 4, data[4:][: 2 * wide], _as_bytes(*stated, wide=wide)
+        )
+        flips = [in_index] * needs_every_tile(size) + [in_data] * needs_every_tile(stated)
+        fault = Fault(offset, "the index gives two sizes for a grid")
+        return FlippedBit(fault, tuple(filter(None, flips)))
+    is_covered = all(side <= limit for side, limit in zip(size, limits, strict=True))
+    return None if is_covered else "a grid's tiles do not cover it"

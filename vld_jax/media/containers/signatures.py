@@ -27,8 +27,8 @@ _CONTROL_CHARACTERS = re.compile(rb"[\0-\x08\x0e-\x1a\x1c-\x1f]")
 
 def is_other_format(head: bytes) -> bool:
     """Text counts too: a link to a cloud's copy, or TypeScript, has such a name by right."""
-    return bool(_SIGNATURES.match(head)) or _is_text(head[:1024])
+    return bool(_SIGNATURES.match(head)) or is_text(head[:1024])
 
 
-def _is_text(head: bytes) -> bool:
+def is_text(head: bytes) -> bool:
     return not _CONTROL_CHARACTERS.search(head) and head.count(b"\xff") < len(head) // 8 + 1

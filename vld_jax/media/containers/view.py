@@ -24,6 +24,7 @@ class FileView:
         self.size = self.state.st_size
         self.masks: dict[int, int] = {}  # By offset
         self._changed: list[int] = []
+        self.unreadable: dict[Fault, None] = {}  # The sectors that have been read around
 
     def flip(self, offset: int, mask: int) -> None:
         """The file itself is never written."""
@@ -78,6 +79,7 @@ class FileView:
             except Broken as error:
                 data += bytes(stop - start)
                 faults.append(dataclasses.replace(error.as_fault(), offset=start, end=stop))
+        self.unreadable |= dict.fromkeys(faults)
         return bytes(data), joined_stretches(faults)
 
     def peek(self, count: int) -> bytes:

@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
-from vld_jax.media.containers.faults import Fault
-from vld_jax.media.containers.view import FileView
+from vld_jax.media.containers.faults import Fault, FaultKind
+from vld_jax.media.containers.view import CHUNK_BYTES, FileView
 from vld_jax.scoring.scorer import Scorer
+from vld_jax.support.console import byte_progress
 
 OK, DAMAGED, UNCHECKED = "ok", "damaged", "unchecked"
 UNKNOWN_FORMAT = "unknown"  # Of a file that cannot be opened
 MAX_FAULTS = 10_000  # That are listed for one file. All are counted.
+KNOWN_HASH = "known hash"  # What decided a repair that the state file proves
 # What may decide between several repairs without `guess`
 _PROOFS = ("hash",)
 
@@ -21,6 +23,10 @@ class TrackCheck:
     kind: str  # "video", "image" or "sound"
     codec: str
     check: str  # "slices", "decoded", or only its place in the "container"
+
+    def __str__(self) -> str:
+        how = {"slices": "every slice", "decoded": "decoded by FFmpeg"}
+        return f"{self.codec} {self.kind}, {how.get(self.check, 'only its container')}"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,6 +55,24 @@ class Checked:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "fault_count", max(self.fault_count, len(self.faults)))
+
+    def with_faults(self, more: list[Fault]) -> "Checked":
+        if not (more := [each for each in more if not self._has_unreadable(each)]):
+            return self
+        faults, count = (more + self.faults)[:MAX_FAULTS], self.fault_count + len(more)
+        reason = summary_of(faults, count)
+        return dataclasses.replace(
+            self, status=DAMAGED, reason=reason, faults=faults, fault_count=count
+        )
+
+    def _has_unreadable(self, fault: Fault) -> bool:
+        """The hash and the format's reader come upon the same bad sector."""
+        own = ((e.offset, e.end) for e in self.faults if e.kind is FaultKind.UNREADABLE)
+        return fault.kind is FaultKind.UNREADABLE and (fault.offset, fault.end) in own
+
+
+def summary_of(faults: list[Fault], count: int) -> str:
+    return faults[0].reason + (f", and {count - 1:,} more" if count > 1 else "")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -131,7 +155,21 @@ class NotInspected:
         return Checked(str(self.path), UNCHECKED, self.reason, [], 0, self.format)
 
 
+@dataclasses.dataclass(frozen=True)
+class Concluded:
+    """Stands for the inspection of a file whose result is known."""
+
+    checked: Checked
+
+    def tasks(self) -> Iterator[Task]:
+        return iter(())
+
+    def conclude(self) -> Checked:
+        return self.checked
+
+
 def write_view(view: FileView, path: Path) -> None:
-    """The viewed file, with the bits that were flipped in the view."""
-    with path.open("wb") as file:
-        file.writelines(chunk for _, chunk in view.chunks(0, view.size))
+    """The viewed file, with the bits that were flipped in it. What cannot be read becomes zeros."""
+    with path.open("wb") as file, byte_progress("writing", view.size) as advance:
+        for offset in range(0, view.size, CHUNK_BYTES):
+            advance(file.write(view.read_around_faults(offset, CHUNK_BYTES)[0]))

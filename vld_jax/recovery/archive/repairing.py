@@ -1,27 +1,40 @@
 """`vld repair`: the same file, with its wrong bits turned back."""
 
+import contextlib
 import dataclasses
 import functools
 import os
+import stat
 from collections.abc import Callable
 from pathlib import Path
 
-from vld_jax.media.containers.faults import Fault
+from vld_jax.media.containers.faults import Fault, FaultKind, joined_stretches
 from vld_jax.media.containers.formats import OTHER_FORMAT
-from vld_jax.recovery.archive.checking import files_in, open_view, require_path
+from vld_jax.media.containers.view import FileView
+from vld_jax.recovery.archive.checking import open_view, require_path
 from vld_jax.recovery.archive.file_format import (
+    DAMAGED,
     ByteRepair,
     NotInspected,
     Proposal,
     RepairOptions,
+    Stopped,
     write_view,
 )
+from vld_jax.recovery.archive.folders import Excludes, files_in
 from vld_jax.recovery.archive.formats import format_of
+from vld_jax.recovery.archive.proving import repair_to_match
+from vld_jax.recovery.archive.state import Record, State
 from vld_jax.recovery.list_decoding.judge import DEFAULT_MODEL, deferred_scorer
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike
-from vld_jax.support.outputs import atomic_output, make_folder, refuse_overwriting
+from vld_jax.support.outputs import (
+    atomic_output,
+    make_folder,
+    refuse_overwriting,
+    require_writable,
+)
 
 DEFAULT_SECONDS = 10.0
 
@@ -36,6 +49,7 @@ class Repaired:
     repairs: list[ByteRepair]
     unrepaired: list[Fault]
     output: str | None  # None if nothing was written
+    unrepaired_count: int = 0  # With those that are not listed
 
 
 def repair(
@@ -47,42 +61,86 @@ def repair(
     preview: PathLike | None = None,
     always_write: bool = True,
     guess: bool = False,
+    state: PathLike | None = None,
 ) -> Repaired:
-    """`seconds` is the longest search in one slice. `preview` is a folder for pictures."""
+    """`seconds` is the longest search for one fault. `preview` is a folder for pictures."""
     path = Path(path)
     require_path(path)
-    refuse_overwriting(output, [path])
-    if Path(output).is_dir():
-        raise InputError(f"{output}: this is a folder; give a file name")
+    require_writable(output, path.stat().st_size * always_write)
+    refuse_overwriting(output, [path, state] if state else [path])
     drawn = make_folder(preview) / path.name if preview else None
     options = RepairOptions(seconds, deferred_scorer(model), drawn, guess)
     with open_view(path) as view:
-        if file_format := format_of(path, view):
-            proposal = file_format.propose(path, view, options)
-        else:
-            unchecked = NotInspected(path, OTHER_FORMAT).conclude()
-            proposal = Proposal(unchecked, [], [], functools.partial(write_view, view))
+        try:
+            proposal = _propose(path, view, options, _record_of(path, view, state))
+        except Stopped as stop:
+            raise Stopped(_result(stop.result, view, None)) from stop
         if writes := bool(always_write or proposal.repairs):
-            _write(proposal.write, path, output)
-    checked, written = proposal.checked, str(output) if writes else None
+            try:
+                _write(proposal.write, path, view, output)
+            except KeyboardInterrupt as stop:
+                raise Stopped(_result(proposal, view, None)) from stop
+    return _result(proposal, view, str(output) if writes else None)
+
+
+def _record_of(path: Path, view: FileView, state: PathLike | None) -> Record | None:
+    if not state:
+        return None
+    with contextlib.closing(State(state, must_exist=True)) as opened:
+        record = opened.record_of(path)
+    return record if record and record.describes(view.state) else None
+
+
+def _propose(path: Path, view: FileView, options: RepairOptions, record: Record | None) -> Proposal:
+    def search(options: RepairOptions) -> Proposal:
+        if file_format := format_of(path, view):
+            return file_format.propose(path, view, options)
+        unchecked = NotInspected(path, OTHER_FORMAT).conclude()
+        return Proposal(unchecked, [], [], functools.partial(write_view, view))
+
+    guessing = functools.partial(search, dataclasses.replace(options, guess=True))
+    proved = record and repair_to_match(path, view, record.fingerprint, guessing)
+    return proved or search(options)
+
+
+def _result(proposal: Proposal, view: FileView, output: str | None) -> Repaired:
+    """Writing reads the whole file, and so may find bad sectors outside the pictures."""
+    checked, left = proposal.checked, proposal.unrepaired
+    count = max(proposal.unrepaired_count, len(left))
+    if sectors := joined_stretches(sorted(view.unreadable, key=lambda fault: fault.offset)):
+        others = [each for each in left if each.kind is not FaultKind.UNREADABLE]
+        left, count = sectors + others, count - len(left) + len(sectors) + len(others)
+        checked = checked if checked.status == DAMAGED else checked.with_faults(sectors)
     return Repaired(
-        str(path), checked.status, checked.reason, proposal.repairs, proposal.unrepaired, written
+        checked.file, checked.status, checked.reason, proposal.repairs, left, output, count
     )
 
 
-def files_and_outputs(folder: Path, output: Path) -> list[tuple[Path, Path]]:
+def files_and_outputs(
+    folder: Path, output: Path, excludes: Excludes | None = None
+) -> list[tuple[Path, Path]]:
     """Each file of a folder, and its place under `output`."""
     source, target = folder.resolve(), output.resolve()
     if target.is_relative_to(source) or source.is_relative_to(target):
         raise InputError(f"{output}: it must be apart from {folder}, which is never written to")
     if output.exists() and not output.is_dir():
         raise InputError(f"{output}: this is a file; for a folder, give a folder")
-    return [(file, output / file.relative_to(folder)) for file in files_in(folder)]
+    require_writable(output / "file")
+    return [(file, output / file.relative_to(folder)) for file in files_in(folder, True, excludes)]
 
 
-def _write(write: Callable[[Path], None], path: Path, output: PathLike) -> None:
-    state = path.stat()
+def _write(write: Callable[[Path], None], path: Path, view: FileView, output: PathLike) -> None:
+    """The result keeps the input's mode, owner and times. An archive is sorted by its dates."""
+    state = view.state
     with atomic_output(output, [path]) as partial:
+        if is_file := not partial.exists():
+            partial.touch(0o600)
         write(partial)
-        if partial.is_file():  # An archive is sorted by its dates.
+        if view.has_changed():
+            raise InputError(f"{path}: it changed while it was read, so nothing was written")
+        if is_file:
             os.utime(partial, ns=(state.st_atime_ns, state.st_mtime_ns))
+            with contextlib.suppress(OSError):  # Only root may give a file away.
+                os.chown(partial, state.st_uid, state.st_gid)
+            with contextlib.suppress(OSError):  # FAT has no modes.
+                partial.chmod(stat.S_IMODE(state.st_mode))

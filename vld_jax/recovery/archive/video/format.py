@@ -16,6 +16,7 @@ from vld_jax.recovery.archive.file_format import (
     RepairOptions,
     Stopped,
     Task,
+    summary_of,
     write_view,
 )
 from vld_jax.recovery.archive.video.file_repair import FileRepair
@@ -72,9 +73,7 @@ def conclude(path: Path, tally: Tally) -> Checked:
     serious = [each.reason for each in tally.unread if each.matters]
     slight = [each.reason for each in tally.unread if not each.matters]
     if faults:
-        status, reason = DAMAGED, faults[0].reason
-        if tally.fault_count > 1:
-            reason += f", and {tally.fault_count - 1:,} more"
+        status, reason = DAMAGED, summary_of(faults, tally.fault_count)
     elif serious or not tally.pictures:
         status, reason = UNCHECKED, "; ".join(serious[:3]) or "it holds no video"
     else:

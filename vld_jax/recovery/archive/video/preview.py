@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw
 
 from vld_jax.media.video.images import write_image
 from vld_jax.media.video.picture import YuvPicture
+from vld_jax.support.outputs import shortened
 
 _CAPTION, _GAP = 28, 8
 
@@ -26,5 +27,5 @@ def draw_preview(
         ImageDraw.Draw(page).text((left + 4, 4), title, font_size=16)
         if picture:
             page.paste(Image.fromarray(picture.shown()), (left, _CAPTION))
-    name = f"{stem.name[:160]}.{re.sub(r'[ ,]+', '-', place)}.png"
+    name = f"{shortened(stem.name, 160)}.{re.sub(r'[ ,]+', '-', place)}.png"
     write_image(stem.with_name(name), np.asarray(page))

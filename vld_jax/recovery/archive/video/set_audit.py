@@ -2,7 +2,7 @@
 
 A set is suspect if it does not end where the standard says, if FFmpeg refuses it, or if it is one
 bit from all its other copies. Cameras write such sets too. So it is a fault only if the pictures
-change when the likeliest wrong bit is turned back.
+change when the likeliest wrong bit is turned back, or if the stream itself repeats the other copy.
 """
 
 import collections
@@ -29,6 +29,7 @@ _PICTURES_COMPARED = 4
 _MOST_DECODED = 12  # Variants
 
 Variants = list[tuple[Flip, bytes]]
+Versions = dict[Flip, list[bytes]]  # All the sets, with one bit turned
 
 
 @dataclasses.dataclass
@@ -71,7 +72,10 @@ class SetAudit:
                 each: found for each in group.sets.placed if (found := self._usual(each))
             }:
                 variants = copies
-            if flips := self._changing_the_pictures(group, variants):
+            versions = self._likeliest(group, variants)
+            is_outvoted = any(each.sample for each in copies)
+            if versions and (is_outvoted or self._change_the_pictures(group, versions)):
+                flips = list(versions)
                 reason = "a parameter set has a wrong bit"
                 fault = Fault(flips[0].offset, reason, kind=FaultKind.PARAMETER_SET)
                 yield FlippedBit(fault, tuple(flips))
@@ -80,10 +84,9 @@ class SetAudit:
                 yield Note(next(iter(variants)).offset(0), reason)
 
     def _usual(self, placed: PlacedSet) -> Variants:
-        if self._copies[placed.nal] > 1 or len(self._groups) > 2:
+        if self._copies[placed.nal] > 1 or len(self._groups) != 2:
             return []
-        is_repeated = max(self._copies.values()) > 1
-        return [each for each in placed.variants() if self._copies[each[1]] > 1] * is_repeated
+        return [each for each in placed.variants() if self._copies[each[1]] > 1]
 
     def _well_formed(self, group: _Group, placed: PlacedSet) -> Variants:
         return [
@@ -93,10 +96,8 @@ class SetAudit:
             and not _is_refused(self._codec, tuple(group.sets.nals_with(placed, nal)))
         ]
 
-    def _changing_the_pictures(
-        self, group: _Group, variants: dict[PlacedSet, Variants]
-    ) -> list[Flip]:
-        """The likeliest variants, if every one of them changes the pictures."""
+    def _likeliest(self, group: _Group, variants: dict[PlacedSet, Variants]) -> Versions:
+        """Of those under which the slices pass."""
         versions = {
             flip: group.sets.nals_with(placed, nal)
             for placed, found in variants.items()
@@ -108,12 +109,12 @@ class SetAudit:
             for flip, nals in versions.items()
             if self._reads_alike(group, nals) or passes(tuple(nals))
         }
-        likeliest = [flip for flip in ranks if ranks[flip] == min(ranks.values())]
-        if not likeliest:
-            return []
+        return {flip: versions[flip] for flip in ranks if ranks[flip] == min(ranks.values())}
+
+    def _change_the_pictures(self, group: _Group, versions: Versions) -> bool:
         present = self._pictures(group, group.sets.nals)
-        others = (self._pictures(group, versions[flip]) for flip in likeliest[:_MOST_DECODED])
-        return likeliest if all(each and each != present for each in others) else []
+        others = (self._pictures(group, nals) for nals in [*versions.values()][:_MOST_DECODED])
+        return all(each and each != present for each in others)
 
     def _reads_alike(self, group: _Group, nals: Sequence[bytes]) -> bool:
         return meaning_of(updated(group.sets.parsed, nals)) == group.sets.meaning

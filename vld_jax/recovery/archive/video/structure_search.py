@@ -37,7 +37,8 @@ class _Outcome:
     pictures: int = 0
     intact: int = 0
     intact_at_first_fault: int | None = None
-    flaws: set[str] = dataclasses.field(default_factory=set)  # Notes, and what is not read
+    unread: set[str] = dataclasses.field(default_factory=set)
+    flaws: set[str] = dataclasses.field(default_factory=set)  # That lose no picture
     oddities: int = 0
     has_video: bool = False
     reach: int = 0  # The last picture's offset. Leaving a picture out takes it further.
@@ -45,7 +46,7 @@ class _Outcome:
     def improves_on(self, before: "_Outcome") -> bool:
         """Hiding a picture from the check repairs nothing."""
         gained = self.intact - before.intact
-        if self.pictures < before.pictures or gained < 0:
+        if self.pictures < before.pictures or gained < 0 or not self.unread <= before.unread:
             return False
         if gained == 0:
             return not self.faults and self.flaws <= before.flaws and self.has_video
@@ -100,10 +101,13 @@ class StructureSearch:
 
         for group in groups:
             try_out(group)
-            if found and not (groups_left := groups_left - 1):
+            is_clean = any(not (faults or flaws) for faults, _, _, flaws, _ in found.values())
+            if is_clean and not (groups_left := groups_left - 1):
                 break
-            if time.monotonic() > deadline + seconds * bool(found):
-                return []
+            if time.monotonic() > deadline + seconds * is_clean:
+                if is_clean or not found:
+                    return []
+                break
         try_out(self._rivals_in_sample() if found else ())
         return [flip for flip, rank in found.items() if rank == min(found.values())]
 
@@ -139,7 +143,9 @@ class StructureSearch:
                 )
                 outcome.reach = step.sample.offset(len(step.sample.data) - 1)
                 sets |= {(step.sample.track.codec, step.after.nals)} if step.after else set()
-                outcome.flaws |= {step.examination.abstention or ""} - {""}
+                outcome.unread |= {step.examination.abstention or ""} - {""}
+            elif isinstance(step, Unread) and step.matters:
+                outcome.unread.add(step.reason)
             elif isinstance(step, Note | Unread):
                 outcome.flaws.add(step.reason)
             outcome.oddities += isinstance(step, Oddity)
