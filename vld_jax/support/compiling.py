@@ -5,6 +5,8 @@ Numba has no public way to change that, so this uses private parts of the versio
 have them. With any other, functions are compiled anew in each process.
 """
 
+import contextlib
+import fcntl
 import functools
 import hashlib
 import inspect
@@ -12,22 +14,25 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
+from vld_jax.support.compiled_callees import compile_into_callers
 from vld_jax.support.console import notice
+from vld_jax.support.cores import compile_watchers
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KNOWN_VERSIONS = (0, 62), (0, 68)  # The first and the last
 _TYPES = {int: numba.int64, bool: numba.boolean, float: numba.float64, None: numba.void}
 _UNANNOUNCED = {
-    "media.hevc.entropy": "the HEVC slice reader, which takes about half a minute",
-    "media.h264.entropy": "the H.264 slice reader, which takes about half a minute",
+    "media.hevc.entropy": "the HEVC slice reader, which takes about ten seconds",
+    "media.h264.entropy": "the H.264 slice reader, which takes about ten seconds",
     "recovery.list_decoding": "the search for errors, which takes a few seconds",
     "models.fast": "the fast model's features, which takes about ten seconds",
 }
@@ -79,6 +84,8 @@ class _Announcer(event.Listener):
         module = started.data["dispatcher"].py_func.__module__
         for part in [each for each in _UNANNOUNCED if module.startswith(f"vld_jax.{each}")]:
             notice(f"compiling {_UNANNOUNCED.pop(part, part)}; this happens once")
+            for watcher in compile_watchers:
+                watcher(module)
 
     def on_end(self, ended: event.Event) -> None:
         pass
@@ -99,14 +106,20 @@ def typed(function: Function, *, inline: bool = False) -> Function:
     *kinds, result = function.__annotations__.values()
     template = compiled.get_call_template
 
-    def template_for_annotations(given: Any, keywords: Any) -> Any:
+    def signature_for(given: Any) -> tuple[tuple[Any, ...], Any]:
         arguments = tuple(_TYPES.get(kind, each) for kind, each in zip(kinds, given, strict=True))
-        compiled.compile(_TYPES[result](*arguments) if result in _TYPES else arguments)
+        return arguments, _TYPES.get(result)
+
+    def template_for_annotations(given: Any, keywords: Any) -> Any:
+        arguments, returned = signature_for(given)
+        compiled.compile(returned(*arguments) if returned else arguments)
         return template(arguments, keywords)
 
-    compiled.get_call_template = template_for_annotations
     if _has_known_insides():
+        compile_into_callers(compiled, signature_for)
         compiled._cache.load_overload = functools.partial(_load_quickly, compiled._cache)
+    else:
+        compiled.get_call_template = template_for_annotations
     return compiled
 
 
@@ -122,7 +135,18 @@ def inlined(function: Function) -> Function:
 
 def entry_point(compiled: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     """For direct calls: Numba takes longer to infer a record's type than to parse a slice."""
-    return compiled.compile(arguments)
+    with global_compiler_lock, _alone_among_processes(compiled):
+        return compiled.compile(arguments)
+
+
+@contextlib.contextmanager
+def _alone_among_processes(compiled: Any) -> Iterator[None]:
+    """The others wait, and then find the function in the cache."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, AttributeError):  # There may be no cache, or no locks.
+            lock = Path(compiled._cache.cache_path, f"{compiled.py_func.__name__}.lock")
+            fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
+        yield
 
 
 @functools.cache

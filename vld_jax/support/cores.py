@@ -12,6 +12,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _SMALLEST_SHARE = 2  # Handing over less costs more than it saves.
+# Each is told the module whose long compilation begins. That takes one core, and leaves the rest.
+compile_watchers: list[Callable[[str], None]] = []
 
 
 def core_count() -> int:

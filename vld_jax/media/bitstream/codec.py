@@ -157,6 +157,7 @@ class Storage:
     gap_finder: Callable[[Nals], GapFinder]
     # How many rare values a parameter set has. None if it does not end as the standard says.
     set_oddities: Callable[[bytes], int | None]
+    compile_check: Callable[[], None]  # Ahead of its first use
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)

@@ -54,13 +54,13 @@ def read_packets(
         at += count * stride
         if count < len(rows):
             following = _next_packet(view, at + 1, stride)
-            yield from unreadable[:1] or [_broken_packets(view, at, following, stride)]
+            yield unreadable[0] if unreadable else _broken_packets(view, at, stride)
             at = following
     if at < view.size:
         yield cut_off(view.size)
 
 
-def _broken_packets(view: FileView, at: int, following: int, stride: int) -> Fault | FlippedBit:
+def _broken_packets(view: FileView, at: int, stride: int) -> Fault | FlippedBit:
     fault = Fault(at, BROKEN_PACKETS)
     flip = flip_between(at, view.read(at, 1), bytes([SYNC]))
     is_alone = view.read(at + stride, 1) in (bytes([SYNC]), b"")

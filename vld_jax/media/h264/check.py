@@ -24,6 +24,10 @@ class _Check(PictureCheck):
         return header
 
 
+def compile_check() -> None:
+    _ = Parser.program.call_parse_slice
+
+
 def check_picture(
     unit: Sequence[bytes],
     sets: ParameterSets,

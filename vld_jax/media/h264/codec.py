@@ -47,6 +47,7 @@ _STORAGE = Storage(
     vet=stored.vet,
     gap_finder=stored.GapFinder,
     set_oddities=stored.set_oddities,
+    compile_check=Deferred("vld_jax.media.h264.check", "compile_check"),
 )
 
 _ENCODING = Encoding(

@@ -17,6 +17,10 @@ class _Check(PictureCheck):
         return parse_slice_header(nal, sets, self.previous)
 
 
+def compile_check() -> None:
+    _ = Parser.program.call_parse_slice
+
+
 def check_picture(
     unit: Sequence[bytes],
     sets: ParameterSets,

@@ -11,6 +11,7 @@ from pathlib import Path
 from vld_jax.media.containers.faults import FaultKind
 from vld_jax.media.containers.formats import OTHER_FORMAT
 from vld_jax.media.containers.view import FileView
+from vld_jax.recovery.archive.compiling_ahead import CompilingAhead
 from vld_jax.recovery.archive.decoding import Decoding
 from vld_jax.recovery.archive.file_format import (
     UNKNOWN_FORMAT,
@@ -77,8 +78,12 @@ def check_each(
 ) -> Generator[Checked, None, None]:
     """One queue serves all the files, so that small ones too keep every core busy."""
     options = options or CheckOptions()
-    with _memory(options) as memory, byte_progress("checking") as advance:
-        work = (each for path in files for each in _work_on(path, memory, options.decode))
+    with (
+        _memory(options) as memory,
+        contextlib.closing(CompilingAhead(files)) as ahead,
+        byte_progress("checking") as advance,
+    ):
+        work = (each for path in ahead for each in _work_on(path, memory, options.decode))
         for outcome in ordered_map(lambda each: each() if callable(each) else each, work):
             if callable(outcome):
                 advance(outcome())

@@ -160,7 +160,7 @@ def _picture_at(path: Path, time: float) -> np.ndarray | None:
             container.seek(int((start + time) * av.time_base))
         for packet in itertools.islice(container.demux(stream), _MOST_PACKETS):
             with contextlib.suppress(av.FFmpegError):
-                last = (packet.decode() or [last])[-1]
+                last = frames[-1] if (frames := packet.decode()) else last
             if last and (last.time is None or last.time >= start + time):
                 break
         return last.to_ndarray(format="rgb24") if last else None

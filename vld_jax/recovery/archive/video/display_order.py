@@ -12,7 +12,7 @@ _FEWEST, _MOST = 6, 512  # Pictures that are compared
 
 
 class _Picture(NamedTuple):
-    count: int
+    order: int  # Its count
     time: float
     fault: Fault  # That it would be
 
@@ -35,13 +35,13 @@ class DisplayOrder:
 
     def findings(self) -> Iterator[Fault]:
         shown = sorted(self._pictures, key=lambda each: each.time)
-        steps = [b.count - a.count for a, b in itertools.pairwise(shown)]
+        steps = [b.order - a.order for a, b in itertools.pairwise(shown)]
         if len(shown) < _FEWEST or min(steps) > 0:
             return
         if any(a.time == b.time for a, b in itertools.pairwise(shown)):
             return
         ((step, _),) = collections.Counter(steps).most_common(1)
-        starts = [each.count - step * index for index, each in enumerate(shown)]
+        starts = [each.order - step * index for index, each in enumerate(shown)]
         ((start, agreeing),) = collections.Counter(starts).most_common(1)
         if step > 0 and agreeing == len(shown) - 1:
             index = next(index for index, each in enumerate(starts) if each != start)

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from vld_jax.media.bitstream.bits import Malformed, Unsupported
 from vld_jax.media.bitstream.codec import Sets, updated
@@ -117,6 +117,7 @@ class Examination:
         syntax, storage = self.track.syntax, self.track.codec.storage
         if b"\0\0\0" in nal:
             return True
+        seems_whole: Callable[[bytes], bool]
         if syntax.is_parameter_set(nal):
             is_whole, seems_whole = storage.set_oddities(nal) == 0, self._ends_as_a_set
         else:
