@@ -84,14 +84,14 @@ def trials(path, args, folder):
             counts["noticed"] += vld_jax.check(copy)[0].status == "damaged"
             continue
         started = time.perf_counter()
-        result = vld_jax.repair(copy, out, seconds=args.time_limit)
+        result = vld_jax.repair(copy, out, seconds=args.time_limit, guess=True)
         if result.status == "damaged":
             times.append(time.perf_counter() - started)
-            is_sure = all(change.unique for change in result.repairs)
+            is_sure = all(change.is_sure for change in result.repairs)
             counts["noticed"] += 1
             if out.read_bytes() == original:
                 counts["exact"] += 1
-                counts["of them a choice"] += not is_sure
+                counts["of them only with --guess"] += not is_sure
             else:
                 outcome = "wrong, called unique" if is_sure else "wrong choice"
                 counts["left" if result.unrepaired else outcome] += 1
