@@ -26,7 +26,8 @@ ORDERS = {
     "custom registry quality weight_files checkpoints locating loading exporting",
     "vld_jax.recovery": "list_decoding selection conceal archive receiver links",
     "vld_jax.recovery.archive": "file_format captures video formats folders fingerprint state "
-    "remembering decoding compiling_ahead checking proving repairing report",
+    "remembering decoding compiling_ahead checking proving repairing thumbnails report "
+    "salvage salvaging",
     "vld_jax.recovery.receiver": "settings capture packets report ordering pictures repair "
     "concealing output reception warm_up live receiving",
 }

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from vld_jax.media.pictures import read_pictures
     from vld_jax.recovery.archive.checking import check
     from vld_jax.recovery.archive.repairing import repair
+    from vld_jax.recovery.archive.salvaging import salvage
     from vld_jax.recovery.links.channel import Channel
     from vld_jax.recovery.links.source import Source
     from vld_jax.recovery.links.transmission import Link, Transmission, transmit
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Channel", "Choice", "InputError", "Link", "Report", "Scorer", "Settings",
     "Source", "Transmission", "check", "load_scorer", "read_pictures", "receive", "repair",
-    "select", "transmit",
+    "salvage", "select", "transmit",
 ]  # fmt: skip
 
 export_lazily(
@@ -37,6 +38,7 @@ export_lazily(
         "media.pictures": "read_pictures",
         "recovery.archive.checking": "check",
         "recovery.archive.repairing": "repair",
+        "recovery.archive.salvaging": "salvage",
         "recovery.links.channel": "Channel",
         "recovery.links.source": "Source",
         "recovery.links.transmission": "Link Transmission transmit",

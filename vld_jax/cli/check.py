@@ -129,6 +129,8 @@ def _describe(checked: "Checked", is_given: bool, shows_tracks: bool) -> None:
     print_faults(checked.faults, checked.fault_count)
     for note in (each for each in checked.notes if each not in checked.faults):
         result(f"  note: {note.where()}: {note.reason}")
+    if checked.command_that_helps == "salvage":
+        result("  `vld salvage` may get back what is left of it")
     if shows_tracks and checked.tracks:
         result(f"  checked: {'; '.join(map(str, checked.tracks))}")
 

@@ -17,7 +17,7 @@ from vld_jax.support.console import exit_status
 _GROUPS = {
     "train and compare the papers' models": "build inspect train evaluate reproduce scale export "
     "import-maniqa score select",
-    "check and repair files": "check repair",
+    "check and repair files": "check repair salvage",
     "repair captures": "receive transmit link-sweep",
     "SoftCast": "softcast stimuli votes",
     "see it work": "demo",

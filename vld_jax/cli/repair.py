@@ -146,6 +146,8 @@ def _describe(repaired: "Repaired") -> None:
         why += "" if repair.chance is None else f" (chance of being false: {repair.chance:.1g})"
         result(f"  {where}: turned back {repair.mask:08b}, {why}")
     print_faults(repaired.unrepaired, repaired.unrepaired_count)
+    if repaired.unrepaired and all(each.kind != "radio_frame" for each in repaired.unrepaired):
+        result("  `vld salvage` can conceal what is beyond repair")
     if repaired.output:
         note = "" if repaired.repairs else ", unchanged"
         result(f"  wrote {printable(repaired.output)}{note}")

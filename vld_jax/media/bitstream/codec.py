@@ -158,6 +158,10 @@ class Storage:
     # How many rare values a parameter set has. None if it does not end as the standard says.
     set_oddities: Callable[[bytes], int | None]
     compile_check: Callable[[], None]  # Ahead of its first use
+    key_slice_header: bytes
+    may_be_key_picture: NalTest  # Its first slice, by its first bytes alone
+    # From the first pictures, the width and height if they are known, and a deadline
+    search_sets: Callable[[Sequence[Nals], tuple[int, int] | None, float], list[bytes] | None]
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)

@@ -16,12 +16,17 @@ _ROLES = {b"thmb": "thumbnail", b"auxl": "auxiliary image"}
 _MOST_EXTENTS = 2**17
 
 
-def read_items(meta: Box) -> Iterator[Part]:
+def read_index(meta: Box) -> Items:
     items: Items = collections.defaultdict(Item)
     _read_kinds(meta.child(b"iinf", skip=4), items)
     _read_locations(meta, items)
     _read_properties(meta.child(b"iprp", skip=4), items)
     _read_references(meta.find(b"iref", skip=4), items)
+    return items
+
+
+def read_items(meta: Box) -> Iterator[Part]:
+    items = read_index(meta)
     yield from item_flaws(meta, items)
     for number, item in items.items():
         place = item.place or f"{item.role} {number}"
@@ -58,9 +63,8 @@ def _read_kinds(iinf: Box, items: Items) -> None:
     version, _ = iinf.fields().version_and_flags()
     for entry in iinf.each(b"infe", 8 if version else 6):
         fields = entry.fields()
-        version, flags = fields.version_and_flags()
+        version, _ = fields.version_and_flags()
         item = items[fields.number(4 if version > 2 else 2)]
-        item.is_hidden = bool(flags & 1)
         item.entries.append((entry.body, fields.at + 6 - entry.body))
         item.is_protected = fields.number(2) != 0
         item.kind = fields.take(4) if version >= 2 else b"mime"
@@ -103,6 +107,9 @@ def _read_properties(iprp: Box, items: Items) -> None:
                 if (index := entry & (0x7FFF if flags & 1 else 0x7F)) > len(properties):
                     raise Broken(fields.at, "an image names a property that is not there")
                 item.properties += properties[index - 1 : index]
+                item.essential |= {
+                    each.start for each in properties[index - 1 : index] if entry != index
+                }
             item.entries.append((start, fields.at - start))
 
 
@@ -114,6 +121,8 @@ def _read_references(iref: Box | None, items: Items) -> None:
         source, count = next(fields.table(f"{layout}H", 1))
         if box.kind in _ROLES:
             items[source].role = _ROLES[box.kind]
+            for (number,) in fields.table(layout, count) if box.kind == b"thmb" else ():
+                items[number].thumbnails.append(items[source])
         elif box.kind == b"dimg":
             items[source].inputs = [items[n] for (n,) in fields.table(layout, count)]
             items[source].entries.append((box.body, fields.at - box.body))

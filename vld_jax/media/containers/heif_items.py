@@ -18,7 +18,8 @@ class Item:
     role: str = "image"
     place: str = ""
     neighbours: list[tuple[int, int, "Item"]] = dataclasses.field(default_factory=list)
-    is_hidden: bool = False
+    essential: set[int] = dataclasses.field(default_factory=set)  # The offsets of such properties
+    thumbnails: list["Item"] = dataclasses.field(default_factory=list)
     inputs: list["Item"] = dataclasses.field(default_factory=list)  # Of a grid, its tiles
     entries: list[tuple[int, int]] = dataclasses.field(default_factory=list)  # Its rows, as extents
 

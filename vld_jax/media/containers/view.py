@@ -41,12 +41,23 @@ class FileView:
     def has_changed(self) -> bool:
         """Whether the file was written to since it was opened."""
         now = os.fstat(self.file.fileno())
-        return (now.st_size, now.st_mtime_ns) != (self.size, self.state.st_mtime_ns)
+        return (now.st_size, now.st_mtime_ns) != (self.state.st_size, self.state.st_mtime_ns)
 
     def read(self, offset: int, count: int) -> bytes:
         """Fewer bytes at the end of the file."""
         if (count := min(count, self.size - offset)) <= 0 or offset < 0:
             return b""
+        data = self.read_stored(offset, count)
+        low, high = (bisect.bisect_left(self._changed, at) for at in (offset, offset + len(data)))
+        if low == high:
+            return data
+        changed = bytearray(data)
+        for at in self._changed[low:high]:
+            changed[at - offset] ^= self.masks[at]
+        return bytes(changed)
+
+    def read_stored(self, offset: int, count: int) -> bytes:
+        """All of these bytes, without the flips."""
         data = b""
         try:
             while len(data) < count:
@@ -57,13 +68,7 @@ class FileView:
         except OSError as error:
             reason = f"the disk cannot read it ({error.strerror})"
             raise Broken(offset, reason, FaultKind.UNREADABLE) from None
-        low, high = (bisect.bisect_left(self._changed, at) for at in (offset, offset + len(data)))
-        if low == high:
-            return data
-        changed = bytearray(data)
-        for at in self._changed[low:high]:
-            changed[at - offset] ^= self.masks[at]
-        return bytes(changed)
+        return data
 
     def read_around_faults(self, offset: int, count: int) -> tuple[bytes, list[Fault]]:
         """With zeros in place of the sectors that cannot be read, and a fault for each stretch."""

@@ -39,7 +39,7 @@ _SYNTAX = Syntax(
 
 _STORAGE = Storage(
     suffixes=(".264", ".h264", ".avc"),
-    sample_entries=(b"avc1", b"avc2", b"avc3", b"avc4", b"dva1", b"dvav"),
+    sample_entries=(b"avc1", b"avc3", b"avc2", b"avc4", b"dva1", b"dvav"),
     configuration_box=b"avcC",
     matroska_name=b"V_MPEG4/ISO/AVC",
     stream_type=0x1B,
@@ -48,6 +48,9 @@ _STORAGE = Storage(
     gap_finder=stored.GapFinder,
     set_oddities=stored.set_oddities,
     compile_check=Deferred("vld_jax.media.h264.check", "compile_check"),
+    key_slice_header=b"\x65",
+    may_be_key_picture=stored.may_be_key_picture,
+    search_sets=Deferred("vld_jax.media.h264.set_search", "search_sets"),
 )
 
 _ENCODING = Encoding(

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from vld_jax.media.bitstream.bits import BitReader, Malformed, Unsupported
+from vld_jax.media.bitstream.nal import is_escaped
 from vld_jax.media.bitstream.sets import require_readable
 from vld_jax.media.h264 import nal as nals
 from vld_jax.media.h264.order import OrderTracker
@@ -41,6 +42,12 @@ def vet(nal: bytes, sets: ParameterSets, has_own_picture: bool) -> None:
         require_readable(set_identifier, nal)
     elif nals.DELIMITER <= kind <= nals.END_OF_STREAM and len(nal) > 8:
         raise Malformed("a NAL unit's type is wrong, or a start code is broken")
+
+
+def may_be_key_picture(nal: bytes) -> bool:
+    """Its first macroblock is 0, and its type is either number for intra."""
+    is_intra = len(nal) > 4 and (nal[1] == 0x88 or (nal[1] >> 4 == 0xB and nals.is_idr(nal)))
+    return is_intra and nals.is_slice(nal) and nal[0] > 31 and is_escaped(nal + b"\1")
 
 
 def set_oddities(nal: bytes) -> int | None:

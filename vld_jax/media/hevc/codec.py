@@ -50,6 +50,9 @@ _STORAGE = Storage(
     gap_finder=stored.GapFinder,
     set_oddities=stored.set_oddities,
     compile_check=Deferred("vld_jax.media.hevc.check", "compile_check"),
+    key_slice_header=b"\x28\x01",
+    may_be_key_picture=stored.may_be_key_picture,
+    search_sets=Deferred("vld_jax.media.hevc.set_search", "search_sets"),
 )
 
 _ENCODING = Encoding(

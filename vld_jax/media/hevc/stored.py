@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from vld_jax.media.bitstream.bits import BitReader, Malformed, Unsupported
+from vld_jax.media.bitstream.nal import is_escaped
 from vld_jax.media.bitstream.sets import require_readable
 from vld_jax.media.hevc import nal as nals
 from vld_jax.media.hevc.order import OrderTracker
@@ -44,6 +45,14 @@ def vet(nal: bytes, sets: ParameterSets, has_own_picture: bool) -> None:
         require_readable(set_identifier, nal)
     elif nals.DELIMITER <= kind <= nals.END_OF_STREAM and len(nal) > 8:
         raise Malformed("a NAL unit's type is wrong, or a start code is broken")
+
+
+def may_be_key_picture(nal: bytes) -> bool:
+    """It is the first slice, and names picture set 0."""
+    is_first = len(nal) > 4 and nal[1] == 1 and nal[2] & 0xA0 == 0xA0
+    return (
+        is_first and nals.is_slice(nal) and nals.is_random_access(nal) and is_escaped(nal + b"\1")
+    )
 
 
 def set_oddities(nal: bytes) -> int | None:

@@ -16,6 +16,11 @@ MAX_FAULTS = 10_000  # That are listed for one file. All are counted.
 KNOWN_HASH = "known hash"  # What decided a repair that the state file proves
 # What may decide between several repairs without `guess`
 _PROOFS = ("hash",)
+_MISSING_DATA = {
+    FaultKind.CUT_OFF, FaultKind.NO_INDEX, FaultKind.ZEROED, FaultKind.GARBAGE,
+    FaultKind.UNREADABLE, FaultKind.LOST_PACKETS, FaultKind.FLAGGED_PACKET,
+}  # fmt: skip
+_SALVAGED = (".mp4", ".mov", ".m4v", ".3gp", ".mkv", ".ts", ".mts", ".m2ts", "")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,6 +60,16 @@ class Checked:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "fault_count", max(self.fault_count, len(self.faults)))
+
+    @property
+    def command_that_helps(self) -> str | None:
+        """Flipped bits need `repair`, and missing data needs `salvage`."""
+        kinds = {fault.kind for fault in self.faults} - {FaultKind.NOTE, FaultKind.DECODING}
+        if not kinds & _MISSING_DATA:
+            return "repair" if kinds else None
+        is_empty = self.faults[0].kind is FaultKind.CUT_OFF and not self.faults[0].offset
+        is_video = self.tracks or Path(self.file).suffix.lower() in _SALVAGED
+        return "salvage" if self.format == "video" and is_video and not is_empty else None
 
     def with_faults(self, more: list[Fault]) -> "Checked":
         if not (more := [each for each in more if not self._has_unreadable(each)]):

@@ -77,7 +77,7 @@ def repair(
             raise Stopped(_result(stop.result, view, None)) from stop
         if writes := bool(always_write or proposal.repairs):
             try:
-                _write(proposal.write, path, view, output)
+                write_like(proposal.write, path, view, output)
             except KeyboardInterrupt as stop:
                 raise Stopped(_result(proposal, view, None)) from stop
     return _result(proposal, view, str(output) if writes else None)
@@ -129,7 +129,7 @@ def files_and_outputs(
     return [(file, output / file.relative_to(folder)) for file in files_in(folder, True, excludes)]
 
 
-def _write(write: Callable[[Path], None], path: Path, view: FileView, output: PathLike) -> None:
+def write_like(write: Callable[[Path], None], path: Path, view: FileView, output: PathLike) -> None:
     """The result keeps the input's mode, owner and times. An archive is sorted by its dates."""
     state = view.state
     with atomic_output(output, [path]) as partial:

@@ -1,40 +1,22 @@
 """`check --report`: one page of the damaged files, the worst first."""
 
 import collections
-import contextlib
 import dataclasses
-import itertools
 import os
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-import av
-import numpy as np
-
 from vld_jax.evaluation.pages import render, webp
 from vld_jax.media.containers.faults import FaultKind
-from vld_jax.media.video.ffmpeg_input import open_container, video_stream
-from vld_jax.media.video.images import photo_brand, read_image
 from vld_jax.recovery.archive.file_format import DAMAGED, UNKNOWN_FORMAT, Checked
+from vld_jax.recovery.archive.thumbnails import shown_at
 from vld_jax.support.console import printable
-from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike
 from vld_jax.support.outputs import shortened, write_text
 
 _THUMBNAIL = 240, 180
 _MOST_THUMBNAILS, _MOST_LISTED, _FAULTS_SHOWN = 200, 2000, 5
-_MOST_PACKETS = 300  # From a key picture to the damaged one
-# One flipped bit does not cause these.
-_BEYOND_REPAIR = (
-    FaultKind.GARBAGE,
-    FaultKind.ZEROED,
-    FaultKind.UNREADABLE,
-    FaultKind.CUT_OFF,
-    FaultKind.NO_INDEX,
-    FaultKind.DECODING,
-    FaultKind.NOTE,
-)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -122,12 +104,13 @@ def _counted(count: int, thing: str) -> str:
 
 
 def _command(checked: Checked, state: PathLike | None) -> str | None:
-    if all(fault.kind in _BEYOND_REPAIR for fault in checked.faults):
+    if not (command := checked.command_that_helps):
         return None
     file = Path(checked.file).absolute()
-    stem = shortened(file.stem, 200)
-    words = ["vld", "repair", file, file.with_name(f"{stem}.repaired{file.suffix}")]
-    words += ["--state", Path(state).absolute()] if state else []
+    done = "saved" if command == "salvage" else "repaired"
+    name = f"{shortened(file.stem, 200)}.{done}{file.suffix}"
+    words = ["vld", command, file, file.with_name(name)]
+    words += ["--state", Path(state).absolute()] if state and command == "repair" else []
     return " ".join(_quoted(str(word)) for word in words)
 
 
@@ -144,23 +127,7 @@ def _quoted(word: str) -> str:
 
 def _thumbnail(checked: Checked) -> bytes | None:
     """Of the first damaged picture, as a player shows it."""
-    path, time = Path(checked.file), next((e.time for e in checked.faults if e.time), 0.0)
-    with contextlib.suppress(InputError, OSError, av.FFmpegError):
-        if checked.format and checked.faults[0].kind is not FaultKind.GARBAGE:
-            pixels = read_image(path).rgb() if photo_brand(path) else _picture_at(path, time)
-            return None if pixels is None else webp(pixels, _THUMBNAIL)
-    return None
-
-
-def _picture_at(path: Path, time: float) -> np.ndarray | None:
-    with open_container(path) as container:
-        stream, last = video_stream(container, path), None
-        start = (stream.start_time or 0) * (stream.time_base or 0)
-        with contextlib.suppress(av.FFmpegError):
-            container.seek(int((start + time) * av.time_base))
-        for packet in itertools.islice(container.demux(stream), _MOST_PACKETS):
-            with contextlib.suppress(av.FFmpegError):
-                last = frames[-1] if (frames := packet.decode()) else last
-            if last and (last.time is None or last.time >= start + time):
-                break
-        return last.to_ndarray(format="rgb24") if last else None
+    time = next((fault.time for fault in checked.faults if fault.time), 0.0)
+    is_media = checked.format and checked.faults[0].kind is not FaultKind.GARBAGE
+    pixels = shown_at(Path(checked.file), time) if is_media else None
+    return None if pixels is None else webp(pixels, _THUMBNAIL)

@@ -61,11 +61,14 @@ class _Pass:
 class FileRepair:
     """A repair may change where everything after it lies, so the file is read again after each."""
 
-    def __init__(self, view: FileView, suffix: str, options: RepairOptions) -> None:
+    def __init__(
+        self, view: FileView, suffix: str, options: RepairOptions, verdicts: Verdicts | None = None
+    ) -> None:
         self._view, self._suffix, self._options = view, suffix, options
         self._repairs: dict[int, ByteRepair] = {}
-        self._verdicts: Verdicts = {}
+        self._verdicts = {} if verdicts is None else verdicts
         self._slices, self._doubts = SliceRepair(view, options), Doubts()
+        self._has_learnt = False
         self._tried: set[object] = set()  # Faults and checksums
         self._wrong_checksums: set[tuple[int, int]] = set()
 
@@ -74,7 +77,7 @@ class FileRepair:
         return [self._repairs[offset] for offset in sorted(self._repairs)]
 
     def scan(self) -> Tally:
-        self._latest = self._read(learns=True)
+        self._latest = self._read()
         return self._latest.tally
 
     def repair(self) -> Tally:
@@ -108,14 +111,15 @@ class FileRepair:
                 yield step
                 advance(len(step.sample.data) if isinstance(step, CheckedSample) else 0)
 
-    def _read(self, learns: bool = False) -> _Pass:
+    def _read(self) -> _Pass:
         """As `check` does."""
         tally, troubles = Tally(), TroubleFinder()
         for step in self._with_progress(self._steps(), "checking"):
             tally.add(step)
             troubles.add(step)
-            if learns and isinstance(step, CheckedSample) and step.is_intact:
+            if isinstance(step, CheckedSample) and step.is_intact and not self._has_learnt:
                 self._slices.learn_from(step)
+        self._has_learnt |= tally.intact > 0
         self._wrong_checksums |= {(each.start, each.end) for each in tally.checksums}
         return _Pass(tally, troubles.found + troubles.elsewhere(tally.faults))
 
@@ -171,7 +175,7 @@ class FileRepair:
             if not any(each.start - _ELEMENT_HEADER <= offset <= each.end for offset in offsets)
         ]
         self._flip(proved)
-        self._latest = self._read(learns=not self._latest.tally.intact)
+        self._latest = self._read()
         return bool(proved)
 
     def _undo_flipped_bits(self) -> bool:

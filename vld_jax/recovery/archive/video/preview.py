@@ -16,16 +16,26 @@ _CAPTION, _GAP = 28, 8
 def draw_preview(
     stem: Path, place: str, before: YuvPicture | None, after: YuvPicture | None
 ) -> None:
+    shown = (each.shown() if each else None for each in (before, after))
+    draw_side_by_side(stem, place, *shown, title="not repaired" if before == after else "after")
+
+
+def draw_side_by_side(
+    stem: Path,
+    place: str,
+    before: np.ndarray | None,
+    after: np.ndarray | None,
+    title: str = "after",
+) -> None:
     """A picture that does not decode is black. With neither, nothing is drawn."""
-    if not (known := after or before):
+    if (known := before if after is None else after) is None:
         return
-    height, width = known.shape
+    height, width = known.shape[:2]
     page = Image.new("RGB", (2 * width + _GAP, height + _CAPTION))
-    titles = "before", "not repaired" if before == after else "after"
-    for index, (title, picture) in enumerate(zip(titles, (before, after), strict=True)):
+    for index, (caption, pixels) in enumerate((("before", before), (title, after))):
         left = index * (width + _GAP)
-        ImageDraw.Draw(page).text((left + 4, 4), title, font_size=16)
-        if picture:
-            page.paste(Image.fromarray(picture.shown()), (left, _CAPTION))
+        ImageDraw.Draw(page).text((left + 4, 4), caption, font_size=16)
+        if pixels is not None:
+            page.paste(Image.fromarray(pixels), (left, _CAPTION))
     name = f"{shortened(stem.name, 160)}.{re.sub(r'[ ,]+', '-', place)}.png"
     write_image(stem.with_name(name), np.asarray(page))

@@ -20,6 +20,7 @@ class WindowView(FileView):
 
     def __init__(self, view: FileView, first_wanted: int | None) -> None:
         super().__init__(view.file)
+        self.read_stored = view.read_stored  # type: ignore[method-assign]
         self.size, self.first_wanted = view.size, first_wanted or 0
         self.is_open, self.reads_samples = first_wanted == 0, first_wanted is not None
         for offset, mask in view.masks.items():

@@ -1,0 +1,1 @@
+"""A new, valid file that holds all that can be saved of a cut-off or holed one."""

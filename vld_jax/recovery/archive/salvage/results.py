@@ -1,0 +1,55 @@
+"""What salvage is told, and what it reports."""
+
+import dataclasses
+from pathlib import Path
+
+from vld_jax.recovery.archive.file_format import ByteRepair
+
+
+@dataclasses.dataclass(frozen=True)
+class Overrides:
+    """For what would otherwise be guessed, or be taken from a healthy file."""
+
+    rate: float | None = None  # Pictures a second
+    size: tuple[int, int] | None = None  # Width and height, after cropping
+    rotation: int | None = None  # Degrees, clockwise
+    colour: str | None = None
+    sound_rate: int | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Concealment:
+    place: str
+    time: float | None
+    action: str
+
+
+@dataclasses.dataclass
+class Salvaged:
+    """What `salvage` did with one file. For a photo, the pictures are its tiles."""
+
+    file: str
+    output: str | None = None  # None if nothing could be saved
+    reason: str = ""
+    exact: int = 0  # Pictures whose data is as it was recorded
+    concealed: list[Concealment] = dataclasses.field(default_factory=list)
+    lost: list[str] = dataclasses.field(default_factory=list)
+    guessed: list[str] = dataclasses.field(default_factory=list)
+    repairs: list[ByteRepair] = dataclasses.field(default_factory=list)
+    bytes_from_copies: int = 0
+    parameter_sets_from: str | None = None  # If the file's index did not give them
+    seconds: float = 0.0
+    sound_seconds: float = 0.0
+
+
+class NothingToSave(Exception):
+    """The message says why."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    path: Path
+    output: Path
+    like: Path | None
+    overrides: Overrides
+    result: Salvaged
