@@ -156,7 +156,9 @@ def hole_rows(args, folder):
             gains.append(10 * np.log10(theirs / ours))
             whole += count == len(original)
             if args.list:
-                print(path.name, hole, f"{gains[-1]:.1f} dB", count, len(original), result.reason)
+                print(
+                    path.name, hole, f"{gains[-1]:.1f} dB", count, len(original), result.concealed
+                )
         yield {
             "file": path.name,
             "with every picture": f"{whole} of {args.trials}",

@@ -1,6 +1,7 @@
 """Using as much of the machine as this process may."""
 
 import collections
+import contextlib
 import functools
 import itertools
 import os
@@ -41,7 +42,8 @@ def ordered_map(
         while pending:
             yield pending.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        with contextlib.suppress(RuntimeError):  # A worker may be the one that collects us.
+            pool.shutdown(cancel_futures=True)
 
 
 @functools.cache

@@ -33,6 +33,17 @@ def uncovered_runs(addresses: range, covered: Container[int]) -> Iterator[range]
             yield range(run[0], run[-1] + 1)
 
 
+def reference_ranks(counts: Sequence[int], highest: int) -> list[int]:
+    """For pictures in decoding order: 0 for a P picture, 1 for a B picture in the middle of others,
+    and 2 for one that nothing is likely to need. `highest` is the count of the last P picture.
+    """
+    ranks = []
+    for count, after in itertools.zip_longest(counts, counts[1:], fillvalue=2**62):
+        ranks.append(0 if count > highest else 1 if after < count else 2)
+        highest = max(highest, count)
+    return ranks
+
+
 @dataclasses.dataclass(frozen=True)
 class DamagedSlice:
     """What is left of a slice that could not be repaired."""
@@ -76,4 +87,13 @@ class Concealer(Protocol):
         """A picture that may come next and that no other needs, at this place in the order.
 
         `following` is the picture after it. None if only such copies are to come before a key one.
+        """
+
+    def replace_lost(
+        self, counts: Sequence[int], following: Sequence[bytes], own: int, motion: Motion
+    ) -> list[list[bytes]] | None:
+        """Stand-ins for a run of lost pictures, whose order counts are known, in decoding order.
+
+        `own` is the count that the `following` picture would have if no key picture were among
+        them. They are followed already. None if the stream contradicts the counts.
         """

@@ -2,7 +2,7 @@
 
 from vld_jax.media.h264.slice_header import FORGET_ALL, SliceHeader
 
-_FORGET_SHORT, _FORGET_LONG, _MAKE_LONG, _LIMIT_LONG, _OWN_IS_LONG = 1, 2, 3, 4, 6
+FORGET_SHORT, _FORGET_LONG, _MAKE_LONG, _LIMIT_LONG, _OWN_IS_LONG = 1, 2, 3, 4, 6
 
 
 class References:
@@ -16,6 +16,11 @@ class References:
     @property
     def frames(self) -> frozenset[int]:
         return frozenset([*self._short.values(), *self._long.values()])
+
+    @property
+    def short_numbers(self) -> list[int]:
+        """The frame_num of each short-term reference, the oldest first."""
+        return list(self._short)
 
     def missed_before(self, header: SliceHeader) -> int:
         if self.number in (None, header.picture.number) or header.picture.idr_number is not None:
@@ -51,7 +56,7 @@ class References:
         self._short[number], self.number = frame, number
 
     def _operate(self, kind: int, operands: list[int], number: int, period: int, own: int) -> None:
-        if kind in (_FORGET_SHORT, _MAKE_LONG):
+        if kind in (FORGET_SHORT, _MAKE_LONG):
             frame = self._short.pop((number - operands[0] - 1) % period, None)
             if kind == _MAKE_LONG and frame is not None:
                 self._long[operands[1] % 16] = frame

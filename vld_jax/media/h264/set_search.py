@@ -172,9 +172,7 @@ def _with_prediction(fitting: list[SetValues], pictures: list[list[bytes]]) -> S
     forward, both_ways = ([e for e in pictures if is_b(e) == wanted] for wanted in (False, True))
     lists = {"first_list": (1, 3, 2, 4, 5, 6, 8, 16), "weighted_p": (False, True)}
     guesses = [each for values in fitting for each in variants(values, lists)]
-    values, _ = most_passing(guesses, forward[:2], _passes)
-    assert values
-    values, failures = most_passing(variants(values, lists), forward, _passes)
+    values, failures = most_passing(guesses, forward, _passes)
     assert values
     if both_ways:
         options = {"weighted_b": (0, 1), "second_list": (1, 2, 3, 4)}

@@ -29,6 +29,10 @@ class DamagedPicture:
     may_lack_slices: bool = False
     upcoming: Sequence[bytes] = ()  # The beginning of a slice of each of the next few pictures
     source: Any = None  # The caller's own. It comes back with the result.
+    # If the caller knows exactly which pictures are lost just before it: their places in the order
+    # of display, and last its own. They count from the picture before them in decoding order.
+    places: Sequence[int] = ()
+    count_step: int = 0  # From one of those places to the next, if that is known
 
 
 class Concealed(NamedTuple):

@@ -3,7 +3,7 @@
 import collections
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from vld_jax.media.bitstream.codec import Codec, Syntax
+from vld_jax.media.bitstream.codec import Codec, Position, Syntax
 from vld_jax.media.bitstream.concealing import DamagedSlice, Motion, no_motion
 from vld_jax.media.bitstream.reading import MOST_PADDING
 from vld_jax.media.clock import DEFAULT_STEP
@@ -44,6 +44,7 @@ class StreamConcealer:
         self._room = 0  # How many pictures may be missing since the last that went out
         self._has_gaps = self._was_troubled = self._was_guessed = False
         self._headers: collections.Counter[bytes] = collections.Counter()  # Of intact slices
+        self._last: Position | None = None  # Of the last picture that was no stand-in
         self.adjust = self._concealer.adjust
 
     @property
@@ -53,6 +54,8 @@ class StreamConcealer:
     def conceal(self, pictures: Iterable[DamagedPicture]) -> Iterator[Concealed]:
         left_out: list[int] = []  # Timestamps
         for picture in pictures:
+            if picture.places:
+                yield from self._replace_lost(picture)
             self._note_losses(picture.lost_before)
             headers = (group.header + b"\x80" for group in picture.groups)
             if self._room and any(map(self._syntax.is_refresh, headers)):
@@ -72,6 +75,25 @@ class StreamConcealer:
         yield from map(self._stand_in, self._gaps.up_to())
         for timestamp in left_out:
             yield from self._last_of_sequence(timestamp + round(self._period))
+
+    def _replace_lost(self, picture: DamagedPicture) -> Iterator[Concealed]:
+        last, step = self._last, picture.count_step or self._gaps.step
+        following = [
+            nal
+            for each in picture.groups
+            if each.has_sure_header or each.is_usable
+            for nal in each.nals
+        ]
+        stand_ins = None
+        if last and step:
+            *counts, own = (last.order[1] + step * place for place in picture.places)
+            self._concealer.expect([*filter(self._syntax.is_slice, following), *picture.upcoming])
+            stand_ins = self._concealer.replace_lost(counts, following, own, self._motion)
+        if stand_ins is None:
+            self._note_losses(len(picture.places) - 1)
+        for nals in stand_ins or ():
+            yield self._stand_in(nals)
+        self._was_troubled = True
 
     def _note_losses(self, count: int) -> None:
         if self._mode != "drop":
@@ -102,6 +124,7 @@ class StreamConcealer:
         """A stand-in has no timestamp."""
         yield from map(self._stand_in, self._gaps.before(picture.nals, timestamp is None))
         position = self._gaps.follow(picture.nals, timestamp)
+        self._last = position if timestamp is not None and position else self._last
         yield picture._replace(position=position, step=self._gaps.step)
 
     def _assemble(self, picture: DamagedPicture) -> tuple[list[bytes], bool, str | None]:

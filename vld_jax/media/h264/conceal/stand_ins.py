@@ -17,12 +17,14 @@ from vld_jax.media.bitstream.concealing import (
     Motion,
     StandIns,
     no_motion,
+    reference_ranks,
     vectors_over,
 )
 from vld_jax.media.h264 import nal as nals
 from vld_jax.media.h264.conceal.blank_slices import blank_slices
 from vld_jax.media.h264.order import OrderTracker, Position
 from vld_jax.media.h264.parameter_sets import ParameterSets
+from vld_jax.media.h264.references import FORGET_SHORT
 from vld_jax.media.h264.slice_header import (
     B_SLICE,
     FORGET_ALL,
@@ -36,6 +38,7 @@ from vld_jax.media.h264.slice_header import (
 _fill_picture = Deferred("vld_jax.media.h264.conceal.filling", "fill_picture")
 _FURTHEST = 64  # In order counts, from the picture that is shown last
 _LIKELY_LOSS = 4  # Pictures in a row
+_MOST_MOVED = 4  # Stand-ins in a row that go on with the last motion
 _AS_LONG_TERM = (4, 1), (6, 0)
 
 
@@ -91,6 +94,77 @@ class Concealer:
         if not (last := self._order.last) or last.is_first_field:
             return []
         return list(blank_slices(self._plain(last.header, count, following is None)).values())
+
+    def replace_lost(
+        self, counts: Sequence[int], following: Sequence[bytes], own: int, motion: Motion
+    ) -> list[list[bytes]] | None:
+        last, position = self._order.last, self._order.peek(following)
+        if not last or last.header.is_field or last.sps.order_type == 1:
+            return None
+        picture = position and position.header.picture
+        if not position or not picture or picture.idr_number is not None:
+            return self._copies(counts, own, None, motion)
+        key = own - (picture.order_lsb if last.sps.order_type == 0 else 2 * picture.number)
+        period = 2**last.sps.order_bits if last.sps.order_type == 0 else 2 << last.sps.number_bits
+        if (
+            position.sps != last.sps
+            or picture.field is not None
+            or (key % period and key not in counts)
+        ):
+            return None
+        if not key % period:
+            return self._copies(counts, own, picture.number, motion)
+        # The numbers begin afresh, after an IDR picture that was lost.
+        index = counts.index(key)
+        before = self._copies(counts[:index], key, None, motion)
+        model, vectors = self._forgetting(last.header), vectors_over(motion, self._step)
+        _, reset = self._send(list(blank_slices(model, (), vectors).values()))
+        later = [count - key for count in counts[index + 1 :]]
+        return [*before, reset, *self._copies(later, own - key, picture.number, motion)]
+
+    def _copies(
+        self, counts: Sequence[int], own: int, next_number: int | None, motion: Motion
+    ) -> list[list[bytes]]:
+        """As many are references as lead up to `next_number`, which wraps."""
+        assert self._order.last
+        model, period = self._order.last.header, 2**self._order.last.sps.number_bits
+        ranks = reference_ranks([*counts, own], max(self._counts))[:-1]
+        wanted = sum(rank < 2 for rank in ranks)
+        if next_number is not None:
+            missed = (next_number - (self._order.references.number or 0) - 1) % period
+            wanted = min(
+                range(missed, max(len(counts), missed) + 1, period), key=lambda n: abs(n - wanted)
+            )
+        references = set(sorted(range(len(counts)), key=ranks.__getitem__)[:wanted])
+        pictures, spared = [], self._forgotten_soon()
+        for index, count in enumerate(counts):
+            header = self._plain(model, count, index in references)
+            header.operations = self._making_room(header, spared) if index in references else None
+            distance = count - self._reference_count
+            vectors = vectors_over(motion, distance) if index < _MOST_MOVED else None
+            pictures.append(self._send(list(blank_slices(header, (), vectors).values()))[1])
+        return pictures
+
+    def _forgotten_soon(self) -> set[int]:
+        """The frame numbers that the next pictures take out of the references by name."""
+        numbers = set()
+        for position in filter(None, (self._order.peek([nal]) for nal in self._upcoming)):
+            header, period = position.header, 2**position.sps.number_bits
+            named = (each[1] for each in header.operations or () if each[0] == FORGET_SHORT)
+            numbers |= {(header.picture.number - back - 1) % period for back in named}
+        return numbers
+
+    def _making_room(
+        self, header: SliceHeader, spared: set[int]
+    ) -> tuple[tuple[int, ...], ...] | None:
+        """A decoder warns if a frame that is to be forgotten has already gone."""
+        held, references = self._order.references.short_numbers, self._order.references
+        other = next((number for number in held[:-1] if number not in spared), None)
+        if len(references.frames) < header.sps.references or other in (None, held[0]):
+            return None
+        return (
+            (FORGET_SHORT, (header.picture.number - (other or 0) - 1) % 2**header.sps.number_bits),
+        )
 
     def _send(self, unit: Sequence[bytes]) -> tuple[int, list[bytes]]:
         before, position = self._order.last, self._order.advance(unit)

@@ -15,11 +15,11 @@ _FIRST_FLAG = 16  # Whether the slice is its picture's first. A key picture has 
 _CLEAN_CUT = re.compile(b"(?s).{32}.*?[^\0-\3]|.*")  # No escape reaches across its end.
 
 
-def renumbered(nal: bytes, sets: ParameterSets, shift: int) -> bytes:
-    """Later in the order of display. A leading picture becomes a trailing one."""
+def renumbered(nal: bytes, sets: ParameterSets, shift: int, may_lead: bool = False) -> bytes:
+    """Later in display. A leading picture becomes a trailing one, unless it may lead."""
     if not nals.is_slice(nal):
         return nal
-    if nals.nal_type(nal) in _LEADING_TYPES:
+    if nals.nal_type(nal) in _LEADING_TYPES and not may_lead:
         nal = bytes([nal[0] & 0x83]) + nal[1:]
     try:
         header = parse_picture_fields(nal, sets)

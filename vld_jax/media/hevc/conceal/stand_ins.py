@@ -7,7 +7,14 @@ from collections.abc import Collection, Sequence
 
 from vld_jax.media.bitstream.bits import Unsupported
 from vld_jax.media.bitstream.codec import Deferred
-from vld_jax.media.bitstream.concealing import DamagedSlice, Filled, Motion, StandIns, no_motion
+from vld_jax.media.bitstream.concealing import (
+    DamagedSlice,
+    Filled,
+    Motion,
+    StandIns,
+    no_motion,
+    reference_ranks,
+)
 from vld_jax.media.hevc import nal as nals
 from vld_jax.media.hevc.conceal.blank_slices import blank_slices
 from vld_jax.media.hevc.conceal.rewriting import TRAILING_HEADER, renumbered
@@ -18,6 +25,7 @@ from vld_jax.media.hevc.slice_header import SliceHeader
 _fill_picture = Deferred("vld_jax.media.hevc.conceal.filling", "fill_picture")
 _UNNEEDED_HEADER, _IDR_HEADER = b"\x00\x01", b"\x28\x01"
 _DECODABLE_LEADING_TYPES = (6, 7)
+_MOST_MOVED = 4  # Stand-ins in a row that go on with the last motion
 _FURTHEST_BACK = 64  # In order counts, from the picture that is shown last
 
 
@@ -31,6 +39,7 @@ class Concealer:
         self._counts: collections.deque[int] = collections.deque(maxlen=2 * _FURTHEST_BACK)
         self._shift: int | None = None  # Since a key picture was replaced by a plain one
         self._has_leading = self._has_trailing = False
+        self._follows_cra = False  # Its leading pictures are rightly so.
 
     @property
     def sets(self) -> ParameterSets:
@@ -39,7 +48,7 @@ class Concealer:
     def adjust(self, unit: Sequence[bytes]) -> list[bytes]:
         if self._shift is None or any(map(_starts_afresh, unit)):
             return list(unit)
-        return [renumbered(nal, self.sets, self._shift) for nal in unit]
+        return [renumbered(nal, self.sets, self._shift, self._follows_cra) for nal in unit]
 
     def expect(self, upcoming: Sequence[bytes]) -> None:
         """Each picture names its references, so nothing has to be guessed."""
@@ -80,6 +89,7 @@ class Concealer:
         self.held, self._last = needed | {position.count}, position
         self._has_leading |= kind in _DECODABLE_LEADING_TYPES
         self._has_trailing |= kind < _DECODABLE_LEADING_TYPES[0]
+        self._follows_cra = kind == nals.CRA or (self._follows_cra and 6 <= kind <= 9)
         pictures: StandIns = []
         if (
             stand_ins
@@ -106,6 +116,33 @@ class Concealer:
         if position := self._order.peek(following or ()):  # A decoder has no room for more.
             kept = kept & {position.count + step for step, _ in position.header.short_term} or kept
         return self._copy(count, kept, following is None, no_motion) if kept else []
+
+    def replace_lost(
+        self, counts: Sequence[int], following: Sequence[bytes], own: int, motion: Motion
+    ) -> list[list[bytes]] | None:
+        if not self._last or not self._can_renumber(self._last.header):
+            return None
+        needed: set[int] = set()
+        position = self._order.peek(self.adjust(following))
+        if position and not any(map(_starts_afresh, following)):
+            if not self._can_renumber(position.header):
+                return None
+            if (own - position.header.order_lsb) % 2**position.sps.order_bits:
+                sent = self._order.peek(following)
+                if not sent or (key := own - sent.header.order_lsb) not in counts:
+                    return None
+                self._shift = key  # An IDR picture was lost, and the counts begin afresh.
+            needed = {own + step for step, _ in position.header.short_term}
+            if not self._follows_cra and any(map(nals.is_skipped_leading, following)):
+                self._shift = self._shift or 0  # Their key picture is lost, and they would go too.
+        pictures, ranks = [], reference_ranks([*counts, own], self._next_count - 1)
+        for index, (count, rank) in enumerate(zip(counts, ranks, strict=False)):
+            kept = self.held & needed | {min(self.held, key=lambda other: abs(other - count))}
+            is_reference, moves = rank == 0 or count in needed, index < _MOST_MOVED
+            pictures.append(self._copy(count, kept, is_reference, motion if moves else no_motion))
+            self.follow(pictures[-1], 0)
+            self.held -= set() if is_reference else {count}
+        return pictures
 
     @property
     def _next_count(self) -> int:

@@ -22,7 +22,7 @@ from vld_jax.media.containers.view import FileView
 from vld_jax.media.streams.decode import decode_last
 from vld_jax.media.video.frames import frame_planes
 from vld_jax.recovery.archive.salvage import tile_filling
-from vld_jax.recovery.archive.salvage.concealing import sorted_out
+from vld_jax.recovery.archive.salvage.damaged_samples import sorted_out
 from vld_jax.recovery.archive.salvage.heif_writing import Replacement, box, write_photo
 from vld_jax.recovery.archive.salvage.results import Concealment, NothingToSave, Salvaged
 from vld_jax.recovery.archive.salvage.tile_filling import SCALE, resized

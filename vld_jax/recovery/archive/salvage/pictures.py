@@ -92,7 +92,9 @@ class Pictures:
             else self.track
         )
         pictures = self._between(start, end, dataclasses.replace(track, set_offsets=()))
-        if any(each.is_intact for each in self._scanned[start, end]):
+        # Editors leave pictures in the file that the index rightly passes over.
+        found = sum(each.is_intact for each in self._scanned[start, end])
+        if found and (Missing() in listed or len(listed) / 2 <= found <= len(listed) + 1):
             yield Missing()
             yield from pictures
             yield Missing()

@@ -232,7 +232,7 @@ class VideoSalvage:
         self, pictures: Pictures, survey: Survey, period: float, model: Any, timed: Any
     ) -> VideoWriter:
         assert survey.first and survey.first.after
-        codec, sets, lost = pictures.track.codec, survey.first.after.nals, list[float]()
+        codec, sets = pictures.track.codec, survey.first.after.nals
         entries: Any = pictures
         if survey.before_first and not survey.period:
             self._result.lost.append(
@@ -241,16 +241,14 @@ class VideoSalvage:
             entries = itertools.islice(
                 (e for e in pictures if isinstance(e, CheckedSample)), survey.before_first, None
             )
-        if survey.needs_concealing:
-            whole = concealing.concealed(entries, codec, sets, period, lost)
-        else:
-            whole = concealing.as_they_are(entries)
+        conceal = concealing.Concealing(codec, sets, period, survey.count_step)
+        whole = conceal(entries) if survey.needs_concealing else concealing.as_they_are(entries)
         units = timed_units(
             self._counted(whole, period),
             codec.syntax,
             period,
             survey.count_step,
-            lost,
+            conceal.lost,
             self._result.concealed,
         )
         template = (
