@@ -58,10 +58,10 @@ def read_slice(parser: BaseParser, nal: bytes, header: Any) -> tuple[float, int 
 
 def variants(guess: Guess, options: Mapping[str, Iterable[Any]]) -> list[Guess]:
     """The guess with every combination of these values. The first values come first."""
-    combinations = itertools.product(*options.values())
-    return [
-        dataclasses.replace(guess, **dict(zip(options, each, strict=True))) for each in combinations
-    ]  # type: ignore[type-var]
+    changes = (
+        dict(zip(options, each, strict=True)) for each in itertools.product(*options.values())
+    )
+    return [dataclasses.replace(guess, **each) for each in changes]  # type: ignore[type-var]
 
 
 def most_passing(

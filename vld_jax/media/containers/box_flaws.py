@@ -27,6 +27,7 @@ _NEEDED = {
 }
 # The standards' own names that are one bit from one of those
 _REGISTERED = (b"trep", b"tref", b"stsh", b"stps", b"stsg", b"stsl", b"lhvC", b"vvcC", b"evcC")
+_ROW_BYTES = {b"stts": 8, b"ctts": 8, b"stss": 4, b"stsc": 12, b"stco": 4, b"co64": 8}
 _MOST_SEARCHED = 2**16  # Bytes
 
 
@@ -70,11 +71,13 @@ def misnamed(box: Box, kinds: list[bytes]) -> FlippedBit | None:
 
 def _miscounted(box: Box) -> FlippedBit | None:
     """Players refuse a file that lacks some of these entries."""
-    if box.kind not in (b"stsd", b"dref"):
+    if box.kind in _ROW_BYTES:
+        count = max(box.end - box.body - 8, 0) // _ROW_BYTES[box.kind]
+    elif box.kind not in (b"stsd", b"dref") or not (count := len(list(box.children(8)))):
         return None
-    stated, count = box.view.read(box.body + 4, 4), len(list(box.children(8)))
-    flip = flip_between(box.body + 4, stated, count.to_bytes(4))
-    if not flip or not count or int.from_bytes(stated) < count:
+    stated = box.view.read(box.body + 4, 4)
+    flip = flip_between(box.body + 4, stated, (count % 2**32).to_bytes(4))
+    if not flip or int.from_bytes(stated) < count:
         return None
     return FlippedBit(Fault(flip.offset, f"the {shown(box.kind)} box has a wrong count"), (flip,))
 

@@ -13,6 +13,12 @@ def rows(box: Box, layout: str) -> Iterator[tuple[int, ...]]:
     return fields.table(layout, fields.number(4))
 
 
+def row_count(box: Box) -> int:
+    fields = box.fields()
+    fields.version_and_flags()
+    return fields.number(4)
+
+
 def runs(box: Box | None) -> Iterator[int]:
     """The durations or the delays, one for each sample."""
     for count, value in rows(box, "Ii") if box else ():

@@ -91,8 +91,11 @@ class VideoTrack:
         tables, listed = self._tables, 0
         count, _, sizes = mp4_tables.sample_sizes(tables.child(b"stsz", b"stz2"))
         durations, delays = map(mp4_tables.runs, (tables.child(b"stts"), tables.find(b"ctts")))
+        chunks_left = mp4_tables.row_count(tables.child(b"stco", b"co64"))
         for offset, number, description in mp4_tables.chunks(tables):
-            offset, listed = self.origin + offset, listed + number
+            offset, listed, chunks_left = self.origin + offset, listed + number, chunks_left - 1
+            if number and listed + chunks_left > count:  # Some chunks will go unused.
+                yield Oddity()
             for size in itertools.islice(sizes, number):
                 yield from self.sample(description, offset, size, next(delays, 0))
                 offset, self.clock = offset + size, self.clock + next(durations, 0)

@@ -188,10 +188,11 @@ def _with_the_rest(
     size: tuple[int, int] | None,
 ) -> SetValues:
     """What no slice shows comes from x264's message, or is what encoders usually choose."""
-    order, positions = OrderTracker(), []
+    order = OrderTracker()
     order.sets = _sets(dataclasses.replace(values, references=16)).copy()
-    for picture in pictures:
-        positions += filter(None, [_passes(values, picture) and order.advance(picture)])
+    positions = [
+        found for each in pictures if _passes(values, each) and (found := order.advance(each))
+    ]
     orders = [each.order for each in positions]
     depth = max(sum(other > own for other in orders[:index]) for index, own in enumerate(orders))
     counts = [sum(each.header.reference_counts) for each in positions]

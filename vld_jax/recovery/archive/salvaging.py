@@ -1,11 +1,12 @@
 """`vld salvage`: a new, valid file that holds all that can be saved."""
 
 import contextlib
+import dataclasses
 import functools
 from collections.abc import Iterable
 from pathlib import Path
 
-from vld_jax.media.containers.faults import FaultKind
+from vld_jax.media.containers.faults import Fault, FaultKind
 from vld_jax.media.containers.formats import read_parts
 from vld_jax.media.containers.parts import Sample
 from vld_jax.media.video.images import PHOTO_SUFFIXES
@@ -81,6 +82,7 @@ class _Salvager:
     def __init__(self, view: PatchedView, job: Job) -> None:
         self._view, self._job, self._result = view, job, job.result
         self._verdicts: Verdicts = {}
+        self._faults_of_output: list[Fault] | None = None
         # A repair that only looks right is still better than concealment, and is reported.
         self._options = RepairOptions(_SECONDS, deferred_scorer(DEFAULT_MODEL), None, guess=True)
 
@@ -117,13 +119,23 @@ class _Salvager:
             salvage_photo(meta, path, self._result)
             self._result.lost += ["its video"] * bool(tally.sequences)
         else:
-            has_index = bool(tally.intact and tally.sequences)
-            VideoSalvage(view, job, has_index, self._verdicts, self._options).write(path)
-            self._note_cut(tally)
-        self._result.guessed += [
-            f"the repair of byte {e.offset:,}" for e in self._result.repairs if not e.is_sure
-        ]
-        self._require_valid(path)
+            self._write_video(path, tally)
+        choices = (each for each in self._result.repairs if not each.is_sure)
+        self._result.guessed += [f"the repair of byte {each.offset:,}" for each in choices]
+        if fault := self._first_fault(path):
+            raise NothingToSave(f"no valid file came of it: {fault.where()}: {fault.reason}")
+        self._result.reason = "the new file passes the check"
+
+    def _write_video(self, path: Path, tally: Tally) -> None:
+        has_index, before = bool(tally.intact and tally.sequences), dataclasses.asdict(self._result)
+        arguments = self._view, self._job, has_index, self._verdicts, self._options
+        VideoSalvage(*arguments).write(path)
+        if self._first_fault(path):
+            vars(self._result).update(before, repairs=self._result.repairs)
+            self._faults_of_output = None
+            VideoSalvage(*arguments).write(path, conceals=False)
+        if any(fault.kind is FaultKind.CUT_OFF for fault in tally.faults):
+            self._result.lost.append(f"what followed byte {self._view.size:,}, where it is cut off")
 
     @property
     def _keeps_its_kind(self) -> bool:
@@ -144,20 +156,13 @@ class _Salvager:
             view.patches = before
         return is_found
 
-    def _note_cut(self, tally: Tally) -> None:
-        if any(fault.kind is FaultKind.CUT_OFF for fault in tally.faults):
-            self._result.lost.append(f"what followed byte {self._view.size:,}, where it is cut off")
-
-    def _require_valid(self, path: Path) -> None:
-        if not path.is_file():  # A pipe cannot be read back.
-            return
-        with open_view(path) as written:
-            faults = self._repair_of(PatchedView(written), self._job.output.suffix).scan().faults
-        if faults:
-            raise NothingToSave(
-                f"no valid file came of it: {faults[0].where()}: {faults[0].reason}"
-            )
-        self._result.reason = "the new file passes the check"
+    def _first_fault(self, path: Path) -> Fault | None:
+        """Of the new file. A pipe cannot be read back."""
+        if self._faults_of_output is None and path.is_file():
+            with open_view(path) as written:
+                check = self._repair_of(PatchedView(written), self._job.output.suffix)
+                self._faults_of_output = check.scan().faults
+        return next(iter(self._faults_of_output or ()), None)
 
 
 def _draw_previews(folder: Path, job: Job) -> None:

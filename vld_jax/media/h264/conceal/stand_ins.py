@@ -4,6 +4,7 @@ import collections
 import contextlib
 import dataclasses
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -136,34 +137,36 @@ class Concealer:
                 range(missed, max(len(counts), missed) + 1, period), key=lambda n: abs(n - wanted)
             )
         references = set(sorted(range(len(counts)), key=ranks.__getitem__)[:wanted])
-        pictures, spared = [], self._forgotten_soon()
+        pictures = []
         for index, count in enumerate(counts):
             header = self._plain(model, count, index in references)
-            header.operations = self._making_room(header, spared) if index in references else None
+            header.operations = self._making_room(header) if index in references else None
             distance = count - self._reference_count
             vectors = vectors_over(motion, distance) if index < _MOST_MOVED else None
             pictures.append(self._send(list(blank_slices(header, (), vectors).values()))[1])
         return pictures
 
-    def _forgotten_soon(self) -> set[int]:
-        """The frame numbers that the next pictures take out of the references by name."""
-        numbers = set()
-        for position in filter(None, (self._order.peek([nal]) for nal in self._upcoming)):
-            header, period = position.header, 2**position.sps.number_bits
-            named = (each[1] for each in header.operations or () if each[0] == FORGET_SHORT)
-            numbers |= {(header.picture.number - back - 1) % period for back in named}
-        return numbers
-
-    def _making_room(
-        self, header: SliceHeader, spared: set[int]
-    ) -> tuple[tuple[int, ...], ...] | None:
-        """A decoder warns if a frame that is to be forgotten has already gone."""
-        held, references = self._order.references.short_numbers, self._order.references
-        other = next((number for number in held[:-1] if number not in spared), None)
-        if len(references.frames) < header.sps.references or other in (None, held[0]):
+    def _making_room(self, header: SliceHeader) -> tuple[tuple[int, ...], ...] | None:
+        """A decoder warns if a frame that a later picture forgets by name has already gone."""
+        references, period = self._order.references, 2**header.sps.number_bits
+        later = [each.header for nal in self._upcoming if (each := self._order.peek([nal]))]
+        named = {
+            (each.picture.number - operation[1] - 1) % period
+            for each in later
+            for operation in each.operations or ()
+            if operation[0] == FORGET_SHORT
+        }
+        sliding = itertools.takewhile(lambda each: not each.operations, later)
+        added = 1 + sum(each.picture.is_reference for each in sliding)
+        excess, held = (
+            len(references.frames) + added - header.sps.references,
+            references.short_numbers,
+        )
+        if excess <= 0 or named.isdisjoint(held[:excess]):
             return None
+        others = [number for number in held[:-1] if number not in named][:excess]
         return (
-            (FORGET_SHORT, (header.picture.number - (other or 0) - 1) % 2**header.sps.number_bits),
+            tuple((FORGET_SHORT, (header.picture.number - n - 1) % period) for n in others) or None
         )
 
     def _send(self, unit: Sequence[bytes]) -> tuple[int, list[bytes]]:

@@ -154,3 +154,23 @@ def _places(
     later = (each.time for each in upcoming if each.time is not None)
     ranks = {time: rank for rank, time in enumerate(sorted({*recent, *lost, own, *later}))}
     return [ranks[time] - ranks[recent[-1]] for time in (*lost, own)]
+
+
+def without_damage(entries: Iterable[Entry], codec: Codec, dropped: list[str]) -> Iterator[Entry]:
+    """The last resort. From each damage on, it leaves out all up to the next key picture."""
+    syntax, find_gap = codec.syntax, None
+    is_spoilt = was_spoilt = True
+    for entry in entries:
+        if not isinstance(entry, CheckedSample):
+            is_spoilt = True
+            continue
+        nals = entry.examination.nals
+        find_gap = find_gap or codec.storage.gap_finder(entry.sample.track.sets)
+        if entry.faults or find_gap(nals):
+            is_spoilt = True
+        elif any(map(syntax.is_random_access, nals)):
+            is_spoilt, was_spoilt = False, is_spoilt
+        if is_spoilt or (was_spoilt and any(map(syntax.is_skipped_leading, nals))):
+            dropped.append(entry.sample.place)
+        else:
+            yield entry

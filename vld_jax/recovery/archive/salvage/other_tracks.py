@@ -78,7 +78,7 @@ def copied_packets(
         else:
             counts.lost_seconds += seconds
             continue
-        latest[source.index], packet.stream = packet.dts, outputs[source.index]
+        latest[source.index], packet.stream = packet.dts or 0, outputs[source.index]
         yield packet
 
 

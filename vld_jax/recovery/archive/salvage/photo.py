@@ -227,7 +227,7 @@ def _encoded(tile: _Tile, planes: list[np.ndarray]) -> Replacement:
             setattr(stream.codec_context, name, getattr(model, name))
             setattr(frame, name, getattr(model, name))
         container.mux([*stream.encode(frame), *stream.encode(None)])
-    with av.open(io.BytesIO(file.getvalue())) as written:
+    with av.open(io.BytesIO(file.getvalue()), "r") as written:
         record = written.streams.video[0].codec_context.extradata or b""
         return Replacement(
             bytes(next(written.demux())), box(codec.storage.configuration_box, record)

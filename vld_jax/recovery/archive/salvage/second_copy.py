@@ -63,7 +63,7 @@ def _differences(view: FileView, copy: FileView, name: str) -> Iterator[range]:
             np.frombuffer(e.read_around_faults(start, count)[0], np.uint8) for e in (view, copy)
         )
         at = start + np.flatnonzero(own != other)
-        alike += np.count_nonzero((own == other) & (own != 0))
+        alike += int(np.count_nonzero((own == other) & (own != 0)))
         for run in np.split(at, np.flatnonzero(np.diff(at) > _SAME_STRETCH) + 1) if len(at) else ():
             is_joined = found and run[0] - found[-1].stop <= _SAME_STRETCH
             found.append(range(found.pop().start if is_joined else int(run[0]), int(run[-1]) + 1))

@@ -10,6 +10,7 @@ from vld_jax.recovery.archive.salvage.concealing import Whole
 from vld_jax.recovery.archive.salvage.results import Concealment
 
 _FURTHEST = 256  # Pictures. A longer jump of the order count is no jump in time.
+_APART = CLOCK_RATE // 500  # Matroska counts in milliseconds.
 _REMEMBERED = 512  # Times
 
 
@@ -37,8 +38,8 @@ def timed_units(
                 lost.remove(time := min(lost, key=lambda each, near=time: abs(each - near)))  # type: ignore[misc]
         ticks = round(time * CLOCK_RATE)
         # Two pictures at one time would push all later ones back.
-        while picture.action and ticks in taken:
-            ticks += 1
+        while picture.action and any(abs(ticks - each) < _APART for each in taken):
+            ticks += _APART
         taken.append(ticks)
         if not is_second_field:
             latest, last = max(latest, time), (position.order, time) if position else last

@@ -54,7 +54,8 @@ class VideoSalvage:
         self._has_index, self._verdicts, self._options = has_index, verdicts, options
         self._stack, self._counts = contextlib.ExitStack(), SoundCounts()
 
-    def write(self, path: Path) -> None:
+    def write(self, path: Path, conceals: bool = True) -> None:
+        self._conceals, self._dropped = conceals, list[str]()
         with self._stack:
             source = self._open_source()
             track, reference = self._find_track(source)
@@ -71,6 +72,8 @@ class VideoSalvage:
                 raise InputError(
                     f"{self._job.output}: it cannot hold these tracks ({error})"
                 ) from None
+        if self._dropped:
+            self._result.lost.append(f"{len(self._dropped):,} pictures that could not be concealed")
         self._result.sound_seconds = round(self._counts.seconds, 3)
         if self._counts.lost_seconds:
             self._result.lost.append(f"{self._counts.lost_seconds:.2f} s of sound")
@@ -242,7 +245,10 @@ class VideoSalvage:
                 (e for e in pictures if isinstance(e, CheckedSample)), survey.before_first, None
             )
         conceal = concealing.Concealing(codec, sets, period, survey.count_step)
-        whole = conceal(entries) if survey.needs_concealing else concealing.as_they_are(entries)
+        if not self._conceals:
+            entries = concealing.without_damage(entries, codec, self._dropped)
+        is_concealed = survey.needs_concealing and self._conceals
+        whole = conceal(entries) if is_concealed else concealing.as_they_are(entries)
         units = timed_units(
             self._counted(whole, period),
             codec.syntax,

@@ -18,7 +18,7 @@ from vld_jax.media.streams.muxing import probed
 from vld_jax.media.streams.sample_times import with_display_times
 from vld_jax.media.streams.units import Unit
 from vld_jax.recovery.archive.salvage.other_tracks import padded_packet
-from vld_jax.recovery.archive.salvage.results import Overrides
+from vld_jax.recovery.archive.salvage.results import NothingToSave, Overrides
 
 MUXERS = {
     ".mp4": "mp4", ".m4v": "mp4", ".3gp": "mp4", ".mov": "mov", ".mkv": "matroska",
@@ -44,7 +44,8 @@ class VideoWriter:
 
     def __call__(self, container: Any) -> Iterator[av.Packet]:
         units = iter(self.units)
-        first = next(units)
+        if not (first := next(units, None)):
+            raise NothingToSave("it has no key picture left")
         with contextlib.ExitStack() as stack:
             template = self.template or stack.enter_context(
                 probed([*self.sets, *first.nals], self.codec)
@@ -101,5 +102,7 @@ class VideoWriter:
 def write_tracks(path: Path, muxer: str, writers: Sequence[TrackWriter]) -> None:
     with path.open("wb") as file, av.open(file, "w", format=muxer) as container:
         tracks = [add(container) for add in writers]
-        for packet in heapq.merge(*tracks, key=lambda each: float(each.dts * each.time_base)):
+        for packet in heapq.merge(
+            *tracks, key=lambda each: (each.dts or 0) * float(each.time_base)
+        ):
             container.mux(packet)

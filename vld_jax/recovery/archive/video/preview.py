@@ -16,8 +16,8 @@ _CAPTION, _GAP = 28, 8
 def draw_preview(
     stem: Path, place: str, before: YuvPicture | None, after: YuvPicture | None
 ) -> None:
-    shown = (each.shown() if each else None for each in (before, after))
-    draw_side_by_side(stem, place, *shown, title="not repaired" if before == after else "after")
+    old, new = (each.shown() if each else None for each in (before, after))
+    draw_side_by_side(stem, place, old, new, "not repaired" if before == after else "after")
 
 
 def draw_side_by_side(

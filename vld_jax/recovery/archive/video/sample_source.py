@@ -48,7 +48,8 @@ class SampleSource:
             firsts = [next(iter(options)) for options in errors]
             self._data = changed(self._data, *firsts)
             for first, options in zip(firsts, errors, strict=True):
-                yield first, Survivors([*options], True, [*options.values()], self._is_complete)
+                is_complete = self._is_complete or problem.index is None  # All lengths were tried.
+                yield first, Survivors([*options], True, [*options.values()], is_complete)
             if errors:
                 self.examination = dataclasses.replace(self.examination, data=self._data)
 
