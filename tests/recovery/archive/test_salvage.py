@@ -155,7 +155,7 @@ def test_after_a_hole_every_picture_is_there_at_its_time(codec, extra, tmp_path,
 
 @pytest.mark.parametrize("container", ["fragmented", "mkv", "ts"])
 def test_a_hole_in_another_container(container, made, tmp_path):
-    path = made(container, "hevc", "keyint=4:repeat-headers=1")
+    path = made(container, "hevc", "keyint=4:repeat-headers=1:open-gop=0")
     data, start, out = (
         bytearray(path.read_bytes()),
         slices(path)[1][-100],

@@ -27,16 +27,21 @@ def read_index(meta: Box) -> Items:
 
 def read_items(meta: Box) -> Iterator[Part]:
     items = read_index(meta)
+    # A wrong number in a table leaves one item a row short, and gives that row to another.
+    odd = [row for item in items.values() if item.has_odd_rows for row in item.entries]
+    meta.view.suspect(odd)
     yield from item_flaws(meta, items)
     for number, item in items.items():
         place = item.place or f"{item.role} {number}"
-        if item.is_coded_image:
-            try:
-                yield from _read_image(meta, item, place)
-            except Broken as fault:
-                yield Fault(item.entries[0][0] if item.entries else fault.offset, str(fault), place)
+        try:
+            parts = list(_read_image(meta, item, place)) if item.is_coded_image else []
+        except Broken as fault:
+            parts = [Fault(item.entries[0][0] if item.entries else fault.offset, str(fault), place)]
         if any(offset + size > meta.view.size for offset, size in item.extents or ()):
-            yield cut_off(meta.view.size)
+            parts.append(cut_off(meta.view.size))
+        if any(isinstance(each, Fault) for each in parts):
+            meta.view.suspect([*item.entries, *odd])
+        yield from parts
 
 
 def _read_image(meta: Box, item: Item, place: str) -> Iterator[Part]:
@@ -124,7 +129,8 @@ def _read_references(iref: Box | None, items: Items) -> None:
             for (number,) in fields.table(layout, count) if box.kind == b"thmb" else ():
                 items[number].thumbnails.append(items[source])
         elif box.kind == b"dimg":
-            items[source].inputs = [items[n] for (n,) in fields.table(layout, count)]
+            items[source].input_numbers = [number for (number,) in fields.table(layout, count)]
+            items[source].inputs = [items[number] for number in items[source].input_numbers]
             items[source].entries.append((box.body, fields.at - box.body))
             if items[source].kind == b"grid":
                 references.append((source, items[source].inputs))

@@ -6,18 +6,20 @@ from collections.abc import Iterator
 from vld_jax.media.containers.boxes import Box
 from vld_jax.media.containers.faults import Fault, FlippedBit, flip_between
 from vld_jax.media.containers.heif_items import Item, Items
-from vld_jax.media.containers.parts import Track
+from vld_jax.media.containers.parts import Oddity, Track
 from vld_jax.support.errors import InputError
 
 _BRANDS = (b"heic", b"heix", b"heim", b"heis", b"mif1", b"mif2", b"mif3", b"msf1", b"avif", b"avis")
 _LARGEST_BLOCK = 64  # Pixels, by less than which a coded picture may exceed its image
 
 
-def item_flaws(meta: Box, items: Items) -> Iterator[Fault | FlippedBit]:
+def item_flaws(meta: Box, items: Items) -> Iterator[Fault | FlippedBit | Oddity]:
     yield from _misnamed_kind(meta)
     tiles = {tile for item in items.values() if item.kind == b"grid" for tile in item.inputs}
     spare = any(_is_spare_tile(item) and item not in tiles for item in items.values())
     for item in items.values():
+        if item.input_numbers != sorted(item.input_numbers):
+            yield Oddity()
         if item.kind == b"grid" and (flaw := _grid_flaw(meta, item, spare)):
             yield Fault(item.entries[-1][0], flaw) if isinstance(flaw, str) else flaw
         elif item.inputs and not item.kind:

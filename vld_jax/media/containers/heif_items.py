@@ -21,11 +21,18 @@ class Item:
     essential: set[int] = dataclasses.field(default_factory=set)  # The offsets of such properties
     thumbnails: list["Item"] = dataclasses.field(default_factory=list)
     inputs: list["Item"] = dataclasses.field(default_factory=list)  # Of a grid, its tiles
+    input_numbers: list[int] = dataclasses.field(default_factory=list)
     entries: list[tuple[int, int]] = dataclasses.field(default_factory=list)  # Its rows, as extents
 
     @property
     def size_box(self) -> Box | None:
         return next((each for each in self.properties if each.kind == b"ispe"), None)
+
+    @property
+    def has_odd_rows(self) -> bool:
+        """An image has a kind, a location and properties, and each just once."""
+        expected = 2 + bool(self.properties or self.is_coded_image) + bool(self.inputs)
+        return len(self.entries) != expected or not self.kind or not self.is_located
 
     @property
     def is_coded_image(self) -> bool:

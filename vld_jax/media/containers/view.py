@@ -4,7 +4,7 @@ import bisect
 import dataclasses
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
 
 from vld_jax.media.containers.faults import Broken, Fault, FaultKind, joined_stretches
@@ -37,6 +37,9 @@ class FileView:
     def wants_sample(self, offset: int) -> bool:
         """A view that tries out a repair spares the readers most of the file."""
         return True
+
+    def suspect(self, extents: Iterable[tuple[int, int]]) -> None:
+        """A reader names the fields behind its next fault, if it has read them long before."""
 
     def has_changed(self) -> bool:
         """Whether the file was written to since it was opened."""

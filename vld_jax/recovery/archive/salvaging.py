@@ -14,6 +14,7 @@ from vld_jax.recovery.archive.checking import open_view, require_path
 from vld_jax.recovery.archive.file_format import RepairOptions, write_view
 from vld_jax.recovery.archive.repairing import write_like
 from vld_jax.recovery.archive.salvage import remnants
+from vld_jax.recovery.archive.salvage.other_tracks import has_broken_sound
 from vld_jax.recovery.archive.salvage.patched_view import PatchedView
 from vld_jax.recovery.archive.salvage.photo import index_of_photo, salvage_photo
 from vld_jax.recovery.archive.salvage.results import Job, NothingToSave, Overrides, Salvaged
@@ -102,7 +103,8 @@ class _Salvager:
         self._result.repairs += repair.repairs
         is_whole = is_untouched and tally.intact and not tally.faults
         meta = index_of_photo(view)
-        if is_whole and (meta or (not tally.notes and self._keeps_its_kind)):
+        is_plain = not tally.notes and self._keeps_its_kind
+        if is_whole and (meta or (is_plain and not has_broken_sound(view))):
             self._result.exact, self._result.reason = (
                 tally.pictures,
                 "every byte is as it was recorded",

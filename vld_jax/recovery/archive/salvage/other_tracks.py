@@ -10,8 +10,10 @@ import av
 
 from vld_jax.media.containers.view import FileView
 from vld_jax.recovery.archive.salvage import aac
+from vld_jax.recovery.archive.salvage.patched_view import ViewFile
 from vld_jax.recovery.archive.salvage.sound import Sound
 
+_DEMUXERS = "mov,mp4,m4a,3gp,3g2,mj2,matroska,webm,mpegts"
 _MOST_ERRORS = 1000  # Of the demuxer, in a row
 
 
@@ -44,6 +46,27 @@ def scanned_packets(
             yield packet
 
 
+@contextlib.contextmanager
+def opened_by_ffmpeg(view: FileView) -> Iterator[Any]:
+    """None if it finds no video."""
+    file: Any = ViewFile(view)
+    try:
+        source = av.open(file, options={"format_whitelist": _DEMUXERS}, metadata_errors="ignore")
+    except av.FFmpegError:
+        yield None
+        return
+    with source:
+        for stream in (each for each in source.streams.audio if each.codec_context):
+            stream.codec_context.options = {"err_detect": "explode"}
+        yield source if source.streams.video else None
+
+
+def has_broken_sound(view: FileView) -> bool:
+    with opened_by_ffmpeg(view) as source:
+        streams = [each for each in source.streams.audio if each.codec_context] if source else []
+        return not all(map(_is_whole, demuxed(source, streams)))
+
+
 def demuxed(container: Any, streams: list[Any]) -> Iterator[av.Packet]:
     """Goes on after errors, as far as FFmpeg can."""
     errors = 0
@@ -63,8 +86,6 @@ def copied_packets(
     """Silence stands in for AAC that does not decode. Other broken packets are left out."""
     inputs, latest = [container.streams[index] for index in outputs], dict[int, int]()
     first_sound = next((each.index for each in inputs if each.type == "audio"), None)
-    for stream in (each for each in inputs if each.type == "audio"):
-        stream.codec_context.options = {"err_detect": "explode"}
     for packet in demuxed(container, inputs):
         source = packet.stream
         packet.dts = packet.pts if packet.dts is None else packet.dts

@@ -13,7 +13,7 @@ from vld_jax.media.containers.annex_b import join_nals
 from vld_jax.recovery.archive.salvage.sound import Sound
 
 _USUAL = (30, 30 / 1.001, 25, 60, 60 / 1.001, 50, 24, 24 / 1.001, 15, 20, 12.5, 10, 120, 100, 240)
-_AT_A_CLEAN_END = 0.12  # Seconds, by which a device's tracks differ in length
+_AT_A_CLEAN_END = 0.08  # Seconds, by which a device's tracks differ in length
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,7 +46,7 @@ def choose_rates(
         return likely
 
     def fits(rate: float, sound_rate: int) -> bool:
-        allowed = _AT_A_CLEAN_END + 1 / rate
+        allowed = _AT_A_CLEAN_END + 0.5 / rate
         if slack is not None:
             allowed += max(slack / rate, sound.longest_run / sound_rate)
         return abs(samples / sound_rate - pictures / rate) <= allowed

@@ -18,10 +18,14 @@ def resized(
 
 
 def fits(small: np.ndarray, is_known: np.ndarray, guide: np.ndarray) -> bool:
-    if is_known.sum() < 64:
+    """They are compared at a coarse size, since a thumbnail lacks the texture."""
+    coarse = max(len(small) // 8, 1), max(small.shape[1] // 8, 1)
+    is_whole = resized(is_known, coarse) > 0.999
+    if is_whole.sum() < 16:
         return True
+    pairs = [resized(each, coarse)[is_whole] for each in (small, guide)]
     with np.errstate(invalid="ignore", divide="ignore"):
-        return bool(np.corrcoef(small[is_known], guide[is_known])[0, 1] > _LEAST_CORRELATION)
+        return bool(np.corrcoef(pairs)[0, 1] > _LEAST_CORRELATION)
 
 
 def filled(small: np.ndarray, is_known: np.ndarray, guide: np.ndarray) -> np.ndarray:

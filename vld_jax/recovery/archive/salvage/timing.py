@@ -3,7 +3,7 @@
 import collections
 from collections.abc import Iterable, Iterator
 
-from vld_jax.media.bitstream.codec import Syntax
+from vld_jax.media.bitstream.codec import OrderTracker
 from vld_jax.media.clock import CLOCK_RATE
 from vld_jax.media.streams.units import Unit
 from vld_jax.recovery.archive.salvage.concealing import Whole
@@ -16,14 +16,14 @@ _REMEMBERED = 512  # Times
 
 def timed_units(
     pictures: Iterable[Whole],
-    syntax: Syntax,
+    order: OrderTracker,
     period: float,
     count_step: int,
     lost: list[float],
     concealed: list[Concealment],
 ) -> Iterator[Unit]:
     """A stand-in takes the nearest of the `lost` times. `concealed` gets what was done."""
-    order, latest = syntax.order_tracker(), -period
+    latest = -period
     last: tuple[tuple[int, int], float] | None = None
     taken: collections.deque[int] = collections.deque(maxlen=_REMEMBERED)
     for picture in pictures:

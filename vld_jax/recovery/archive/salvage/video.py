@@ -21,9 +21,10 @@ from vld_jax.recovery.archive.salvage.other_tracks import (
     SoundCounts,
     copied_packets,
     demuxed,
+    opened_by_ffmpeg,
     scanned_packets,
 )
-from vld_jax.recovery.archive.salvage.patched_view import PatchedView, ViewFile
+from vld_jax.recovery.archive.salvage.patched_view import PatchedView
 from vld_jax.recovery.archive.salvage.pictures import Pictures
 from vld_jax.recovery.archive.salvage.rates import Rates, choose_rates, rate_in_stream
 from vld_jax.recovery.archive.salvage.results import Job, NothingToSave
@@ -35,8 +36,6 @@ from vld_jax.recovery.archive.salvage.writing import MUXERS, TrackWriter, VideoW
 from vld_jax.recovery.archive.video.scan import CheckedSample, Verdicts
 from vld_jax.recovery.archive.video.slice_repair import SliceRepair
 from vld_jax.support.errors import InputError
-
-_DEMUXERS = "mov,mp4,m4a,3gp,3g2,mj2,matroska,webm,mpegts"
 
 
 class VideoSalvage:
@@ -79,15 +78,7 @@ class VideoSalvage:
             self._result.lost.append(f"{self._counts.lost_seconds:.2f} s of sound")
 
     def _open_source(self) -> Any:
-        """None if FFmpeg finds no stream."""
-        with contextlib.suppress(av.FFmpegError):
-            options = {"format_whitelist": _DEMUXERS}
-            file: Any = ViewFile(self._view)
-            source = self._stack.enter_context(
-                av.open(file, options=options, metadata_errors="ignore")
-            )
-            return source if source.streams.video else None
-        return None
+        return self._stack.enter_context(opened_by_ffmpeg(self._view))
 
     def _find_track(self, source: Any) -> tuple[Track | None, Any]:
         """And a healthy file from the same device. The track is None for another codec."""
@@ -249,9 +240,10 @@ class VideoSalvage:
             entries = concealing.without_damage(entries, codec, self._dropped)
         is_concealed = survey.needs_concealing and self._conceals
         whole = conceal(entries) if is_concealed else concealing.as_they_are(entries)
+        (order := codec.syntax.order_tracker()).sets.update(sets)
         units = timed_units(
             self._counted(whole, period),
-            codec.syntax,
+            order,
             period,
             survey.count_step,
             conceal.lost,

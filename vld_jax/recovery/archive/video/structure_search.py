@@ -22,7 +22,7 @@ from vld_jax.recovery.archive.video.trouble import Trouble, fault_of
 from vld_jax.recovery.list_decoding.blind_search import BITS
 
 _PICTURES_READ = 16  # In a trial
-_FIELDS_AFTER_A_FIND = 24
+_FEWEST_AFTER_A_FIND, _MOST_AFTER_A_FIND = 4, 24  # Fields, that are searched for a rival
 _PACKETS_WITHIN = 1024  # Bytes around a fault
 _RIVAL_BYTES = 32  # Of a slice's header, which could make up for a wrong parameter
 _GAINED_FOR_A_FAULT = 4  # Pictures. Other damage may lie close by.
@@ -66,7 +66,7 @@ class StructureSearch:
     verdicts: Verdicts
 
     def run(self, seconds: float) -> list[Flip]:
-        """The flips that explain the trouble best. None at all, if time runs out."""
+        """The flips that explain the trouble best."""
         start = self.trouble.start
         for first_wanted in [start.sample.offset(0) if start else 0, None]:
             fields, before = self._trace(first_wanted)
@@ -89,7 +89,7 @@ class StructureSearch:
         self, groups: Iterable[list[Flip]], view: WindowView, before: _Outcome, seconds: float
     ) -> list[Flip]:
         found: dict[Flip, tuple[int, ...]] = {}
-        tried, groups_left, deadline = set[Flip](), _FIELDS_AFTER_A_FIND, time.monotonic() + seconds
+        tried, since_find, deadline = set[Flip](), 0, time.monotonic() + seconds
 
         def try_out(flips: Iterable[Flip]) -> None:
             for flip in (each for each in flips if each not in tried):
@@ -102,11 +102,10 @@ class StructureSearch:
         for group in groups:
             try_out(group)
             is_clean = any(not (faults or flaws) for faults, _, _, flaws, _ in found.values())
-            if is_clean and not (groups_left := groups_left - 1):
-                break
-            if time.monotonic() > deadline + seconds * is_clean:
-                if is_clean or not found:
-                    return []
+            since_find, is_late = since_find + is_clean, time.monotonic() > deadline
+            if since_find == 1:
+                deadline = time.monotonic() + seconds / 4
+            elif since_find > (_FEWEST_AFTER_A_FIND if is_late else _MOST_AFTER_A_FIND) or (is_late and not is_clean):
                 break
         try_out(self._rivals_in_sample() if found else ())
         return [flip for flip, rank in found.items() if rank == min(found.values())]
@@ -129,7 +128,7 @@ class StructureSearch:
         for step in with_sets(read_parts(view, self.suffix), self.paddings, first):
             if isinstance(step, CheckedSample) and not step.sample.is_incomplete:
                 step.examine(self.verdicts, locate=False)
-            if step is not SKIPPED and (view.is_open or not first):
+            if step is not SKIPPED and (view.is_open or not first or isinstance(step, Oddity)):
                 yield step
 
     def _read(self, view: WindowView, before: _Outcome | None = None) -> _Outcome | None:
@@ -142,6 +141,7 @@ class StructureSearch:
                     outcome.intact + step.is_intact,
                 )
                 outcome.reach = step.sample.offset(len(step.sample.data) - 1)
+                outcome.oddities += step.sample.data.endswith(b"\0")
                 sets |= {(step.sample.track.codec, step.after.nals)} if step.after else set()
                 outcome.unread |= {step.examination.abstention or ""} - {""}
             elif isinstance(step, Unread) and step.matters:

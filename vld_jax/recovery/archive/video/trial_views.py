@@ -1,7 +1,7 @@
 """Views of a file for the search in its structure: they read only a little, and record what."""
 
 import collections
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from vld_jax.media.containers.faults import Fault
 from vld_jax.media.containers.view import CHUNK_BYTES, FileView
@@ -54,6 +54,10 @@ class TracingView(WindowView):
         if super().wants_sample(offset) and not was_open:
             self._fields = {each: None for each in self._fields if each in self._rows}
         return self.is_open
+
+    def suspect(self, extents: Iterable[Extent]) -> None:
+        for extent in reversed(list(extents)):
+            self.read(*extent)
 
     def read(self, offset: int, count: int) -> bytes:
         data = super().read(offset, count)
