@@ -163,7 +163,9 @@ def test_a_hole_in_another_container(container, made, tmp_path):
     )
     data[start : start + 512] = bytes(512)
     assert vld_jax.salvage(damaged(path, data=data), out).concealed
-    assert len(digests_of(out)) == 8 and digests_of(out)[-3:] == digests_of(path)[-3:]
+    # A fragment's or a block's header is lost with the pictures that it counted.
+    assert len(digests_of(out)) >= (8 if container == "ts" else 6)
+    assert digests_of(out)[-3:] == digests_of(path)[-3:]
 
 
 def test_two_damaged_copies_give_the_original(vld, tmp_path, work):

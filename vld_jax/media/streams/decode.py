@@ -35,6 +35,12 @@ class Decoded:
         return frame_to_yuv(self.frame).crop(top // 2 * 2, left // 2 * 2, height, width)
 
 
+def padded_packet(data: bytes) -> av.Packet:
+    packet = av.Packet(len(data))  # Unlike Packet(data), it has the padding that FFmpeg reads.
+    packet.update(data)
+    return packet
+
+
 class Decoder:
     """FFmpeg's decoder on one thread, fed one access unit at a time.
 
@@ -71,8 +77,7 @@ class Decoder:
         if len(self._awaited) > 4 * _MAX_HELD_FRAMES:  # Some pictures never come out.
             del self._awaited[next(iter(self._awaited))]
         data = join_nals(unit)
-        packet = av.Packet(len(data))  # Unlike Packet(data), it has the padding that FFmpeg reads.
-        packet.update(data)
+        packet = padded_packet(data)
         packet.pts = self.units_fed
         self.units_fed += 1
         return self._decode(packet) if data else []

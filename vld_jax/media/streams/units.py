@@ -15,9 +15,12 @@ class Unit:
     is_concealed: bool = False
 
 
-def join_fields(units: Iterable[Unit], syntax: Syntax) -> Iterator[Unit]:
+def join_fields(
+    units: Iterable[Unit], syntax: Syntax, sets: Iterable[bytes] = ()
+) -> Iterator[Unit]:
     """Files hold the two fields of a frame as one picture."""
     order, first = syntax.order_tracker(), None
+    order.sets.update(sets)
     for unit in units:
         position = order.advance(unit.nals)
         is_first = bool(position and position.is_first_field)

@@ -9,6 +9,8 @@ from typing import Any
 import av
 import numpy as np
 
+from vld_jax.media.streams.decode import padded_packet
+
 RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000)
 SAMPLES_A_FRAME = 1024
 _LOW_COMPLEXITY = 2
@@ -88,10 +90,8 @@ class FrameFinder:
         return size
 
     def _opens_with_frame(self, data: bytes) -> bool:
-        packet = av.Packet(len(data))  # Unlike Packet(data), it has the padding that FFmpeg reads.
-        packet.update(data)
         try:
-            frames = self._decoder.decode(packet)
+            frames = self._decoder.decode(padded_packet(data))
         except av.FFmpegError as error:
             # The first frame is decoded as the packet is sent, and the rest as frames are received.
             if is_later := "receive_frame" in str(error):

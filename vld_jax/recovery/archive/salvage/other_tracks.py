@@ -9,6 +9,7 @@ from typing import Any
 import av
 
 from vld_jax.media.containers.view import FileView
+from vld_jax.media.streams.decode import padded_packet
 from vld_jax.recovery.archive.salvage import aac
 from vld_jax.recovery.archive.salvage.patched_view import ViewFile
 from vld_jax.recovery.archive.salvage.sound import Sound
@@ -21,12 +22,6 @@ _MOST_ERRORS = 1000  # Of the demuxer, in a row
 class SoundCounts:
     seconds: float = 0.0
     lost_seconds: float = 0.0
-
-
-def padded_packet(data: bytes) -> av.Packet:
-    packet = av.Packet(len(data))  # Unlike Packet(data), it has the padding that FFmpeg reads.
-    packet.update(data)
-    return packet
 
 
 def scanned_packets(

@@ -174,6 +174,7 @@ def _fills(
     for tile, place in zip(tiles, cells, strict=True):
         small[:, *place] = [resized(plane, cell) for plane in _planes(tile)]
         is_known[place][: None if tile.is_intact else (tile.rows_kept or 0) // SCALE] = True
+    is_known[size[1] // SCALE :], is_known[:, size[0] // SCALE :] = False, False  # Never shown
     bits = tiles[0].decode().frame.format.components[0].bits
     guides = _guides(thumbnail, small.shape, size, bits)
     has_guide = guides is not None and tile_filling.fits(small[0], is_known, guides[0])

@@ -10,6 +10,7 @@ import av
 
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.containers.annex_b import join_nals
+from vld_jax.media.streams.decode import padded_packet
 from vld_jax.recovery.archive.salvage.sound import Sound
 
 _USUAL = (30, 30 / 1.001, 25, 60, 60 / 1.001, 50, 24, 24 / 1.001, 15, 20, 12.5, 10, 120, 100, 240)
@@ -28,7 +29,7 @@ def rate_in_stream(codec: Codec, nals: Sequence[bytes]) -> float | None:
     decoder: Any = av.CodecContext.create(codec.name, "r")
     decoder.thread_count = 1
     with contextlib.suppress(av.FFmpegError):
-        decoder.decode(av.Packet(join_nals(nals) + bytes(64)))
+        decoder.decode(padded_packet(join_nals(nals)))
     return (
         float(decoder.framerate) if decoder.framerate and 1 <= decoder.framerate <= 1000 else None
     )

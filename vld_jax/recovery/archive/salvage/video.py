@@ -3,20 +3,21 @@
 import contextlib
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import av
 
-from vld_jax.media.containers.boxes import Box
+from vld_jax.media.codecs import CODECS
 from vld_jax.media.containers.formats import read_parts
 from vld_jax.media.containers.parts import Sample, Track
-from vld_jax.media.streams.units import join_fields
+from vld_jax.media.streams.units import Unit, join_fields
 from vld_jax.media.video.ffmpeg_input import open_container
 from vld_jax.recovery.archive.file_format import RepairOptions
-from vld_jax.recovery.archive.salvage import aac, concealing, remnants
+from vld_jax.recovery.archive.salvage import concealing
+from vld_jax.recovery.archive.salvage.concealing import Concealing
 from vld_jax.recovery.archive.salvage.other_tracks import (
     SoundCounts,
     copied_packets,
@@ -25,13 +26,13 @@ from vld_jax.recovery.archive.salvage.other_tracks import (
     scanned_packets,
 )
 from vld_jax.recovery.archive.salvage.patched_view import PatchedView
-from vld_jax.recovery.archive.salvage.pictures import Pictures
-from vld_jax.recovery.archive.salvage.rates import Rates, choose_rates, rate_in_stream
+from vld_jax.recovery.archive.salvage.pictures import Entry, Pictures
 from vld_jax.recovery.archive.salvage.results import Job, NothingToSave
 from vld_jax.recovery.archive.salvage.set_sources import SEARCH, find_sets
-from vld_jax.recovery.archive.salvage.sound import Sound, find_sound, gaps_between
+from vld_jax.recovery.archive.salvage.sound import Sound
 from vld_jax.recovery.archive.salvage.survey import Survey, take_survey
 from vld_jax.recovery.archive.salvage.timing import timed_units
+from vld_jax.recovery.archive.salvage.unindexed import Unindexed
 from vld_jax.recovery.archive.salvage.writing import MUXERS, TrackWriter, VideoWriter, write_tracks
 from vld_jax.recovery.archive.video.scan import CheckedSample, Verdicts
 from vld_jax.recovery.archive.video.slice_repair import SliceRepair
@@ -80,63 +81,42 @@ class VideoSalvage:
     def _open_source(self) -> Any:
         return self._stack.enter_context(opened_by_ffmpeg(self._view))
 
+    def _listed_samples(self) -> Iterator[Sample]:
+        parts = read_parts(self._view, self._job.path.suffix)
+        return (each for each in parts if isinstance(each, Sample) and each.track.is_sequence)
+
     def _find_track(self, source: Any) -> tuple[Track | None, Any]:
         """And a healthy file from the same device. The track is None for another codec."""
         if self._has_index:
-            samples = (
-                e for e in read_parts(self._view, self._job.path.suffix) if isinstance(e, Sample)
-            )
-            return next(each.track for each in samples if each.track.is_sequence), None
-        context = source and source.streams.video[0].codec_context
-        if (
-            context
-            and context.name not in ("h264", "hevc")
-            and source.streams.video[0].index_entries
-        ):
+            return next(self._listed_samples()).track, None
+        video = source and source.streams.video[0]
+        name = video and video.codec_context and video.codec_context.name
+        if name and name not in (codec.name for codec in CODECS) and video.index_entries:
             return None, None
         found = find_sets(self._view, self._job)
         self._result.parameter_sets_from = found.name
         if found.name == SEARCH:
-            self._result.guessed.append(
-                "the parameter sets, and with them the cropping and the colours"
-            )
+            self._result.guessed.append("the parameter sets, with the cropping and the colours")
         with contextlib.suppress(InputError):
-            return found.track, found.reference and self._stack.enter_context(
-                open_container(found.reference)
-            )
+            if found.reference:
+                return found.track, self._stack.enter_context(open_container(found.reference))
         return found.track, None
 
     def _writers(self, track: Track, source: Any, reference: Any) -> list[TrackWriter]:
         pictures, survey = self._surveyed(track)
-        assert survey.first and survey.first.after
-        is_timed = survey.first.sample.time is not None or survey.period is not None
-        copies = source if is_timed and source and len(source.streams) > 1 else None
-        model = source if self._has_index else reference
-        sound = None if copies or not self._lacks_index else self._find_sound(survey, reference)
-        rates = self._rates(survey, sound, reference)
-        video = self._video_writer(
-            pictures, survey, 1 / rates.pictures, model, source if is_timed else None
-        )
+        assert survey.first
+        is_timed = source and (survey.first.sample.time is not None or survey.period is not None)
+        has_other_tracks = is_timed and len(source.streams) > 1
+        lost = Unindexed(self._view, self._job, survey, reference)
+        has_sound_index = has_other_tracks or (self._has_index and not lost.has_cut_index)
+        rates = lost.rates(sound := None if has_sound_index else lost.find_sound())
+        model, shift = source if self._has_index else reference, self._shift() if is_timed else 0.0
+        video = self._video_writer(pictures, survey, 1 / rates.pictures, model, shift)
         if sound:
             return [video, functools.partial(self._add_sound, sound, rates.sound, reference)]
-        return (
-            [video, functools.partial(self._copy_tracks, copies, source.streams.video[0])]
-            if copies
-            else [video]
-        )
-
-    @property
-    def _lacks_index(self) -> bool:
-        """A cut may have left the video's half of it."""
-        start = self._index_start
-        is_cut = (
-            start is not None and Box.at(self._view, start, self._view.size).end > self._view.size
-        )
-        return not self._has_index or is_cut
-
-    @functools.cached_property
-    def _index_start(self) -> int | None:
-        return remnants.index_start(self._view)
+        if has_other_tracks:
+            return [video, functools.partial(self._copy_tracks, source, source.streams.video[0])]
+        return [video]
 
     def _surveyed(self, track: Track) -> tuple[Pictures, Survey]:
         arguments = self._view, self._job.path.suffix, track, self._has_index, self._verdicts
@@ -158,113 +138,33 @@ class VideoSalvage:
             self._result.repairs.append(repair)
         return any(attempt.repairs for attempt in attempts)
 
-    def _data_bounds(self, survey: Survey) -> tuple[int, int, bool]:
-        """Where the tracks' data begins and ends, and whether the recorder itself ended it."""
-        first, last = survey.places[0], survey.places[-1]
-        header = self._view.read_around_faults(0, min(first.offset, 2**20))[0].rfind(b"mdat") - 4
-        mdat = Box.at(self._view, header, -1) if header >= 0 else None
-        start, index = min(mdat.body, first.offset) if mdat else 0, self._index_start
-        if index is not None and index >= last.end:
-            return start, index, True
-        if mdat and last.end <= mdat.end <= self._view.size:
-            return start, mdat.end, True
-        return start, self._view.size, False
-
-    def _find_sound(self, survey: Survey, reference: Any) -> Sound | None:
-        start, end, _ = self._data_bounds(survey)
-        places = survey.places
-        if (
-            survey.before_first
-        ):  # Without a key picture they cannot be shown, so their sound goes too.
-            start, places = places[survey.before_first - 1].end, places[survey.before_first :]
-        stream = next(iter(reference.streams.audio), None) if reference else None
-        sound = find_sound(self._view, gaps_between(places, start, end), stream)
-        if sound and self._job.overrides.sound_rate:
-            sound.rates = [self._job.overrides.sound_rate]
-            if not sound.pcm and sound.rates[0] not in aac.RATES:
-                raise InputError(
-                    f"{self._job.path}: its sound is AAC, which has no rate of {sound.rates[0]}"
-                )
-        return sound
-
-    def _rates(self, survey: Survey, sound: Sound | None, reference: Any) -> Rates:
-        assert survey.first and survey.first.after
-        if survey.period:
-            return Rates(1 / survey.period, "the index", sound.rates[0] if sound else 0)
-        codec, given = survey.first.sample.track.codec, self._job.overrides.rate
-        in_stream = rate_in_stream(
-            codec, [*survey.first.after.nals, *survey.first.examination.nals]
-        )
-        healthy = reference and reference.streams.video[0].guessed_rate
-        options = (given, ""), (in_stream, ""), (healthy, "the healthy file")
-        stated = [Rates(float(rate), source) for rate, source in options if rate]
-        runs = itertools.groupby(a.end == b.offset for a, b in itertools.pairwise(survey.places))
-        longest = 1 + max((len(list(run)) for is_joined, run in runs if is_joined), default=0)
-        slack = (
-            None
-            if self._data_bounds(survey)[2]
-            and not survey.needs_concealing
-            and not survey.before_first
-            else longest
-        )
-        if survey.needs_concealing:  # A hole has taken an unknown share of each track.
-            slack = len(survey.places)
-        rates = choose_rates(
-            stated, bool(given), sound, len(survey.places) - survey.before_first, slack
-        )
-        if rates.source:
-            self._result.guessed.append(
-                f"{rates.pictures:.4g} pictures a second, from {rates.source}"
-            )
-        if sound and sound.is_guess:
-            self._result.guessed.append(
-                f"{sound.channels} channels of {sound.codec} sound, at {rates.sound} Hz"
-            )
-        return rates
-
     def _video_writer(
-        self, pictures: Pictures, survey: Survey, period: float, model: Any, timed: Any
+        self, pictures: Pictures, survey: Survey, period: float, model: Any, shift: float
     ) -> VideoWriter:
+        """`model` is the file that gives the rotation and the colours, or None."""
         assert survey.first and survey.first.after
         codec, sets = pictures.track.codec, survey.first.after.nals
-        entries: Any = pictures
-        if survey.before_first and not survey.period:
-            self._result.lost.append(
-                f"{survey.before_first:,} pictures before the first key picture"
-            )
-            entries = itertools.islice(
-                (e for e in pictures if isinstance(e, CheckedSample)), survey.before_first, None
-            )
-        conceal = concealing.Concealing(codec, sets, period, survey.count_step)
+        units = self._units(pictures, survey, Concealing(codec, sets, period, survey.count_step))
+        videos = model.streams.video if model else ()
+        template = next((each for each in videos if each.codec_context.name == codec.name), None)
+        times, overrides = (period, shift), self._job.overrides
+        return VideoWriter(codec, units, sets, not survey.changes_sets, *times, template, overrides)
+
+    def _units(self, pictures: Pictures, survey: Survey, conceal: Concealing) -> Iterator[Unit]:
+        entries: Iterable[Entry] = pictures
+        if (skipped := survey.before_first) and not survey.period:
+            self._result.lost.append(f"{skipped:,} pictures before the first key picture")
+            found = (each for each in pictures if isinstance(each, CheckedSample))
+            entries = itertools.islice(found, skipped, None)
         if not self._conceals:
-            entries = concealing.without_damage(entries, codec, self._dropped)
+            entries = concealing.without_damage(entries, conceal.codec, self._dropped)
         is_concealed = survey.needs_concealing and self._conceals
         whole = conceal(entries) if is_concealed else concealing.as_they_are(entries)
-        (order := codec.syntax.order_tracker()).sets.update(sets)
-        units = timed_units(
-            self._counted(whole, period),
-            order,
-            period,
-            survey.count_step,
-            conceal.lost,
-            self._result.concealed,
-        )
-        template = (
-            next((e for e in model.streams.video if e.codec_context.name == codec.name), None)
-            if model
-            else None
-        )
-        shift = self._shift(pictures, timed) if timed else 0.0
-        overrides = self._job.overrides
-        return VideoWriter(
-            codec,
-            join_fields(units, codec.syntax),
-            sets,
-            not survey.changes_sets,
-            period,
-            shift,
-            template,
-            overrides,
+        syntax, steps = conceal.codec.syntax, (conceal.period, conceal.count_step)
+        (order := syntax.order_tracker()).sets.update(conceal.sets)
+        counted, concealed = self._counted(whole, conceal.period), self._result.concealed
+        return join_fields(
+            timed_units(counted, order, *steps, conceal.lost, concealed), syntax, conceal.sets
         )
 
     def _counted(
@@ -275,10 +175,9 @@ class VideoSalvage:
             self._result.seconds = round(count * period, 3)
             yield picture
 
-    def _shift(self, pictures: Pictures, source: Any) -> float:
+    def _shift(self) -> float:
         """FFmpeg's times heed the edit list, and ours do not."""
-        ours = (e for e in read_parts(self._view, self._job.path.suffix) if isinstance(e, Sample))
-        own = next((each for each in ours if each.track.identity == pictures.track.identity), None)
+        own = next(self._listed_samples(), None)
         packet = next(demuxed(source := self._open_source(), [source.streams.video[0]]), None)
         if not own or own.time is None or not packet or packet.pts is None:
             return 0.0
@@ -287,13 +186,11 @@ class VideoSalvage:
     def _copy_tracks(self, source: Any, but: Any, output: Any) -> Iterator[av.Packet]:
         outputs = {}
         for stream in (each for each in source.streams if each is not but):
-            try:
-                if stream.type not in ("audio", "video", "subtitle") or not stream.codec_context:
-                    raise ValueError
-                if stream.type == "audio" and not stream.codec_context.sample_rate:
-                    raise ValueError
-                outputs[stream.index] = output.add_stream_from_template(stream, opaque=True)
-            except ValueError:
+            is_described = stream.codec_context and (stream.type != "audio" or stream.sample_rate)
+            with contextlib.suppress(ValueError):  # This kind of file cannot hold its codec.
+                if is_described and stream.type in ("audio", "video", "subtitle"):
+                    outputs[stream.index] = output.add_stream_from_template(stream, opaque=True)
+            if stream.index not in outputs:
                 self._result.lost.append(f"track {stream.index + 1}, which holds {stream.type}")
         return copied_packets(source, outputs, self._counts)
 

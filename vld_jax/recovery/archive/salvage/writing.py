@@ -14,10 +14,10 @@ import av
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.clock import CLOCK_RATE
 from vld_jax.media.containers.annex_b import join_nals
+from vld_jax.media.streams.decode import padded_packet
 from vld_jax.media.streams.muxing import probed
 from vld_jax.media.streams.sample_times import with_display_times
 from vld_jax.media.streams.units import Unit
-from vld_jax.recovery.archive.salvage.other_tracks import padded_packet
 from vld_jax.recovery.archive.salvage.results import NothingToSave, Overrides
 
 MUXERS = {

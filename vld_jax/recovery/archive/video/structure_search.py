@@ -103,10 +103,10 @@ class StructureSearch:
             try_out(group)
             is_clean = any(not (faults or flaws) for faults, _, _, flaws, _ in found.values())
             since_find, is_late = since_find + is_clean, time.monotonic() > deadline
-            if since_find == 1:
-                deadline = time.monotonic() + seconds / 4
-            elif since_find > (_FEWEST_AFTER_A_FIND if is_late else _MOST_AFTER_A_FIND) or (is_late and not is_clean):
+            enough = _FEWEST_AFTER_A_FIND if is_late else _MOST_AFTER_A_FIND
+            if since_find > enough or (is_late and not is_clean):
                 break
+            deadline = time.monotonic() + seconds / 4 if since_find == 1 else deadline
         try_out(self._rivals_in_sample() if found else ())
         return [flip for flip, rank in found.items() if rank == min(found.values())]
 
