@@ -217,3 +217,9 @@ def test_a_file_that_shrinks_while_it_is_read(container, made, vld, monkeypatch)
     monkeypatch.setattr(os, "pread", shrinking)
     outcome = vld("check", path)
     assert outcome.status == 1 and "shrank" in outcome.out
+
+
+def test_a_wrong_size_of_sound_is_reported_and_not_guessed(shared, tmp_path):
+    data = (shared / "stored" / "fragmented_h264.mp4").read_bytes()
+    repaired = vld_jax.repair(damaged(tmp_path / "a", (1705, 64), data=data), tmp_path / "out")
+    assert repaired.unrepaired and not repaired.repairs

@@ -173,9 +173,7 @@ def fragment_samples(moof: Box, tracks: dict[int, VideoTrack]) -> Iterator[Part]
             if end < 0 or count > moof.view.size:
                 raise Broken(trun.start, "a fragment's list of samples is broken")
             if not present and not track.descriptions:
-                end += count * defaults.size
-                yield from track.reaches(end)
-                continue
+                end, count = end + count * defaults.size, 0
             layout = "".join("i" if bit == 0x800 else "I" for bit in present)
             for row in fields.table(layout, count) if present else itertools.repeat((), count):
                 values = dict(zip(present, row, strict=True))

@@ -48,6 +48,8 @@ class _Outcome:
         gained = self.intact - before.intact
         if self.pictures < before.pictures or gained < 0 or not self.unread <= before.unread:
             return False
+        if gained == 0 and before.faults[0].kind is FaultKind.CUT_OFF:
+            return False  # Many flips make sound end sooner, and we cannot tell which is right.
         if gained == 0:
             return not self.faults and self.flaws <= before.flaws and self.has_video
         return _GAINED_FOR_A_FAULT * len(self.faults) <= gained
