@@ -54,6 +54,8 @@ class PictureCheck:
                 parser.parse(nal, self.previous, sets.padding)
             except Malformed as fault:
                 reason, offset = str(fault), min(escaped_offset(nal, fault.offset), len(nal))
+            except Unsupported as obstacle:
+                return Verdict(abstention=str(obstacle))
             suspect = escaped_offset(nal, parser.best_offset)
             padding, self.expected = max(verdict.padding, parser.padding), parser.next_address
             verdict = Verdict(reason, None, index, offset, parser.evidence, suspect, padding)
