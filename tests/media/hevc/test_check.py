@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 import itertools
 
@@ -126,3 +127,10 @@ def test_garbled_parameter_sets_give_a_verdict_within_the_unit(which, places):
         unit[which] = flip_bit(unit[which], 16 + int(place * (8 * len(unit[which]) - 16)))
     verdict = check_picture(unit, ParameterSets())
     assert verdict.offset <= len(unit[verdict.nal_index])
+
+
+def test_more_tiles_than_blocks_get_no_verdict():
+    units, sets = stream()
+    sets = sets.copy()
+    sets.picture[0] = dataclasses.replace(sets.picture[0], tile_counts=(60, 1))
+    assert "tiles" in check_picture(units[1], sets).abstention

@@ -134,7 +134,9 @@ def test_the_video_after_a_jpeg(made, tmp_path):
 
 
 def with_sound(path, container, codec, pixels="yuv420p"):
-    with av.open(str(path), "w", container, {"movflags": "faststart"}) as file:
+    with av.open(
+        str(path), "w", container, CONTAINERS["mov" if container != "matroska" else "mkv"][1]
+    ) as file:
         video, sound = (
             file.add_stream(codec, rate=25),
             file.add_stream("aac", rate=8000, layout="mono"),

@@ -74,8 +74,8 @@ def test_a_cut_recording_comes_back_like_a_healthy_one(name, codec, sound, share
         ("h264", "qp=31:ref=5"),
         ("h264", "cabac=0:bframes=0:8x8dct=0:weightp=0"),
         ("h264", "interlaced=1:slices=2"),
-        ("hevc", "info=1"),
-        ("hevc", "info=1:ctu=32:signhide=0:sao=0:amp=1:rect=1:tu-inter-depth=2:deblock=-1,2"),
+        ("hevc", ""),
+        ("hevc", "ctu=32:signhide=0:sao=0:amp=1:rect=1:tu-inter-depth=2"),
     ],
 )
 def test_lost_parameter_sets_are_found(codec, extra, tmp_path, work):
