@@ -44,6 +44,7 @@ _DECIDED_BY = {
     "copies": "from damaged copies",
     "hash": "chosen by the picture's hash",
     "scorer": "a choice, by the model",
+    "likelihood": "a choice, by how well the blocks fit together",
     "evidence": "a choice, by the reader's evidence",
 }
 

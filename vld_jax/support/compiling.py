@@ -33,6 +33,7 @@ _TYPES = {int: numba.int64, bool: numba.boolean, float: numba.float64, None: num
 _UNANNOUNCED = {
     "media.hevc.entropy": "the HEVC slice reader, which takes about ten seconds",
     "media.h264.entropy": "the H.264 slice reader, which takes about ten seconds",
+    "media.jpeg": "the JPEG reader, which takes a few seconds",
     "recovery.list_decoding": "the search for errors, which takes a few seconds",
     "models.fast": "the fast model's features, which takes about ten seconds",
 }

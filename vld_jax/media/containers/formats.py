@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 
 from vld_jax.media.codecs import CODECS
+from vld_jax.media.containers.avi import is_motion_jpeg_avi, read_avi
 from vld_jax.media.containers.elementary import read_elementary
 from vld_jax.media.containers.faults import Broken, Fault, FaultKind
 from vld_jax.media.containers.files import ANNEX_B_SUFFIXES, opening_codec
@@ -21,7 +22,7 @@ _HEAD_BYTES = 2**14
 # Items may share data, but an index that lists the file over and over is broken.
 _MOST_REREADING = 16
 
-OTHER_FORMAT = "it is not HEIF, MP4, MOV, Matroska, MPEG-TS or Annex B"
+OTHER_FORMAT = "it is not JPEG, HEIF, MP4, MOV, Matroska, MPEG-TS or Annex B"
 
 
 Reader = Callable[[FileView], Iterator[Part]]
@@ -33,6 +34,14 @@ def is_container(view: FileView, suffix: str) -> bool:
         return _reader_for(view, suffix.lower()) is not None
     except Broken:
         return True
+
+
+def is_destroyed(view: FileView, suffix: str) -> bool:
+    """Whether it is named as a photo or video, and is empty, zeroed or garbage."""
+    try:
+        return _reader_for(view, suffix.lower()) in (_read_wiped, _read_garbage)
+    except Broken:
+        return False
 
 
 def read_parts(view: FileView, suffix: str = "") -> Iterator[Part]:
@@ -63,6 +72,8 @@ def _reader_for(view: FileView, suffix: str) -> Reader | None:
         return read_mp4
     if is_matroska(head):
         return read_matroska
+    if is_motion_jpeg_avi(view):
+        return read_avi
     if codec := opening_codec(head, suffix):
         return functools.partial(read_elementary, track=Track((), codec))
     if packets := _packets_of(head, suffix):

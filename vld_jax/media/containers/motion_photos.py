@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from vld_jax.media.containers.boxes import Box
 from vld_jax.media.containers.mp4 import read_motion_video
-from vld_jax.media.containers.parts import Part, Unread
+from vld_jax.media.containers.parts import Part
 from vld_jax.media.containers.view import CHUNK_BYTES, FileView
 
 _METADATA_BYTES = 2**18
@@ -30,5 +30,4 @@ def find_motion_video(view: FileView, head: bytes) -> int | None:
 
 
 def read_motion_jpeg(view: FileView, start: int) -> Iterator[Part]:
-    yield Unread("its photo is a JPEG, which vld does not read; its video was read")
-    yield from read_motion_video(view, start, view.size)
+    return read_motion_video(view, start, view.size)

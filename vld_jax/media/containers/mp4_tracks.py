@@ -9,12 +9,21 @@ from vld_jax.media.containers import mp4_tables
 from vld_jax.media.containers.boxes import Box, coded_track, data_is_elsewhere, shown
 from vld_jax.media.containers.faults import Broken, cut_off
 from vld_jax.media.containers.mp4_times import FragmentStarts, time_flaws
-from vld_jax.media.containers.parts import Oddity, OtherTrack, Part, Track, Unread, read_sample
+from vld_jax.media.containers.parts import (
+    Oddity,
+    OtherTrack,
+    Part,
+    Track,
+    Unread,
+    read_jpeg_picture,
+    read_sample,
+)
 from vld_jax.media.containers.view import FileView
 
 _VIDEO_HANDLERS = (b"vide", b"pict", b"auxv")
 _VISUAL_ENTRY_BYTES = 78
 _ENCRYPTED = (b"encv", b"drmi")
+_MOTION_JPEG = Unread("Motion JPEG")  # It has no track, since it has no parameter sets.
 _TABLES_DISAGREE = "a track's tables disagree about its samples"
 
 
@@ -59,18 +68,19 @@ class VideoTrack:
         self.count += 1
         if not 0 < description <= len(self.descriptions):
             raise Broken(self._tables.start, "a sample has no description")
-        if isinstance(track := self.descriptions[description - 1], Unread):
+        track, place = self.descriptions[description - 1], f"{self._name}picture {self.count}"
+        time = (self.clock + delay) / self._ticks_a_second
+        if track is _MOTION_JPEG:
+            yield from [read_jpeg_picture(self._view, offset, size, place, time)] if size else ()
+        elif isinstance(track, Unread):
             yield track
         elif size:
-            place, time = f"{self._name}picture {self.count}", self.clock + delay
-            yield read_sample(
-                self._view, track, [(offset, size)], place, time / self._ticks_a_second
-            )
+            yield read_sample(self._view, track, [(offset, size)], place, time)
         if self.count > self._view.size:
             raise Broken(self._tables.start, "a track claims more samples than the file has bytes")
 
     def samples(self) -> Iterator[Part]:
-        if any(isinstance(each, Track) for each in self.descriptions):
+        if any(isinstance(each, Track) or each is _MOTION_JPEG for each in self.descriptions):
             yield from self._read_samples()
         elif self.kind:
             yield from self.descriptions  # type: ignore[misc]
@@ -139,6 +149,8 @@ def _kind(trak: Box) -> str | None:
 def _describe(entry: Box, trak: Box) -> Track | Unread:
     if entry.kind in _ENCRYPTED:
         return Unread("its video is encrypted")
+    if entry.kind in (b"jpeg", b"mjpa", b"dmb1"):
+        return _MOTION_JPEG
     boxes = list(entry.children(_VISUAL_ENTRY_BYTES))
     if track := coded_track(entry, entry.kind, boxes, is_sequence=True):
         return dataclasses.replace(track, stream=(trak.start,))

@@ -36,6 +36,16 @@ class OtherTrack:
 
 
 @dataclasses.dataclass(frozen=True)
+class JpegPicture:
+    """A picture of Motion JPEG, or one of the images in a photo."""
+
+    data: bytes
+    offset: int
+    place: str | None = None
+    time: float | None = None
+
+
+@dataclasses.dataclass(frozen=True)
 class Oddity:
     """Something that is allowed, but rare. Of two repairs, the one that leaves none is likelier."""
 
@@ -96,7 +106,7 @@ class Sample:
         return Fault(self.offset(within), reason, self.place, self.time, kind)
 
 
-Part = Sample | Fault | FlippedBit | Note | Unread | Checksum | OtherTrack | Oddity
+Part = Sample | Fault | FlippedBit | Note | Unread | Checksum | OtherTrack | Oddity | JpegPicture
 
 SKIPPED = Unread("it was not wanted", matters=False)
 
@@ -126,3 +136,14 @@ def read_sample(
         chunks.append(chunk)
         position += size
     return Sample(track, b"".join(chunks), pieces, place, time)
+
+
+def read_jpeg_picture(view: FileView, offset: int, size: int, place: str, time: float) -> Part:
+    if offset + size > view.size:
+        return cut_off(view.size, place, time)
+    if size > MAX_SAMPLE_BYTES:
+        return Unread(f"{place} is over the limit of {MAX_SAMPLE_BYTES:,} bytes")
+    data, faults = view.read_around_faults(offset, size)
+    if faults:
+        return dataclasses.replace(faults[0], place=place, time=time, end=faults[-1].end)
+    return JpegPicture(data, offset, place, time)

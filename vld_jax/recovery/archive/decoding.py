@@ -113,15 +113,18 @@ class Decoding:
         checked = self._first.conclude()
         if "encrypted" in checked.reason or not (self._tracks or self._faults):
             return checked
+        if any(each.check == "blocks" for each in checked.tracks):  # Our own reading is stricter.
+            self._tracks = [each for each in self._tracks if each.codec != "mjpeg"]
+            self._faults = [each for each in self._faults if each.place != "video"]
         kinds = {each.kind for each in self._tracks}
         kinds |= {"image"} if "video" in kinds else set()
         tracks = [
-            each for each in checked.tracks if each.check == "slices" or each.kind not in kinds
+            each for each in checked.tracks if each.check != "container" or each.kind not in kinds
         ]
         checked = dataclasses.replace(
             checked, tracks=tracks + self._tracks, format=checked.format or "other"
         )
-        is_whole = all(each.check == "decoded" for each in checked.tracks)
+        is_whole = all(each.check in ("decoded", "blocks") for each in checked.tracks)
         if checked.status == UNCHECKED and is_whole:
             checked = dataclasses.replace(checked, status=OK, reason="FFmpeg decodes it")
         return checked.with_faults(self._faults)

@@ -14,6 +14,8 @@ OK, DAMAGED, UNCHECKED = "ok", "damaged", "unchecked"
 UNKNOWN_FORMAT = "unknown"  # Of a file that cannot be opened
 MAX_FAULTS = 10_000  # That are listed for one file. All are counted.
 KNOWN_HASH = "known hash"  # What decided a repair that the state file proves
+LIKELIHOOD = "likelihood"  # What chose among the repairs of a JPEG
+MOTION_JPEG = "Motion JPEG"
 # What may decide between several repairs without `guess`
 _PROOFS = ("hash",)
 _MISSING_DATA = {
@@ -27,10 +29,10 @@ _SALVAGED = (".mp4", ".mov", ".m4v", ".3gp", ".mkv", ".ts", ".mts", ".m2ts", "")
 class TrackCheck:
     kind: str  # "video", "image" or "sound"
     codec: str
-    check: str  # "slices", "decoded", or only its place in the "container"
+    check: str  # "slices", "blocks", "decoded", or only its place in the "container"
 
     def __str__(self) -> str:
-        how = {"slices": "every slice", "decoded": "decoded by FFmpeg"}
+        how = {"slices": "every slice", "blocks": "every block", "decoded": "decoded by FFmpeg"}
         return f"{self.codec} {self.kind}, {how.get(self.check, 'only its container')}"
 
 
@@ -69,7 +71,9 @@ class Checked:
             return "repair" if kinds else None
         is_empty = self.faults[0].kind is FaultKind.CUT_OFF and not self.faults[0].offset
         is_video = self.tracks or Path(self.file).suffix.lower() in _SALVAGED
-        return "salvage" if self.format == "video" and is_video and not is_empty else None
+        is_video = is_video and all(each.codec != MOTION_JPEG for each in self.tracks)
+        can_help = self.format == "jpeg" or (self.format == "video" and is_video)
+        return "salvage" if can_help and not is_empty else None
 
     def with_faults(self, more: list[Fault]) -> "Checked":
         if not (more := [each for each in more if not self._has_unreadable(each)]):

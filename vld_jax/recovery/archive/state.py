@@ -21,7 +21,7 @@ from vld_jax.support.locations import PathLike
 
 FORMAT = 1
 # Raise this when the checks find more, so that every file is read again. Its hash is kept.
-CHECKS_VERSION = 1
+CHECKS_VERSION = 2
 _APPLICATION = int.from_bytes(b"vldS")
 _SAVED_EVERY = 1.0  # Seconds
 _SCHEMA = f"""

@@ -10,6 +10,7 @@ from vld_jax.media.containers.formats import read_parts
 from vld_jax.media.containers.parts import Checksum, Track
 from vld_jax.media.containers.view import FileView
 from vld_jax.recovery.archive.file_format import ByteRepair, RepairOptions
+from vld_jax.recovery.archive.jpeg.pictures import repair_picture
 from vld_jax.recovery.archive.video.doubts import Doubts
 from vld_jax.recovery.archive.video.picture_numbers import repair_numbers
 from vld_jax.recovery.archive.video.scan import (
@@ -18,6 +19,7 @@ from vld_jax.recovery.archive.video.scan import (
     Verdicts,
     examine_batch,
     in_batches,
+    size_of,
     with_sets,
 )
 from vld_jax.recovery.archive.video.slice_repair import SliceRepair
@@ -89,6 +91,7 @@ class FileRepair:
             self._search_slices,
             functools.partial(self._search_structure, all_troubles=True),
             self._repair_numbers,
+            self._repair_jpegs,
         )
         while self._latest.tally.faults and any(stage() for stage in stages):
             pass
@@ -109,7 +112,7 @@ class FileRepair:
         with byte_progress(description, self._view.size) as advance:
             for step in steps:
                 yield step
-                advance(len(step.sample.data) if isinstance(step, CheckedSample) else 0)
+                advance(size_of(step))
 
     def _read(self) -> _Pass:
         """As `check` does."""
@@ -122,6 +125,16 @@ class FileRepair:
         self._has_learnt |= tally.intact > 0
         self._wrong_checksums |= {(each.start, each.end) for each in tally.checksums}
         return _Pass(tally, troubles.found + troubles.elsewhere(tally.faults))
+
+    def _repair_jpegs(self) -> bool:
+        """The pictures of Motion JPEG do not depend on each other."""
+        fresh = [e for e in self._latest.tally.damaged_jpegs if e.offset not in self._tried]
+        self._tried.update(each.offset for each in fresh)
+        repairs = [one for each in fresh for one in repair_picture(each, self._view, self._options)]
+        if repairs:
+            self._flip(repairs)
+            self._latest = self._read()
+        return bool(repairs)
 
     def _flip(self, repairs: Iterable[ByteRepair]) -> None:
         """Flipping them again takes them back."""

@@ -21,10 +21,10 @@ from vld_jax.recovery.archive.file_format import (
 )
 from vld_jax.recovery.archive.video.file_repair import FileRepair
 from vld_jax.recovery.archive.video.scan import (
-    CheckedSample,
     Step,
     examine_batch,
     in_batches,
+    size_of,
     with_sets,
 )
 from vld_jax.recovery.archive.video.tally import Tally
@@ -35,7 +35,7 @@ class VideoFormat:
         return is_container(view, suffix)
 
     def inspect(self, path: Path, view: FileView) -> Inspection:
-        return _Inspection(path, view)
+        return VideoInspection(path, view)
 
     def propose(self, path: Path, view: FileView, options: RepairOptions) -> Proposal:
         job = FileRepair(view, path.suffix, options)
@@ -48,12 +48,12 @@ class VideoFormat:
         return Proposal(checked, job.repairs, job.explained(tally.faults), write, tally.fault_count)
 
 
-class _Inspection:
+class VideoInspection:
     def __init__(self, path: Path, view: FileView) -> None:
-        self._path, self._view, self._tally = path, view, Tally()
+        self.path, self.view, self.tally = path, view, Tally()
 
     def tasks(self) -> Iterator[Task]:
-        for batch in in_batches(with_sets(read_parts(self._view, self._path.suffix))):
+        for batch in in_batches(with_sets(read_parts(self.view, self.path.suffix))):
             yield functools.partial(self._examine, batch)
 
     def _examine(self, batch: list[Step]) -> Callable[[], int]:
@@ -61,11 +61,11 @@ class _Inspection:
 
     def _add(self, batch: list[Step]) -> int:
         for step in batch:
-            self._tally.add(step)
-        return sum(len(step.sample.data) for step in batch if isinstance(step, CheckedSample))
+            self.tally.add(step)
+        return sum(map(size_of, batch))
 
     def conclude(self) -> Checked:
-        return conclude(self._path, self._tally)
+        return conclude(self.path, self.tally)
 
 
 def conclude(path: Path, tally: Tally) -> Checked:

@@ -7,7 +7,17 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from vld_jax.media.bitstream.reading import MOST_PADDING
 from vld_jax.media.containers.faults import Fault, FaultKind, FlippedBit, Note
-from vld_jax.media.containers.parts import Checksum, Oddity, OtherTrack, Part, Sample, Track, Unread
+from vld_jax.media.containers.parts import (
+    Checksum,
+    JpegPicture,
+    Oddity,
+    OtherTrack,
+    Part,
+    Sample,
+    Track,
+    Unread,
+)
+from vld_jax.recovery.archive.jpeg.pictures import CheckedJpeg, check_video_picture
 from vld_jax.recovery.archive.video.problems import Examination, Problem
 from vld_jax.recovery.archive.video.sets_in_force import SetsInForce
 from vld_jax.support.errors import InputError
@@ -54,7 +64,18 @@ class CheckedSample:
         return self.sample.fault(problem.position, problem.reason, problem.kind)
 
 
-Step = CheckedSample | Fault | FlippedBit | Note | Unread | Checksum | OtherTrack | Oddity
+Step = (
+    CheckedSample
+    | CheckedJpeg
+    | Fault
+    | FlippedBit
+    | Note
+    | Unread
+    | Checksum
+    | OtherTrack
+    | Oddity
+    | JpegPicture
+)
 
 
 def with_sets(
@@ -105,7 +126,7 @@ def in_batches(steps: Iterable[Step]) -> Iterator[list[Step]]:
     size = 0
     for step in steps:
         batch.append(step)
-        size += 1024 + (len(step.sample.data) if isinstance(step, CheckedSample) else 0)
+        size += 1024 + size_of(step)
         if size >= _BATCH_BYTES:
             yield batch
             batch, size = [], 0
@@ -116,4 +137,11 @@ def examine_batch(batch: list[Step], verdicts: Verdicts | None = None) -> list[S
     for step in batch:
         if isinstance(step, CheckedSample) and not step.sample.is_incomplete:
             step.examine(verdicts)
-    return batch
+    return [check_video_picture(each) if isinstance(each, JpegPicture) else each for each in batch]
+
+
+def size_of(step: Step) -> int:
+    """The bytes of its picture."""
+    held = step.picture if isinstance(step, CheckedJpeg) else step
+    held = step.sample if isinstance(step, CheckedSample) else held
+    return len(held.data) if isinstance(held, Sample | JpegPicture) else 0

@@ -1,16 +1,27 @@
 """The results of one pass over a file, and the faults that show only between its pictures."""
 
+import collections
 import functools
 from collections.abc import Iterable
 
 from vld_jax.media.containers.faults import Fault, FaultKind, FlippedBit, Note, joined_stretches
-from vld_jax.media.containers.parts import SKIPPED, Checksum, OtherTrack, Sample, Track, Unread
-from vld_jax.recovery.archive.file_format import MAX_FAULTS, Affected, TrackCheck
+from vld_jax.media.containers.parts import (
+    SKIPPED,
+    Checksum,
+    JpegPicture,
+    OtherTrack,
+    Sample,
+    Track,
+    Unread,
+)
+from vld_jax.recovery.archive.file_format import MAX_FAULTS, MOTION_JPEG, Affected, TrackCheck
+from vld_jax.recovery.archive.jpeg.pictures import CheckedJpeg
 from vld_jax.recovery.archive.video.display_order import DisplayOrder
 from vld_jax.recovery.archive.video.scan import GAP, CheckedSample, Step
 from vld_jax.recovery.archive.video.set_audit import SetAudit
 
 _PADDED_SHARE = 0.1  # From this share of its pictures on, padding is a camera's habit.
+_MOST_JPEG_BYTES = 2**29  # Of the damaged ones that are kept for repair
 WRONG_CHECKSUM = "the container's checksum of the data from here on is wrong"
 
 
@@ -58,10 +69,15 @@ class Tally:
         self.checksums: list[Checksum] = []
         self.flipped_bits: list[FlippedBit] = []
         self.intact = 0  # Pictures
+        self.damaged_jpegs: list[JpegPicture] = []
+        self._jpegs: collections.Counter[TrackCheck] = collections.Counter()
+        self._jpeg_bytes = 0
 
     def add(self, step: Step) -> None:
         if isinstance(step, CheckedSample):
             self._add_picture(step)
+        elif isinstance(step, CheckedJpeg):
+            self._add_jpeg(step)
         elif isinstance(step, Unread):
             self.unread |= {} if step is SKIPPED else {step: None}
         elif isinstance(step, OtherTrack):
@@ -78,6 +94,22 @@ class Tally:
             self._list([Fault(step.start, WRONG_CHECKSUM, kind=FaultKind.CHECKSUM)])
         elif isinstance(step, Fault):
             self._add_fault(step)
+
+    def _add_jpeg(self, checked: CheckedJpeg) -> None:
+        picture, is_video = checked.picture, checked.picture.time is not None
+        if checked.unread:
+            self.unread[Unread(checked.unread, matters=is_video or not picture.place)] = None
+            return
+        kind, codec = ("video", MOTION_JPEG) if is_video else ("image", "JPEG")
+        self._jpegs[TrackCheck(kind, codec, "blocks")] += 1
+        self._list(checked.faults)
+        for note in checked.notes:
+            self.add(note)
+        self.intact += not checked.faults
+        if checked.faults:
+            self._lost_pictures += 1
+            self._jpeg_bytes += len(picture.data)
+            self.damaged_jpegs += [picture] * (self._jpeg_bytes < _MOST_JPEG_BYTES)
 
     def _add_fault(self, fault: Fault) -> None:
         self._lost_pictures += fault.time is not None
@@ -170,7 +202,7 @@ class Tally:
 
     @property
     def pictures(self) -> int:
-        return sum(stream.pictures for stream in self._streams.values())
+        return sum(stream.pictures for stream in self._streams.values()) + self._jpegs.total()
 
     @property
     def sequences(self) -> list[Track]:
@@ -188,7 +220,11 @@ class Tally:
         others = (
             TrackCheck(each.kind, each.codec.strip("'"), "container") for each in self._others
         )
-        return [*(TrackCheck(*each, "slices") for each in dict.fromkeys(read)), *others]
+        return [
+            *self._jpegs,
+            *(TrackCheck(*each, "slices") for each in dict.fromkeys(read)),
+            *others,
+        ]
 
     @property
     def affected(self) -> Affected:

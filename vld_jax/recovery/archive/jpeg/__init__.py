@@ -1,0 +1,1 @@
+"""JPEG photos and Motion JPEG, as a file format."""

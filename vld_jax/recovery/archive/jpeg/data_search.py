@@ -1,0 +1,103 @@
+"""The next flip to undo in an image's entropy-coded data."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from vld_jax.media.containers.faults import FaultKind
+from vld_jax.media.jpeg.scan_faults import ScanFault
+from vld_jax.media.jpeg.scan_reading import AC_FIRST, AC_REFINEMENT, DC_REFINEMENT, SEQUENTIAL
+from vld_jax.recovery.archive.jpeg.examining import Examination
+from vld_jax.recovery.archive.jpeg.interval_search import Choice, IntervalSearch
+from vld_jax.recovery.archive.jpeg.locating import rough_rows
+from vld_jax.recovery.archive.jpeg.refinement_search import best_before
+
+_LEAST_GAIN, CLEAR_GAIN = 25, 150
+_REACH = 32  # MCUs on each side of a likely place
+_MOST_BYTES = 2**17  # Of an interval that is searched whole
+_ROUGH_ROWS = 6
+
+
+def next_choice(found: Examination, index: int, fault: ScanFault, deadline: float) -> Choice | None:
+    """For this fault of this scan."""
+    assert found.reading
+    reading = found.reading.scans[index]
+    if reading.coding.kind >= AC_FIRST and (choice := _by_refinements(found, index, deadline)):
+        return choice
+    if reading.coding.kind in (DC_REFINEMENT, AC_REFINEMENT):
+        return None
+    number, layout = fault.mcu // reading.interval, found.scans[index].layout
+    if number + 1 >= len(reading.bounds):
+        return None
+    picture = found.in_scan_order(found.mcus, index)
+    search = IntervalSearch(reading, layout, picture, number)
+    is_short = search.count <= max(layout.columns, 4 * _REACH)
+    if is_short and search.bytes_between(0, search.count) < _MOST_BYTES:
+        choice = search.best_between(0, search.count)
+        return choice if choice and choice.gain > _LEAST_GAIN else None
+    choices, tried = [], list[int]()
+    for place in _places(found, index, fault, search, picture):
+        if time.monotonic() > deadline:
+            break
+        if all(abs(place - each) > _REACH // 2 for each in tried):
+            tried.append(place)
+            if choice := _best_around(search, place):
+                is_explained = choice.mends_syntax or fault.kind is FaultKind.SEAM
+                if is_explained and choice.gain > CLEAR_GAIN:
+                    return choice
+                choices += [choice] * (choice.gain > (_LEAST_GAIN if is_explained else CLEAR_GAIN))
+        if fault.kind is FaultKind.SEAM:
+            break
+    return max(choices, key=lambda each: each.gain, default=None)
+
+
+def _places(
+    found: Examination, index: int, fault: ScanFault, search: IntervalSearch, picture: np.ndarray
+) -> Iterator[int]:
+    """MCUs of the interval, the likeliest first."""
+    assert found.reading
+    examined, surplus = found.scans[index], len(search.mcus) - search.count
+    if fault.kind is FaultKind.SEAM:
+        yield fault.mcu - search.first
+    yield from search.bad_codes[:1].tolist()
+    if surplus and found.reading.scans[index].coding.kind != SEQUENTIAL:
+        costs = [search.costs_when_shifted(each, 0, search.count) for each in (0, surplus)]
+        yield int(np.cumsum(costs[0] - costs[1]).argmin())
+    seams = sorted(examined.seams, key=lambda each: -each.evidence)
+    read = picture[: search.first + len(search.mcus)] if search.count == len(picture) else picture
+    places = [each.mcu for each in seams if each.is_likely]
+    places += rough_rows(read, examined.layout, _ROUGH_ROWS) + [each.mcu for each in seams[:3]]
+    yield from (at for each in places if 0 <= (at := each - search.first) < search.count)
+    # The first row has none above it, and the last none below.
+    ends = range(_REACH, examined.layout.columns + _REACH, 2 * _REACH - 8)
+    yield from (at for each in ends for at in (each, search.count - each))
+
+
+def _best_around(search: IntervalSearch, place: int) -> Choice | None:
+    """A best flip near the window's edge may only be the nearest to one outside it."""
+    for _ in range(4):
+        choice = search.best_between(place - _REACH, place + _REACH)
+        if not choice or choice.gain < _LEAST_GAIN or abs(choice.mcu - place) < 0.7 * _REACH:
+            break
+        place = choice.mcu
+    return choice
+
+
+def _by_refinements(found: Examination, index: int, deadline: float) -> Choice | None:
+    assert found.reading
+    components = found.headers.scans[index].components
+    pairs = zip(found.headers.scans, found.reading.scans, strict=True)
+    own = [reading for scan, reading in pairs if scan.first and scan.components == components]
+    flawed = [
+        np.flatnonzero(each.verdicts)[:1] for each in own if each.coding.kind == AC_REFINEMENT
+    ]
+    if not flawed:
+        return None
+    layout, picture = found.scans[index].layout, found.in_scan_order(found.mcus, index)
+    failures = [*np.concatenate(flawed).tolist(), *(each.mcu for each in found.scans[index].faults)]
+    for reach in (40, 400):
+        choice = best_before(own, layout, picture, min(failures), reach)
+        if choice or time.monotonic() > deadline:
+            return choice
+    return None

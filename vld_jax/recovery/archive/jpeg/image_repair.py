@@ -1,0 +1,134 @@
+"""Undoes the flipped bits of one JPEG image, one after the other."""
+
+import re
+import time
+from collections.abc import Iterator
+
+from vld_jax.media.containers.faults import FaultKind
+from vld_jax.media.jpeg.scan_faults import ScanFault
+from vld_jax.recovery.archive.jpeg.data_search import next_choice
+from vld_jax.recovery.archive.jpeg.examining import Examination, examine
+from vld_jax.recovery.archive.jpeg.header_search import (
+    MARKER_FAULTS,
+    flipped,
+    header_choice,
+    marker_choice,
+    trouble,
+)
+from vld_jax.recovery.archive.jpeg.interval_search import Choice
+
+_MOST_FLIPS, _MOST_TRIES = 64, 8  # In an image, and for one fault
+_WIDESPREAD = 24  # From this much trouble on, the headers are suspected first.
+_BLANK = re.compile(rb"\0{10}|\xff{6}")
+_BLANK_REACH = 1024
+_BEYOND_REPAIR = FaultKind.ZEROED, FaultKind.CUT_OFF
+
+
+def repair_image(found: Examination, seconds: float) -> tuple[list[Choice], Examination]:
+    """The flips, and the image without them. A flip is kept only if it helps to clear a fault."""
+    chosen, given_up = list[Choice](), set[tuple[int, int]]()
+    while found.faults and len(chosen) < _MOST_FLIPS:
+        deadline = time.monotonic() + seconds
+        if found.flipped_bits:
+            steps = [Choice(found.flipped_bits[0].flips[0], 0, 0, float("inf"), True, True)]
+            result: Examination | None = examine(flipped(found.data, steps[0].flip))
+        else:
+            steps, result = _in_headers(found, deadline) if not given_up else ([], None)
+        if not steps and (place := next((e for e in _places(found) if e not in given_up), None)):
+            steps, result = _in_interval(found, place, deadline)
+            if not steps and not given_up:
+                steps, result = _in_headers(
+                    found, time.monotonic() + seconds / 2, is_last_resort=True
+                )
+            given_up |= set() if steps else {place}
+            if not steps and len(given_up) < _MOST_TRIES:
+                continue
+        if not (steps and result):
+            break
+        chosen, found = chosen + steps, result
+    return chosen, found
+
+
+def _in_headers(
+    found: Examination, deadline: float, is_last_resort: bool = False
+) -> tuple[list[Choice], Examination | None]:
+    faults = [each for scan in found.scans for each in scan.faults]
+    if any(each.kind in _BEYOND_REPAIR for each in faults):
+        return [], None
+    is_broken, at_markers, of_blocks = trouble(found)
+    is_suspect = is_broken or of_blocks > _WIDESPREAD or _is_far_off(found)
+    if is_suspect == is_last_resort or all(each.kind is FaultKind.SEAM for each in found.faults):
+        return [], None
+    choice = header_choice(found, deadline, tries_symbols=False)
+    if not (choice or is_broken or at_markers):
+        choice = header_choice(found, deadline, tries_symbols=True)
+    return ([choice], examine(flipped(found.data, choice.flip))) if choice else ([], None)
+
+
+def _is_far_off(found: Examination) -> bool:
+    """Whether a scan holds many more or fewer MCUs than it should."""
+    readings = found.reading.scans if found.reading else []
+    first_scans = (each for each in readings if each.coding.band[0] == 0 and each.done)
+    return any(
+        abs(e.ends[-1] / e.bounds[-1] - 1) > 0.004 or (e.verdicts > 1).mean() > 0.004
+        for e in first_scans
+    )
+
+
+def _places(found: Examination) -> Iterator[tuple[int, int]]:
+    """Each scan and restart interval that has a fault."""
+    for index, scan in enumerate(found.scans):
+        assert found.reading
+        yield from ((index, e.mcu // found.reading.scans[index].interval) for e in scan.faults)
+
+
+def _faults_at(found: Examination, place: tuple[int, int]) -> list[ScanFault]:
+    index, number = place
+    if not found.reading or index >= len(found.scans):
+        return []
+    interval = found.reading.scans[index].interval
+    return [each for each in found.scans[index].faults if each.mcu // interval == number]
+
+
+def _in_interval(
+    found: Examination, place: tuple[int, int], deadline: float
+) -> tuple[list[Choice], Examination | None]:
+    """Nothing, unless the interval is left with no fault."""
+    steps, original, index = list[Choice](), found, place[0]
+    while faults := _faults_at(found, place):
+        is_readable = found.reading and found.reading.edges is not None
+        if (
+            len(steps) == _MOST_TRIES
+            or not is_readable
+            or any(e.kind in _BEYOND_REPAIR for e in faults)
+        ):
+            return [], None
+        search = marker_choice if faults[0].reason in MARKER_FAULTS else next_choice
+        choice = search(found, index, faults[0], deadline)
+        if (
+            not choice
+            or any(choice.flip == each.flip for each in steps)
+            or _is_near_blank(found, choice)
+        ):
+            return [], None
+        steps.append(choice._replace(interval=place))
+        found = examine(flipped(found.data, choice.flip), True)
+        if found.headers.fault != original.headers.fault and found.headers.fault:
+            return [], None
+    for step in steps.copy() if len(steps) > 1 else ():
+        without = examine(flipped(found.data, step.flip))
+        if trouble(without) <= trouble(found) and len(without.notes) <= len(found.notes):
+            steps.remove(step)  # It only smoothed an edge that belongs to the picture.
+            found = without
+    return steps, found
+
+
+def _is_near_blank(found: Examination, choice: Choice) -> bool:
+    """A flip can set the rest of the picture right after a lost stretch, but that is no repair."""
+    scan = next((e for e in found.headers.scans if e.start <= choice.flip.offset < e.end), None)
+    if not scan:
+        return False
+    start, end = choice.flip.offset - _BLANK_REACH, choice.flip.offset + _BLANK_REACH
+    near = len(_BLANK.findall(found.data, max(start, scan.start), min(end, scan.end)))
+    runs = len(re.findall(rb"\0{10,}", found.data[scan.start : scan.end]))
+    return near > 0 and runs < 8  # With many, they are the picture's own flat areas.

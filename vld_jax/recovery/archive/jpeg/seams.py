@@ -1,0 +1,210 @@
+"""Finds a step in DC that begins at one block and goes on in scan order.
+
+Each DC is coded as the difference from the last, so one wrong value shifts all that follow, up to
+the next restart. The edge of that region is a line with one stair in it, along which the step is
+the same everywhere. A banner's edge is straight, and its step varies with the picture.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from vld_jax.media.jpeg.edges import BOTTOM, MEAN, SPREAD, TOP, least_spread
+from vld_jax.media.jpeg.layout import Layout
+
+_LEAST_PEAK = 4.0  # In standard deviations, for a place to be looked at closely
+_MOST_PEAKS = 6  # Of one component
+_LEAST_EDGES, _PARTS = 12, 6
+_LEAST_STEP = 1.2  # Levels. Less does no visible harm.
+_TEXTURE = 0.01  # The spread from which a block is not flat
+
+
+@dataclasses.dataclass(frozen=True)
+class Seam:
+    """Evidence is the natural logarithm of odds. The limits come from made and real files."""
+
+    mcu: int
+    component: int
+    step: float  # In levels
+    evidence: float
+    stair_evidence: float  # That it is no straight line
+    side_evidence: float  # For the same step a row higher or lower, as in a gradient
+    weakest_part: float  # Its evidence, as a share of what a true seam would give there
+    misfit: float  # How much worse than their neighbours the edges fit, once the step is gone
+    textured_share: float  # Of the edges with detail on both sides
+    variation: float  # Of the level along it
+    is_strip: bool  # A restart ends it within two rows, so it looks like a bar or a button.
+
+    @property
+    def is_likely(self) -> bool:
+        is_even = self.weakest_part > 0.55 and self.misfit < 0.5 and self.side_evidence < 0
+        crosses_content = self.textured_share > 0.5 or (self.variation > 4 and not self.is_strip)
+        return self.evidence > (100 if self.is_strip else 55) and is_even and crosses_content
+
+    @property
+    def is_certain(self) -> bool:
+        if self.is_strip:
+            stands_out = self.evidence > 150 and self.textured_share > 0.8
+        else:
+            stands_out = self.evidence > 120 and self.side_evidence < -0.3 * self.evidence
+        return self.is_likely and stands_out and self.stair_evidence > 25 and self.misfit < 0.33
+
+
+def mismatch_cost(mismatch: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """−log of Student's t with three degrees of freedom, less its constant."""
+    return 2 * np.log1p(np.square(mismatch / spread))
+
+
+class TopEdges:
+    """For each MCU, how its upper blocks meet those above them. The first row's say nothing."""
+
+    def __init__(self, edges: np.ndarray, layout: Layout) -> None:
+        self._edges, self._columns = edges, layout.columns
+        self._own = np.flatnonzero(layout.blocks[:, 1] < 0)
+        self._above, self.component_of = layout.blocks[self._own, 1], layout.component_of[self._own]
+        self.mismatch = np.zeros((len(edges), len(self._own)), np.float32)
+        self.spread = np.full_like(self.mismatch, 1e6)
+        upper, lower = edges[: -layout.columns], edges[layout.columns :]
+        least = 2 * least_spread(layout.steps)[self.component_of]
+        for at, (block, other) in enumerate(zip(self._own, self._above, strict=True)):
+            self.mismatch[layout.columns :, at] = lower[:, block, TOP] - upper[:, other, BOTTOM]
+            spread = lower[:, block, SPREAD] + upper[:, other, SPREAD]
+            self.spread[layout.columns :, at] = spread + least[at]
+
+    def luma_sides(self, mcus: np.ndarray) -> np.ndarray:
+        """The luma blocks above these edges, and those below."""
+        is_luma = self.component_of == 0
+        above = self._edges[mcus - self._columns][:, self._above[is_luma]]
+        return np.stack([above, self._edges[mcus][:, self._own[is_luma]]]).reshape(2, -1, 5)
+
+
+def find_seams(edges: np.ndarray, layout: Layout, interval: int) -> list[Seam]:
+    """All that are worth a thought, in the order of the scan."""
+    if layout.rows < 3:
+        return []
+    top = TopEdges(edges, layout)
+    leanings = top.mismatch / (abs(top.mismatch) + top.spread)
+    shape = _Shape(layout, interval)
+    seams = [
+        seam
+        for component in range(len(layout.components))
+        for peak in shape.peaks(leanings[:, top.component_of == component])
+        if (seam := _measured(top, shape, layout, component, peak))
+    ]
+    return sorted(dict.fromkeys(seams), key=lambda each: each.mcu)
+
+
+class _Shape:
+    """For a region that begins at each MCU: the MCUs along its top, and those below its bottom."""
+
+    def __init__(self, layout: Layout, interval: int) -> None:
+        self.columns, self.count, self.interval = layout.columns, layout.count, interval
+        self._all = self.limits(np.arange(layout.count))
+        self._root_length = np.sqrt(np.maximum(self.sums(None, self._all), 1))
+
+    def limits(self, starts: np.ndarray) -> tuple[np.ndarray, ...]:
+        ends, row_later = (starts // self.interval + 1) * self.interval, starts + self.columns
+        limits = (
+            starts,
+            np.minimum(ends, row_later),
+            np.maximum(ends, row_later),
+            ends + self.columns,
+        )
+        return tuple(np.clip(each, self.columns, self.count) for each in limits)
+
+    def sums(self, values: np.ndarray | None, limits: tuple[np.ndarray, ...]) -> np.ndarray:
+        """The top's less the bottom's. With no values, the number of MCUs in both."""
+        if values is None:
+            return limits[1] - limits[0] + limits[3] - limits[2]
+        totals = np.concatenate([[0], np.cumsum(values)])
+        return totals[limits[1]] - totals[limits[0]] - totals[limits[3]] + totals[limits[2]]
+
+    def members(self, start: int) -> tuple[np.ndarray, np.ndarray]:
+        """The MCUs, and the sign of the step at each."""
+        limits = self.limits(np.array(start))
+        top, bottom = np.arange(*limits[:2]), np.arange(*limits[2:])
+        return np.concatenate([top, bottom]), np.repeat([1, -1], [len(top), len(bottom)])
+
+    def peaks(self, leanings: np.ndarray) -> Iterator[int]:
+        deviation = 0.45 * leanings.shape[1] ** 0.5
+        heights = abs(self.sums(leanings @ np.ones(leanings.shape[1], np.float32), self._all))
+        heights /= self._root_length * deviation
+        for _ in range(_MOST_PEAKS):
+            if heights[peak := int(heights.argmax())] < _LEAST_PEAK:
+                return
+            yield peak
+            heights[max(peak - self.columns, 0) : peak + self.columns] = 0
+
+
+def _measured(
+    top: TopEdges, shape: _Shape, layout: Layout, component: int, peak: int
+) -> Seam | None:
+    own, quantum = top.component_of == component, float(layout.steps[component, 0]) / 8 or 1
+
+    def along(mcus: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return top.mismatch[mcus][:, own] * signs[:, None], top.spread[mcus][:, own]
+
+    mismatch, spread = along(*shape.members(peak))
+    if mismatch.size < _LEAST_EDGES:
+        return None
+    step = quantum * round(weighted_median(mismatch, 1 / spread) / quantum)
+    if abs(step) < _LEAST_STEP:
+        return None
+    start, stair_evidence = _best_start(top, shape, own, step, peak)
+    mcus, signs = shape.members(start)
+    mismatch, spread = along(mcus, signs)
+    if mismatch.size < _LEAST_EDGES:
+        return None
+    gains, columns = _gains(mismatch, spread, step), layout.columns
+    others = mcus + np.where(mcus < 2 * columns, columns, -columns), mcus + columns
+    sides = [
+        along(np.where(each < layout.count, each, others[0]) % layout.count, signs)
+        for each in others
+    ]
+    expected = 0.6 * mismatch_cost(np.array(step), 1.3 * spread)
+    parts = zip(np.array_split(gains, _PARTS), np.array_split(expected, _PARTS), strict=True)
+    usual_cost = min(mismatch_cost(*each).mean() for each in sides)
+    luma = top.luma_sides(mcus)
+    return Seam(
+        start,
+        component,
+        step,
+        evidence=float(gains.sum()),
+        stair_evidence=stair_evidence,
+        side_evidence=max(float(_gains(*each, step).sum()) for each in sides),
+        weakest_part=min(float((gain.sum() + 8) / (hope.sum() + 8)) for gain, hope in parts),
+        misfit=float(mismatch_cost(mismatch - step, spread).mean() - usual_cost),
+        textured_share=float((luma[..., SPREAD].min(axis=0) > _TEXTURE).mean()),
+        variation=float(np.ptp(np.percentile(luma[..., MEAN], (25, 75), axis=1), axis=0).min()),
+        is_strip=shape.interval <= 2 * columns,
+    )
+
+
+def _gains(mismatch: np.ndarray, spread: np.ndarray, step: float) -> np.ndarray:
+    return mismatch_cost(mismatch, spread) - mismatch_cost(mismatch - step, spread)
+
+
+def _best_start(
+    top: TopEdges, shape: _Shape, own: np.ndarray, step: float, near: int
+) -> tuple[int, float]:
+    """And the evidence that it is better than the beginning of a row."""
+    columns = shape.columns
+    starts = np.arange(max(near - 2 * columns, 0), min(near + 2 * columns, shape.count))
+    limits = shape.limits(starts)
+
+    def gain_between(low: np.ndarray, high: np.ndarray, step: float) -> np.ndarray:
+        part = slice(low[0], high[-1])
+        gains = _gains(top.mismatch[part][:, own], top.spread[part][:, own], step)
+        totals = np.concatenate([[0], np.cumsum(gains.sum(axis=1))])
+        return totals[high - low[0]] - totals[low - low[0]]
+
+    evidence = gain_between(*limits[:2], step) + gain_between(*limits[2:], -step)
+    best = int(np.where(abs(starts - near) <= columns, evidence, -np.inf).argmax())
+    return int(starts[best]), float(evidence[best] - evidence[starts % columns == 0].max())
+
+
+def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    order = np.argsort(values, axis=None)
+    totals = np.cumsum(weights.ravel()[order])
+    return float(values.ravel()[order[np.searchsorted(totals, totals[-1] / 2)]])
