@@ -46,7 +46,8 @@ def next_choice(found: Examination, index: int, fault: ScanFault, deadline: floa
                 is_explained = choice.mends_syntax or fault.kind is FaultKind.SEAM
                 if is_explained and choice.gain > CLEAR_GAIN:
                     return choice
-                choices += [choice] * (choice.gain > (_LEAST_GAIN if is_explained else CLEAR_GAIN))
+                if choice.gain > (_LEAST_GAIN if is_explained else CLEAR_GAIN):
+                    choices.append(choice)
         if fault.kind is FaultKind.SEAM:
             break
     return max(choices, key=lambda each: each.gain, default=None)

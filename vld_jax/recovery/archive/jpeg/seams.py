@@ -34,18 +34,18 @@ class Seam:
     misfit: float  # How much worse than their neighbours the edges fit, once the step is gone
     textured_share: float  # Of the edges with detail on both sides
     variation: float  # Of the level along it
-    is_strip: bool  # A restart ends it within two rows, so it looks like a bar or a button.
+    is_strip: bool  # A restart or the picture's edge leaves it no stair, so it looks like a bar.
 
     @property
     def is_likely(self) -> bool:
         is_even = self.weakest_part > 0.55 and self.misfit < 0.5 and self.side_evidence < 0
-        crosses_content = self.textured_share > 0.5 or (self.variation > 4 and not self.is_strip)
+        crosses_content = self.textured_share > 0.5 or (self.variation > 8 and not self.is_strip)
         return self.evidence > (100 if self.is_strip else 55) and is_even and crosses_content
 
     @property
     def is_certain(self) -> bool:
         if self.is_strip:
-            stands_out = self.evidence > 150 and self.textured_share > 0.8
+            stands_out = self.evidence > 150 and self.textured_share > 0.8 and self.variation > 4
         else:
             stands_out = self.evidence > 120 and self.side_evidence < -0.3 * self.evidence
         return self.is_likely and stands_out and self.stair_evidence > 25 and self.misfit < 0.33
@@ -177,7 +177,7 @@ def _measured(
         misfit=float(mismatch_cost(mismatch - step, spread).mean() - usual_cost),
         textured_share=float((luma[..., SPREAD].min(axis=0) > _TEXTURE).mean()),
         variation=float(np.ptp(np.percentile(luma[..., MEAN], (25, 75), axis=1), axis=0).min()),
-        is_strip=shape.interval <= 2 * columns,
+        is_strip=shape.interval <= 2 * columns or not columns <= start <= layout.count - columns,
     )
 
 

@@ -14,6 +14,7 @@ from vld_jax.recovery.archive.jpeg.thumbnail import correlation, mean_levels, th
 
 _SCALED = np.array([scaled_quantisation(e, q) for e in QUANTISATION for q in range(1, 101)])
 _OUTLIER = 2.5  # Times the largest of its neighbours in the table, or under the smallest
+_MOST_STEEP = 8  # One outlier makes four steep steps.
 _LEAST_BLOCKS = 400
 _LEAST_VALUES = 30  # That are not zero, for a coefficient's size to be known
 _NEIGHBOURS = [
@@ -83,14 +84,24 @@ def _odd_entries(content: bytes, known: tuple[bytes, ...]) -> list[tuple[int, in
         place = int(np.argmax(reference != own))
         if reference[place] and int(reference[place] ^ own[place]).bit_count() == 1:
             return [(place, int(reference[place]), True)]
-    by_rows, found = own[np.argsort(ZIGZAG)], []
+    by_rows = np.maximum(own[np.argsort(ZIGZAG)], 1)
+    if np.count_nonzero(_steepness(by_rows) > _OUTLIER) > _MOST_STEEP:  # It is rough by design.
+        return []
+    found = []
     for place, value in enumerate(own.tolist()):
-        around = np.maximum(by_rows[_NEIGHBOURS[ZIGZAG[place]]], 1)
+        around = by_rows[_NEIGHBOURS[ZIGZAG[place]]]
         if not around.min() / _OUTLIER <= value <= _OUTLIER * around.max():
             others = np.array([value ^ 1 << bit for bit in range(8) if value != 1 << bit])
             distances = abs(np.log(others) - np.log(around).mean())
-            found += [(place, int(others[distances.argmin()]), False)] * bool(distances.min() < 0.8)
-    return found if len(found) <= 2 else []  # A table with many is rough by design.
+            if distances.min() < np.log(_OUTLIER):
+                found.append((place, int(others[distances.argmin()]), False))
+    return found if len(found) == 1 else []
+
+
+def _steepness(by_rows: np.ndarray) -> np.ndarray:
+    """The ratio of each entry to the next in its row, and in its column."""
+    logarithms = np.log(by_rows.reshape(8, 8))
+    return np.exp(abs(np.append(np.diff(logarithms, axis=0), np.diff(logarithms, axis=1))))
 
 
 def _spectrum_shows(
