@@ -87,3 +87,23 @@ def _count_offset(tiff: _Tiff) -> int:
     (first,) = tiff.unpack("I", 4)
     entries = range(first + 2, first + 2 + 12 * tiff.unpack("H", first)[0], 12)
     return next(each for each in entries if tiff.unpack("H", each) == (_IMAGE_LIST,)) + 4
+
+
+def without_thumbnail(data: bytes, segments: list[Segment]) -> bytes:
+    """Its bytes stay, but nothing leads to them."""
+    for tiff in _tiffs(data, segments, APP1, _EXIF):
+        with contextlib.suppress(struct.error):
+            (first,) = tiff.unpack("I", 4)
+            at = tiff.origin + first + 2 + 12 * tiff.unpack("H", first)[0]
+            return data[:at] + bytes(4) + data[at + 4 :]
+    return data
+
+
+def with_images_moved(data: bytes, segments: list[Segment], size: int, growth: int) -> bytes:
+    """After the photo has become `size` bytes long, and `growth` more lie after the list."""
+    result = bytearray(data)
+    for image in listed_images(data, segments):
+        _, start = struct.unpack_from(f"{image.order}II", data, image.entry)
+        values = (image.size, (start + growth) % 2**32) if start else (size, 0)
+        struct.pack_into(f"{image.order}II", result, image.entry, *values)
+    return bytes(result)

@@ -17,6 +17,7 @@ from vld_jax.media.jpeg.scan_reading import (
     DC_FIRST,
     INCOMPLETE,
     SEQUENTIAL,
+    Coding,
     ScanReading,
     is_padding,
     read_through,
@@ -64,7 +65,9 @@ def scan_faults(
     else:
         found = list(_marker_faults(reading)) or list(_block_faults(reading, layout))
     faults = [each for each in found if isinstance(each, ScanFault)]
-    zeroed = list(_zeroed(image, scan, reading)) if faults or not _zeros_are_flat(reading) else []
+    zeroed = (
+        list(_zeroed(image, scan, reading)) if faults or not zeros_are_flat(reading.coding) else []
+    )
     lacks_end = not reading.done or reading.verdicts[-1] > BAD_CODE
     if faults and lacks_end and scan.end == len(image):
         last = int(np.argmax(reading.ends))
@@ -139,9 +142,9 @@ def _after_the_end(
         yield Note(data.offset(end), "stray bytes follow the picture's last block")
 
 
-def _zeros_are_flat(reading: ScanReading) -> bool:
+def zeros_are_flat(coding: Coding) -> bool:
     """Whether an encoder could write a long run of zeros."""
-    kind, _, tables, _ = reading.coding
+    kind, _, tables, _ = coding
     return kind != SEQUENTIAL or bool((tables[:, 1, 0] >> 20 == END_OF_BLOCK).any())
 
 

@@ -43,7 +43,7 @@ class JpegFormat:
         return _Inspection(path, view)
 
     def propose(self, path: Path, view: FileView, options: RepairOptions) -> Proposal:
-        first, write = _finished(path, view), functools.partial(write_view, view)
+        first, write = inspected(path, view), functools.partial(write_view, view)
         checked, repairs, latest = first.conclude(), list[ByteRepair](), first
         before = (
             rendered(view.read_around_faults(0, MAX_BYTES)[0])
@@ -58,11 +58,11 @@ class JpegFormat:
                 if found := repair_picture(damaged[0], view, options):
                     for each in found:
                         view.flip(each.offset, each.mask)
-                    repairs, latest = repairs + found, _finished(path, view)
+                    repairs, latest = repairs + found, inspected(path, view)
             if latest.tally.faults and _has_video(view):
                 (job := FileRepair(view, path.suffix, options)).scan()
                 job.repair()
-                repairs, latest = repairs + job.repairs, _finished(path, view)
+                repairs, latest = repairs + job.repairs, inspected(path, view)
         except KeyboardInterrupt as stop:
             raise Stopped(Proposal(checked, repairs, checked.faults, write)) from stop
         if options.preview and checked.faults:
@@ -103,7 +103,7 @@ def _has_video(view: FileView) -> bool:
     return not view.unreadable and find_motion_video(view, view.peek(4)) is not None
 
 
-def _finished(path: Path, view: FileView) -> _Inspection:
+def inspected(path: Path, view: FileView) -> _Inspection:
     inspection = _Inspection(path, view)
     for task in inspection.tasks():
         task()()

@@ -10,10 +10,13 @@ from vld_jax.media.containers.faults import Fault, FaultKind
 from vld_jax.media.containers.formats import read_parts
 from vld_jax.media.containers.parts import Sample
 from vld_jax.media.video.images import PHOTO_SUFFIXES
+from vld_jax.recovery.archive import jpeg_format
 from vld_jax.recovery.archive.checking import open_view, require_path
 from vld_jax.recovery.archive.file_format import RepairOptions, write_view
+from vld_jax.recovery.archive.jpeg_format import JpegFormat
 from vld_jax.recovery.archive.repairing import write_like
 from vld_jax.recovery.archive.salvage import remnants
+from vld_jax.recovery.archive.salvage.jpeg.photo import salvage_jpeg
 from vld_jax.recovery.archive.salvage.other_tracks import has_broken_sound
 from vld_jax.recovery.archive.salvage.patched_view import PatchedView
 from vld_jax.recovery.archive.salvage.photo import index_of_photo, salvage_photo
@@ -33,6 +36,7 @@ from vld_jax.support.outputs import make_folder, refuse_overwriting, require_wri
 
 _SECONDS = 2.0  # Of search for one fault. Most damage that comes here is no flipped bit.
 _MOST_PREVIEWS = 8
+_AS_RECORDED, _PASSES = "every byte is as it was recorded", "the new file passes the check"
 
 
 def salvage(
@@ -65,7 +69,8 @@ def salvage(
     job = Job(path, output, Path(like) if like else None, overrides, Salvaged(str(path)))
     with contextlib.ExitStack() as stack:
         view = PatchedView(stack.enter_context(open_view(path)))
-        salvager = _Salvager(view, job)
+        is_jpeg = JpegFormat().recognises(view, path.suffix)
+        salvager = (_JpegSalvager if is_jpeg else _Salvager)(view, job)
         for other in others:
             copy = stack.enter_context(open_view(other))
             job.result.bytes_from_copies += take_good_parts(view, copy, str(other), salvager.check)
@@ -79,13 +84,43 @@ def salvage(
     return job.result
 
 
+class _JpegSalvager:
+    def __init__(self, view: PatchedView, job: Job) -> None:
+        self._view, self._job = view, job
+
+    def check(self) -> Tally:
+        return jpeg_format.inspected(self._job.path, self._view).tally
+
+    def write(self, path: Path) -> None:
+        view, job, result = self._view, self._job, self._job.result
+        if job.output.suffix.lower() in MUXERS:
+            raise InputError(f"{job.output}: a JPEG's name must not be a video's")
+        if view.size > jpeg_format.MAX_BYTES:
+            raise NothingToSave(f"it is over the limit of {jpeg_format.MAX_BYTES:,} bytes")
+        proposal = JpegFormat().propose(job.path, view, _options())
+        result.repairs += proposal.repairs
+        _name_choices(result)
+        data = view.read_around_faults(0, view.size)[0]
+        path.write_bytes(saved := salvage_jpeg(data, job))
+        result.reason = _AS_RECORDED if saved == data and not result.guessed else _PASSES
+
+
+def _options() -> RepairOptions:
+    """A repair that only looks right is still better than concealment, and is reported."""
+    return RepairOptions(_SECONDS, deferred_scorer(DEFAULT_MODEL), None, guess=True)
+
+
+def _name_choices(result: Salvaged) -> None:
+    choices = (each for each in result.repairs if not each.is_sure)
+    result.guessed += [f"the repair of byte {each.offset:,}" for each in choices]
+
+
 class _Salvager:
     def __init__(self, view: PatchedView, job: Job) -> None:
         self._view, self._job, self._result = view, job, job.result
         self._verdicts: Verdicts = {}
         self._faults_of_output: list[Fault] | None = None
-        # A repair that only looks right is still better than concealment, and is reported.
-        self._options = RepairOptions(_SECONDS, deferred_scorer(DEFAULT_MODEL), None, guess=True)
+        self._options = _options()
 
     def check(self) -> Tally:
         return self._repair_of(self._view, self._job.path.suffix).scan()
@@ -105,10 +140,7 @@ class _Salvager:
         meta = index_of_photo(view)
         is_plain = not tally.notes and self._keeps_its_kind
         if is_whole and (meta or (is_plain and not has_broken_sound(view))):
-            self._result.exact, self._result.reason = (
-                tally.pictures,
-                "every byte is as it was recorded",
-            )
+            self._result.exact, self._result.reason = tally.pictures, _AS_RECORDED
             write_view(view, path)
             return
         if not meta and job.output.suffix.lower() not in MUXERS:
@@ -122,11 +154,10 @@ class _Salvager:
             self._result.lost += ["its video"] * bool(tally.sequences)
         else:
             self._write_video(path, tally)
-        choices = (each for each in self._result.repairs if not each.is_sure)
-        self._result.guessed += [f"the repair of byte {each.offset:,}" for each in choices]
+        _name_choices(self._result)
         if fault := self._first_fault(path):
             raise NothingToSave(f"no valid file came of it: {fault.where()}: {fault.reason}")
-        self._result.reason = "the new file passes the check"
+        self._result.reason = _PASSES
 
     def _write_video(self, path: Path, tally: Tally) -> None:
         has_index, before = bool(tally.intact and tally.sequences), dataclasses.asdict(self._result)

@@ -9,6 +9,8 @@ import numpy as np
 
 from vld_jax.media.video.ffmpeg_input import open_container, video_stream
 from vld_jax.media.video.images import photo_brand, read_image
+from vld_jax.recovery.archive.jpeg.rendering import rendered
+from vld_jax.recovery.archive.jpeg_format import MAX_BYTES
 from vld_jax.support.errors import InputError
 
 _MOST_PACKETS = 300  # From a key picture to the wanted one
@@ -17,6 +19,9 @@ _MOST_PACKETS = 300  # From a key picture to the wanted one
 def shown_at(path: Path, time: float) -> np.ndarray | None:
     """RGB. None if nothing can be shown."""
     with contextlib.suppress(InputError, OSError, av.FFmpegError):
+        with path.open("rb") as file:
+            if (head := file.read(3)) == b"\xff\xd8\xff":
+                return rendered(head + file.read(MAX_BYTES))
         return read_image(path).rgb() if photo_brand(path) else _picture_at(path, time)
     return None
 

@@ -26,19 +26,19 @@ def track_of(path: Path) -> Track | None:
     return None
 
 
-def neighbours(path: Path, output: Path) -> Iterator[tuple[Path, Track]]:
-    """Those that were recorded at about the same time come first."""
+def files_nearby(path: Path, output: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    """In the same folder. Those that were recorded at about the same time come first."""
     found, own_time = [], path.stat().st_mtime
     with contextlib.suppress(OSError):
         for other in path.parent.iterdir():
-            is_video = other.suffix.lower() in (*_SUFFIXES, path.suffix.lower())
-            if (
-                is_video
-                and other.is_file()
-                and other.resolve() not in (path.resolve(), output.resolve())
-            ):
+            is_alike = other.suffix.lower() in (*suffixes, path.suffix.lower()) and other.is_file()
+            if is_alike and other.resolve() not in (path.resolve(), output.resolve()):
                 found.append((abs(other.stat().st_mtime - own_time), other))
-    for _, other in sorted(found)[:_MOST_NEIGHBOURS]:
+    return [other for _, other in sorted(found)[:_MOST_NEIGHBOURS]]
+
+
+def neighbours(path: Path, output: Path) -> Iterator[tuple[Path, Track]]:
+    for other in files_nearby(path, output, _SUFFIXES):
         with contextlib.suppress(OSError):
             if track := track_of(other):
                 yield other, track

@@ -1,0 +1,1 @@
+"""Salvage of a JPEG photo."""
