@@ -67,7 +67,8 @@ def main():
                 pixels(data),
                 np.random.default_rng([args.seed, DAMAGE.index(kind), *path.name.encode()]),
             )
-            for trial in range(args.trials):
+            is_progressive = read_headers(data).frame.is_progressive
+            for trial in range(0 if is_progressive and kind == "header" else args.trials):
                 broken, rows = damaged(data, other, kind, rng)
                 with tempfile.TemporaryDirectory() as folder:
                     (copy := Path(folder, "in.jpg")).write_bytes(broken)

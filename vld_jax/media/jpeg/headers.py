@@ -13,6 +13,7 @@ from vld_jax.media.jpeg.markers import Segment
 from vld_jax.media.jpeg.standard_tables import HUFFMAN, ZIGZAG
 
 MAX_PIXELS, MAX_SCANS, MAX_SEGMENTS = 2**28, 100, 10_000
+STRAY_BYTES = "stray bytes"
 _MOST_BLOCKS_IN_MCU = 16  # The standard allows 10, but FFmpeg's 4:4:4 has 12.
 
 
@@ -113,7 +114,7 @@ class _Reader:
             if len(found.segments) == MAX_SEGMENTS:
                 raise _Unread(f"it has over {MAX_SEGMENTS:,} segments")
             if data[at : segment.start].strip(b"\xff"):
-                found.notes.append(Note(at, "stray bytes lie between two segments"))
+                found.notes.append(Note(at, f"{STRAY_BYTES} lie between two segments"))
             found.segments.append(segment)
             if segment.marker == markers.EOI:
                 found.end = segment.end

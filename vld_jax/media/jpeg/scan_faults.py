@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vld_jax.media.containers.faults import CUT_OFF, Fault, FaultKind, Note
-from vld_jax.media.jpeg.headers import Scan
+from vld_jax.media.jpeg.headers import STRAY_BYTES, Scan
 from vld_jax.media.jpeg.huffman import END_OF_BLOCK
 from vld_jax.media.jpeg.layout import Layout
 from vld_jax.media.jpeg.markers import RST
@@ -139,7 +139,7 @@ def _after_the_end(
     if (further and not is_one_row_more) or (kind > DC_FIRST and limit - end >= 8):
         yield ScanFault(TOO_MANY, data.offset(end), reading.count - 1)
     elif limit - end >= 8:
-        yield Note(data.offset(end), "stray bytes follow the picture's last block")
+        yield Note(data.offset(end), f"{STRAY_BYTES} follow the picture's last block")
 
 
 def zeros_are_flat(coding: Coding) -> bool:

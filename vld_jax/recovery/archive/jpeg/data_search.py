@@ -38,13 +38,13 @@ def next_choice(found: Examination, index: int, fault: ScanFault, deadline: floa
         return choice if choice and choice.gain > _LEAST_GAIN else None
     choices, tried = [], list[int]()
     for place in _places(found, index, fault, search, picture):
-        if time.monotonic() > deadline:
+        if time.monotonic() > deadline or (choices and len(tried) > _ROUGH_ROWS):
             break
         if all(abs(place - each) > _REACH // 2 for each in tried):
             tried.append(place)
             if choice := _best_around(search, place):
                 is_explained = choice.mends_syntax or fault.kind is FaultKind.SEAM
-                if is_explained and choice.gain > CLEAR_GAIN:
+                if (is_explained or choice.moves_the_rest) and choice.gain > CLEAR_GAIN:
                     return choice
                 if choice.gain > (_LEAST_GAIN if is_explained else CLEAR_GAIN):
                     choices.append(choice)

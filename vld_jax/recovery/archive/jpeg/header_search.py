@@ -9,11 +9,13 @@ import numpy as np
 from vld_jax.media.containers.faults import Flip
 from vld_jax.media.jpeg import markers
 from vld_jax.media.jpeg.embedded import recorded_shape
-from vld_jax.media.jpeg.headers import Headers, read_headers
-from vld_jax.media.jpeg.layout import scan_layout
+from vld_jax.media.jpeg.headers import STRAY_BYTES, Headers, read_headers
+from vld_jax.media.jpeg.huffman import HuffmanTable
+from vld_jax.media.jpeg.layout import frame_layout, scan_layout
 from vld_jax.media.jpeg.scan_data import unstuffed
 from vld_jax.media.jpeg.scan_faults import STRAY_MARKER, WRONG_RESTART, ScanFault
 from vld_jax.media.jpeg.scan_reading import BAD_CODE, coding_of, read_through
+from vld_jax.media.jpeg.standard_tables import HUFFMAN
 from vld_jax.recovery.archive.jpeg.examining import Examination, examine
 from vld_jax.recovery.archive.jpeg.interval_search import Choice
 from vld_jax.recovery.archive.jpeg.likelihood import mcu_costs
@@ -21,6 +23,8 @@ from vld_jax.recovery.archive.jpeg.likelihood import mcu_costs
 MARKER_FAULTS = STRAY_MARKER, WRONG_RESTART
 _SHORT_SEGMENT = 24
 _FIRST_BYTES = 2**13  # Of a scan. A candidate must read these before it gets a whole check.
+_NEW_FAULTS = 24  # That other flips may cause, once the reading gets past this one
+_MCUS_AFTER = 500  # A fault, that a changed table must read
 _MCUS_COMPARED = 4000
 
 
@@ -75,14 +79,47 @@ def marker_choice(
 
 
 def header_choice(found: Examination, deadline: float, tries_symbols: bool) -> Choice | None:
-    """It must leave the image with no fault, or else with far less trouble."""
+    """It must leave no fault, unless the headers cannot be read as they are."""
     data, headers = found.data, found.headers
     keeps_shape = headers.frame and recorded_shape(data, headers.segments) == headers.frame[:2]
     offsets = _symbols(headers) if tries_symbols else _fields(data, headers, bool(keeps_shape))
     flips = itertools.takewhile(lambda _: time.monotonic() < deadline, _bits_of(offsets))
     present = _meaning(headers)
-    return _best(
-        found, (each for each in flips if _begins_well(flipped(data, each), present)), deadline
+
+    def is_promising(flip: Flip) -> bool:
+        if tries_symbols:
+            return _reads_past_first_fault(found, flip)
+        return _begins_well(flipped(data, flip), present)
+
+    return _best(found, filter(is_promising, flips), deadline, must_clear=not headers.fault)
+
+
+def _reads_past_first_fault(found: Examination, flip: Flip) -> bool:
+    """With this flip in a Huffman table."""
+    assert found.reading
+    index, fault = next((at, e.faults[0]) for at, e in enumerate(found.scans) if e.faults)
+    scan, reading = found.headers.scans[index], found.reading.scans[index]
+
+    def changed(table: HuffmanTable) -> HuffmanTable:
+        at = flip.offset - (table.offset or 0)
+        is_hit = table.offset and 0 <= at < len(table.content)
+        return (
+            table._replace(content=flipped(table.content, Flip(at, flip.mask))) if is_hit else table
+        )
+
+    dc, ac = (tuple(map(changed, each)) for each in (scan.dc_tables, scan.ac_tables))
+    if (dc, ac) == (scan.dc_tables, scan.ac_tables) or scan.is_refinement:
+        return scan.is_refinement
+    number, within = divmod(fault.mcu, reading.interval)
+    count = min(within + _MCUS_AFTER, reading.interval, reading.count - fault.mcu + within)
+    coding = coding_of(scan._replace(dc_tables=dc, ac_tables=ac), found.scans[index].layout)
+    start, limit = reading.bounds.take([number, number + 1], mode="clip").tolist()
+    _, trial = read_through(reading.data, coding, start, limit, count)
+    is_last = count < within + _MCUS_AFTER
+    return (
+        trial.count == count
+        and not trial.verdicts.any()
+        and (not is_last or limit - trial.ends[-1] < 8)
     )
 
 
@@ -117,7 +154,8 @@ def _symbols(headers: Headers) -> list[int]:
     ranked = []
     for table in {each for scan in headers.scans for each in scan.dc_tables + scan.ac_tables}:
         codes = list(table.codes())
-        for at, (symbol, _, length) in enumerate(codes if table.offset else ()):
+        is_own = table.offset and table.content not in HUFFMAN.values()
+        for at, (symbol, _, length) in enumerate(codes if is_own else ()):
             alike = [each for each, _, other in codes[max(at - 1, 0) : at + 2] if other == length]
             if table.symbols.count(symbol) > 1 or alike != sorted(alike):
                 ranked.append((-table.symbols.count(symbol), length, (table.offset or 0) + 16 + at))
@@ -127,7 +165,13 @@ def _symbols(headers: Headers) -> list[int]:
 
 
 def _meaning(headers: Headers) -> object:
-    return headers.fault, headers.frame, headers.scans, headers.quantisation
+    """What decides how the data is read."""
+    frame = headers.frame and (
+        frame_layout(headers).count,
+        frame_layout(headers).blocks.tolist(),
+        headers.frame.is_progressive,
+    )
+    return headers.fault, frame, headers.scans
 
 
 def _begins_well(data: bytes, present: object) -> bool:
@@ -146,27 +190,43 @@ def _begins_well(data: bytes, present: object) -> bool:
 
 
 def _best(
-    found: Examination, flips: Iterable[Flip], deadline: float, mcu: int | None = None
+    found: Examination,
+    flips: Iterable[Flip],
+    deadline: float,
+    mcu: int | None = None,
+    must_clear: bool = False,
 ) -> Choice | None:
     """Among equals, the likelihood of the picture decides."""
-    present, best = trouble(found), list[tuple[Flip, Examination]]()
-    least = present
+    least = present = trouble(found)
+    best: list[tuple[Flip, Examination]] = []
     for flip in flips:
         own = trouble(trial := examine(flipped(found.data, flip)))
-        if own < least:
-            least, best = own, []
-        best += [(flip, trial)] * (own == least and own < present)
+        if own <= least and own < present and not _hides_something(trial, found):
+            best = [*best, (flip, trial)] if own == least else [(flip, trial)]
+            least = own
         if best and not any(least):
             deadline = min(deadline, time.monotonic() + 1)
         if time.monotonic() > deadline:
             break
-    is_convincing = least[:2] < present[:2] or 4 * least[2] < present[2]
-    if not best or least[0] or not is_convincing:
+    if (
+        not best
+        or least[0]
+        or (must_clear and any(least))
+        or least[2] > present[2] + _NEW_FAULTS * bool(present[0] or present[1])
+    ):
         return None
     costs = [_cost(each, mcu) for _, each in best] if len(best) > 1 else [0.0]
     first, *others = np.argsort(costs)
     margin = costs[others[0]] - costs[first] if others else np.inf
     return Choice(best[first][0], mcu or 0, np.inf, margin, not others, True)
+
+
+def _hides_something(trial: Examination, found: Examination) -> bool:
+    """A flip can also make a fault unseen, by turning data into stray bytes or ending the image."""
+    strays = [sum(STRAY_BYTES in note.reason for note in each.notes) for each in (trial, found)]
+    ends_earlier = (trial.headers.end or len(trial.data)) < (found.headers.end or 0)
+    has_fewer_scans = len(trial.headers.scans) < len(found.headers.scans)
+    return bool(trial.headers.unread) or strays[0] > strays[1] or ends_earlier or has_fewer_scans
 
 
 def _cost(found: Examination, mcu: int | None) -> float:

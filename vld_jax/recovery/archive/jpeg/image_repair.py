@@ -17,6 +17,8 @@ from vld_jax.recovery.archive.jpeg.header_search import (
 )
 from vld_jax.recovery.archive.jpeg.interval_search import Choice
 
+_Place = tuple[int, int]  # A scan or a component, and a restart interval
+
 _MOST_FLIPS, _MOST_TRIES = 64, 8  # In an image, and for one fault
 _WIDESPREAD = 24  # From this much trouble on, the headers are suspected first.
 _BLANK = re.compile(rb"\0{10}|\xff{6}")
@@ -26,20 +28,19 @@ _BEYOND_REPAIR = FaultKind.ZEROED, FaultKind.CUT_OFF
 
 def repair_image(found: Examination, seconds: float) -> tuple[list[Choice], Examination]:
     """The flips, and the image without them. A flip is kept only if it helps to clear a fault."""
-    chosen, given_up = list[Choice](), set[tuple[int, int]]()
+    chosen, given_up = list[Choice](), set[_Place]()
     while found.faults and len(chosen) < _MOST_FLIPS:
-        deadline = time.monotonic() + seconds
         if found.flipped_bits:
             steps = [Choice(found.flipped_bits[0].flips[0], 0, 0, float("inf"), True, True)]
             result: Examination | None = examine(flipped(found.data, steps[0].flip))
         else:
-            steps, result = _in_headers(found, deadline) if not given_up else ([], None)
-        if not steps and (place := next((e for e in _places(found) if e not in given_up), None)):
-            steps, result = _in_interval(found, place, deadline)
+            steps, result = _in_headers(found, seconds) if not given_up else ([], None)
+        if not steps and (
+            place := next((e for e, *_ in _faults(found) if e not in given_up), None)
+        ):
+            steps, result = _in_interval(found, place, seconds)
             if not steps and not given_up:
-                steps, result = _in_headers(
-                    found, time.monotonic() + seconds / 2, is_last_resort=True
-                )
+                steps, result = _in_headers(found, seconds / 4, is_last_resort=True)
             given_up |= set() if steps else {place}
             if not steps and len(given_up) < _MOST_TRIES:
                 continue
@@ -50,18 +51,18 @@ def repair_image(found: Examination, seconds: float) -> tuple[list[Choice], Exam
 
 
 def _in_headers(
-    found: Examination, deadline: float, is_last_resort: bool = False
+    found: Examination, seconds: float, is_last_resort: bool = False
 ) -> tuple[list[Choice], Examination | None]:
     faults = [each for scan in found.scans for each in scan.faults]
     if any(each.kind in _BEYOND_REPAIR for each in faults):
         return [], None
     is_broken, at_markers, of_blocks = trouble(found)
-    is_suspect = is_broken or of_blocks > _WIDESPREAD or _is_far_off(found)
+    is_suspect = is_broken or of_blocks > _WIDESPREAD or len(faults) > 3 or _is_far_off(found)
     if is_suspect == is_last_resort or all(each.kind is FaultKind.SEAM for each in found.faults):
         return [], None
-    choice = header_choice(found, deadline, tries_symbols=False)
-    if not (choice or is_broken or at_markers):
-        choice = header_choice(found, deadline, tries_symbols=True)
+    has_symbols = faults and not (is_broken or at_markers)
+    choice = header_choice(found, time.monotonic() + seconds, True) if has_symbols else None
+    choice = choice or header_choice(found, time.monotonic() + seconds, False)
     return ([choice], examine(flipped(found.data, choice.flip))) if choice else ([], None)
 
 
@@ -75,36 +76,26 @@ def _is_far_off(found: Examination) -> bool:
     )
 
 
-def _places(found: Examination) -> Iterator[tuple[int, int]]:
-    """Each scan and restart interval that has a fault."""
-    for index, scan in enumerate(found.scans):
-        assert found.reading
-        yield from ((index, e.mcu // found.reading.scans[index].interval) for e in scan.faults)
-
-
-def _faults_at(found: Examination, place: tuple[int, int]) -> list[ScanFault]:
-    index, number = place
-    if not found.reading or index >= len(found.scans):
-        return []
-    interval = found.reading.scans[index].interval
-    return [each for each in found.scans[index].faults if each.mcu // interval == number]
+def _faults(found: Examination) -> Iterator[tuple[_Place, int, ScanFault]]:
+    """Each with its scan. The AC scans of a component depend on each other, and so are one place."""
+    for index, (scan, examined) in enumerate(zip(found.headers.scans, found.scans, strict=False)):
+        for fault in examined.faults:
+            number = fault.mcu // (scan.restart_interval or examined.layout.count)
+            yield (-1 - scan.components[0] if scan.first else index, number), index, fault
 
 
 def _in_interval(
-    found: Examination, place: tuple[int, int], deadline: float
+    found: Examination, place: _Place, seconds: float
 ) -> tuple[list[Choice], Examination | None]:
     """Nothing, unless the interval is left with no fault."""
-    steps, original, index = list[Choice](), found, place[0]
-    while faults := _faults_at(found, place):
+    steps, original = list[Choice](), found
+    while faults := [each[1:] for each in _faults(found) if each[0] == place]:
         is_readable = found.reading and found.reading.edges is not None
-        if (
-            len(steps) == _MOST_TRIES
-            or not is_readable
-            or any(e.kind in _BEYOND_REPAIR for e in faults)
-        ):
+        is_lost = any(fault.kind in _BEYOND_REPAIR for _, fault in faults)
+        if len(steps) == _MOST_TRIES or is_lost or not is_readable:
             return [], None
-        search = marker_choice if faults[0].reason in MARKER_FAULTS else next_choice
-        choice = search(found, index, faults[0], deadline)
+        search = marker_choice if faults[0][1].reason in MARKER_FAULTS else next_choice
+        choice = search(found, *faults[0], time.monotonic() + seconds)
         if (
             not choice
             or any(choice.flip == each.flip for each in steps)

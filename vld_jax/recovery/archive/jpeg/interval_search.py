@@ -53,6 +53,7 @@ class Choice(NamedTuple):
     margin: float  # Over the next best flip
     is_only: bool  # No other flip that was tried gives valid syntax.
     mends_syntax: bool
+    moves_the_rest: bool = False
     interval: tuple[int, int] | None = None  # Its scan and its restart interval
 
 
@@ -117,7 +118,11 @@ class IntervalSearch:
         errors = self._further_errors(shortlist)[best]
         mends = errors < self._errors or self._bad_codes_left(shortlist)[best] < len(self.bad_codes)
         gain, is_only = present - costs[best], valid == 1 and not errors and self._errors > 0
-        return Choice(flip, int(shortlist.firsts[best]), gain, margin, bool(is_only), bool(mends))
+        moves = shortlist.shifts[best] != 0 and shortlist.outcomes[best, RESUMES_AT] >= 0
+        mcu = int(shortlist.firsts[best])
+        return Choice(
+            flip, mcu, float(gain), float(margin), bool(is_only), bool(mends), bool(moves)
+        )
 
     def _survivors(self, low: int, high: int) -> _Candidates:
         """Those that meet no invalid code, and change more than one value."""

@@ -17,7 +17,9 @@ _LEAST_CORRELATION = 0.9
 _ROWS_COMPARED = 8  # Of the thumbnail, on each side of a seam
 
 
-def thumbnail_planes(data: bytes, headers: Headers, layout: Layout) -> list[np.ndarray] | None:
+def thumbnail_planes(
+    data: bytes, headers: Headers, layout: Layout, turns: int = 0
+) -> list[np.ndarray] | None:
     """Its Y, Cb and Cr around 0, stretched to one value for each MCU. Its bars are cut off."""
     frame, extent = headers.frame, thumbnail_range(data, headers.segments)
     if not frame or not extent or len(layout.components) not in (1, 3):
@@ -27,6 +29,7 @@ def thumbnail_planes(data: bytes, headers: Headers, layout: Layout) -> list[np.n
         return None
     with contextlib.suppress(OSError, ValueError, SyntaxError):
         image = Image.open(io.BytesIO(content), formats=["JPEG"]).convert("YCbCr")
+        image = image.rotate(90 * turns, expand=True)
         scale = min(image.width / frame.width, image.height / frame.height)
         left, top = (
             (image.width - scale * frame.width) / 2,

@@ -8,7 +8,9 @@ from vld_jax.recovery.archive.jpeg.thumbnail import correlation
 from vld_jax.recovery.archive.salvage.jpeg.fit import Fit
 
 _ENOUGH_PAIRS = 12
-_PLATEAU_SHARE = 0.002
+_ROWS_COMPARED = 3  # On each side of a hole
+_PLATEAU_SHARE, _PLATEAU_REACH = 0.002, 30
+_WHITE, _BLACK = 127, -128
 
 
 def correct_levels(
@@ -23,95 +25,122 @@ def correct_levels(
     for run in unsettled:
         is_settled[run.start : run.stop] = False
     fit, columns = Fit(picture, layout), layout.columns
+    quanta = np.maximum(layout.steps[:, 0], 1) / 8
     for run in unsettled:
-        own = np.arange(run.start, run.stop)
+        own, part = np.arange(run.start, run.stop), slice(run.start, run.stop)
         tops = own[(own >= columns) & is_settled[own - columns]]
         bottoms = own[own + columns < layout.count]
         bottoms = bottoms[is_settled[bottoms + columns]]
-        is_joined = len(tops) + len(bottoms) >= min(_ENOUGH_PAIRS, len(own))
-        for component, quantum in enumerate(np.maximum(layout.steps[:, 0], 1) / 8):
-            if is_joined:
-                excess = _along_edges(fit, component, tops, bottoms)
-            elif thumbnail and _is_faithful(fit, thumbnail, is_settled, own):
-                excess = _against_thumbnail(
-                    fit, component, thumbnail[component].ravel(), is_settled, own
-                )
-            else:
-                excess = _within_range(
-                    fit, component, own, _across_the_hole(fit, component, is_settled, own)
-                )
-            steps = round(excess / quantum)
-            picture[run.start : run.stop, layout.component_of == component, 0] -= np.int16(
-                np.clip(steps, -(2**14), 2**14)
+        if len(tops) + len(bottoms) >= min(_ENOUGH_PAIRS, len(own)):
+            excess = _along_edges(fit, tops, bottoms)
+        elif thumbnail and _is_faithful(fit, thumbnail, is_settled, own):
+            excess, is_matched = _against_thumbnail(fit, thumbnail, is_settled, own), False
+        else:
+            guess = _across_the_hole(fit, is_settled, own)
+            excess, is_matched = (
+                _within_range(fit.levels[own], fit.levels[is_settled], guess),
+                False,
             )
-            fit.levels[own, component] -= steps * quantum
-            for edge in (fit.tops, fit.bottoms):
-                edge[run.start : run.stop, fit.component_of == component] -= steps * quantum
-        is_settled[own], is_matched = True, is_matched and is_joined
+        steps = np.round(excess / quanta)
+        picture[part, :, 0] -= steps.astype(int).astype(np.int16)[layout.component_of]
+        fit.levels[part] -= steps * quanta
+        for edges in (fit.tops, fit.bottoms):
+            edges[part] -= (steps * quanta)[fit.component_of]
+        is_settled[part] = True
     return is_matched
 
 
-def _along_edges(fit: Fit, component: int, tops: np.ndarray, bottoms: np.ndarray) -> float:
-    columns, own = fit.layout.columns, fit.component_of == component
+def _along_edges(fit: Fit, tops: np.ndarray, bottoms: np.ndarray) -> np.ndarray:
+    columns = fit.layout.columns
     upper, lower = np.append(tops - columns, bottoms), np.append(tops, bottoms + columns)
     signs = np.repeat([1, -1], [len(tops), len(bottoms)])[:, None]
-    return weighted_median(
-        signs * fit.mismatch(upper, lower)[:, own], 1 / fit.spread(upper, lower)[:, own]
-    )
+    steps, weights = signs * fit.mismatch(upper, lower), 1 / fit.spread(upper, lower)
+    parts = (fit.component_of == each for each in range(len(fit.layout.components)))
+    return np.array([weighted_median(steps[:, each], weights[:, each]) for each in parts])
 
 
 def _is_faithful(
     fit: Fit, thumbnail: list[np.ndarray], is_settled: np.ndarray, own: np.ndarray
 ) -> bool:
     larger = own if len(own) > is_settled.sum() else is_settled
-    return correlation(fit.levels[larger, 0], thumbnail[0].ravel()[larger]) > 0.9
+    return correlation(fit.levels[larger, 0], thumbnail[0].ravel()[larger]) > 0.8
 
 
 def _against_thumbnail(
-    fit: Fit, component: int, shown: np.ndarray, is_settled: np.ndarray, own: np.ndarray
-) -> float:
+    fit: Fit, thumbnail: list[np.ndarray], is_settled: np.ndarray, own: np.ndarray
+) -> np.ndarray:
     """A thumbnail has its own contrast and brightness, which the settled part shows."""
-    levels, parts = fit.levels[:, component], [own, np.flatnonzero(is_settled)]
-    parts = [each for each in parts if len(each) > 16] or [own]
-    own_values, values = (
-        np.concatenate([e[part] - e[part].mean() for part in parts]) for e in (levels, shown)
+    shown = np.stack([each.ravel() for each in thumbnail], axis=1)
+    parts = [own, *([np.flatnonzero(is_settled)] if is_settled.sum() > 16 else [])]
+    levels, values = (
+        np.concatenate([e[at] - e[at].mean(axis=0) for at in parts]) for e in (fit.levels, shown)
     )
-    gain = (
-        np.clip(own_values @ values / (values @ values + 1e-6), 0.8, 1.25)
-        if values.std() > 2
-        else 1
+    gains = np.clip(
+        (levels * values).sum(axis=0) / (np.square(values).sum(axis=0) + 1e-6), 0.8, 1.25
     )
-    differences = [float(np.median((levels - gain * shown)[each])) for each in parts]
-    return differences[0] - sum(differences[1:])
+    rest = fit.levels - np.where(values.std(axis=0) > 2, gains, 1) * shown
+    first, *others = (np.median(rest[each], axis=0) for each in parts)
+    return first - sum(others)
 
 
-def _across_the_hole(fit: Fit, component: int, is_settled: np.ndarray, own: np.ndarray) -> float:
-    """The commonest step between the last settled row and this run's first, where both are smooth."""
-    columns, settled = fit.layout.columns, np.flatnonzero(is_settled[: own[0]])
+def _across_the_hole(fit: Fit, is_settled: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """The commonest step between the rows on its two sides, less what their slopes explain."""
+    columns, settled, levels = fit.layout.columns, np.flatnonzero(is_settled[: own[0]]), fit.levels
     lower = own[:columns]
-    upper = (
-        lower - (lower - settled[-1] + columns - 1) // columns * columns
-        if len(settled)
-        else lower[:0]
-    )
-    if not len(upper) or not (is_pair := (upper >= 0) & is_settled[upper]).any():
-        levels = fit.levels[own, component]
-        return float(np.median(levels) if component else np.percentile(levels, (0.1, 99.9)).mean())
-    upper, lower, which = upper[is_pair], lower[is_pair], fit.component_of == component
-    steps, weights = (
-        fit.mismatch(upper, lower)[:, which].ravel(),
-        1 / fit.spread(upper, lower)[:, which].ravel(),
-    )
-    width = 1 + 0.15 * np.median(abs(steps - np.median(steps)))
-    support = (weights / (1 + np.square((steps[:, None] - steps) / width))).sum(axis=1)
-    return float(steps[support.argmax()])
+    distances = (lower - settled[-1] + columns - 1) // columns if len(settled) else lower + 1
+    upper = lower - distances * columns
+    if not (is_pair := (upper >= 0) & is_settled[upper % len(levels)]).any():
+        return _by_itself(levels[own])
+    upper, lower, distances = upper[is_pair], lower[is_pair], distances[is_pair]
+    offsets = columns * np.arange(_ROWS_COMPARED)[:, None]
+    above = np.where((upper >= offsets) & is_settled[upper - offsets], upper - offsets, upper)[::-1]
+    below = np.where(lower + offsets <= own[-1], lower + offsets, lower)
+    slopes = np.concatenate([np.diff(levels[above], axis=0), np.diff(levels[below], axis=0)])
+    weights = 1 / (_smoothed(abs(slopes).mean(axis=0).sum(axis=1)) + 0.3)
+    slope = np.apply_along_axis(_smoothed, 0, np.clip(slopes.mean(axis=0), -1.5, 1.5))
+    return _mode(levels[lower] - levels[upper] - 0.6 * distances[:, None] * slope, weights)
 
 
-def _within_range(fit: Fit, component: int, own: np.ndarray, excess: float) -> float:
-    """No level lies beyond black or white, and a wide area at the very top is white."""
-    levels = fit.levels[own, component]
-    low, high = np.percentile(levels, (0.05, 99.95))
-    is_plateau = (levels > high - 0.6).mean() > _PLATEAU_SHARE
-    if not component and is_plateau and abs(high - 127 - excess) < 40:
-        return float(high - 127)
-    return float(np.clip(excess, high - 127.5, max(low + 128.5, high - 127.5)))
+def _smoothed(values: np.ndarray) -> np.ndarray:
+    return np.convolve(np.pad(values, 2, "edge"), np.full(5, 0.2), "valid")
+
+
+def _mode(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """By mean shift, from the densest of the points."""
+    widths = 0.5 + 0.5 * np.median(abs(points - np.median(points, axis=0)), axis=0)
+
+    def nearness(centre: np.ndarray) -> np.ndarray:
+        return weights / (1 + np.square((points - centre) / widths).sum(axis=1)) ** 1.5
+
+    centre = max(points[:: len(points) // 300 + 1], key=lambda each: nearness(each).sum())
+    for _ in range(8):
+        centre = np.average(points, axis=0, weights=nearness(centre) ** 1.3)
+    return centre
+
+
+def _by_itself(levels: np.ndarray) -> np.ndarray:
+    """With nothing to go by: the darkest blocks are nearly black, and have no colour."""
+    low, high = np.percentile(levels[:, 0], (0.1, 99.9))
+    excess = np.median(levels[levels[:, 0] <= np.percentile(levels[:, 0], 1)], axis=0)
+    excess[0] = low - _BLACK - 0.3 * max(_WHITE - _BLACK - high + low, 0)
+    return excess
+
+
+def _within_range(levels: np.ndarray, settled: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """No level lies beyond black or white. A wide area at the very top is the camera's white."""
+    low, high = np.percentile(levels[:, 0], (0.1, 99.9))
+    own, known = _plateau(levels), _plateau(settled)
+    white = known if known is not None else _WHITE * np.eye(len(excess))[0]
+    reach = _PLATEAU_REACH if known is not None or not len(settled) else _PLATEAU_REACH / 3
+    if own is not None and abs(own - white - excess)[0] < reach:
+        return own - white
+    least = high - _WHITE - 0.5
+    return np.append(np.clip(excess[0], least, max(low - _BLACK + 0.5, least)), excess[1:])
+
+
+def _plateau(levels: np.ndarray) -> np.ndarray | None:
+    if len(levels) < 200:
+        return None
+    is_top = levels[:, 0] > np.percentile(levels[:, 0], 99.95) - 0.6
+    is_wide = is_top.sum() > max(_PLATEAU_SHARE * len(levels), 8)
+    return np.median(levels[is_top], axis=0) if is_wide else None

@@ -6,7 +6,7 @@ import numpy as np
 
 from vld_jax.media.containers.faults import FaultKind
 from vld_jax.media.jpeg.embedded import with_images_moved, without_thumbnail
-from vld_jax.media.jpeg.headers import Headers, read_headers
+from vld_jax.media.jpeg.headers import STRAY_BYTES, Headers, read_headers
 from vld_jax.media.jpeg.markers import APP2, START
 from vld_jax.media.jpeg.writing import encode
 from vld_jax.recovery.archive.jpeg.examining import Examination, examine
@@ -74,13 +74,13 @@ def _lacks_headers(found: Examination) -> bool:
     if not headers.scans:
         return True
     return any(
-        each.offset < headers.scans[0].start for each in headers.notes if "stray" in each.reason
+        each.offset < headers.scans[0].start for each in headers.notes if STRAY_BYTES in each.reason
     )
 
 
 def _metadata(data: bytes, headers: Headers) -> bytes:
     """Those segments that come before any stray bytes, which may be another image's."""
-    sound = min([len(data), *(each.offset for each in headers.notes if "stray" in each.reason)])
+    sound = min([len(data), *(each.offset for each in headers.notes if STRAY_BYTES in each.reason)])
     own = itertools.takewhile(lambda each: each.end <= sound, headers.segments)
     return b"".join(data[each.start : each.end] for each in own if each.is_metadata)
 

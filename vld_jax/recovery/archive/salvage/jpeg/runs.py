@@ -8,7 +8,7 @@ from vld_jax.recovery.archive.salvage.jpeg.sequence import SHORT_INTERVAL, Seque
 
 _GOOD_COST = 2.2  # Of an edge between two intact MCUs, at most, on average
 _SAFETY = 1  # MCUs
-_ROUGH_ROWS = 6
+_ROUGH_ROWS, _MOST_ROWS = 6, 40
 _CLEAR_EVIDENCE = 12
 
 
@@ -73,18 +73,27 @@ def _has_slipped(fit: Fit, place: int, before: int, after: int) -> bool:
 def _end_before(fit: Fit, start: int, latest: int) -> int:
     """The MCUs up to there fit those above them."""
     columns = fit.layout.columns
-    mcus = np.arange(max(latest - columns, start + columns), latest)
+    mcus = np.arange(max(latest - _MOST_ROWS * columns, start + columns), latest)
     if not len(mcus):
         return max(latest - 8 * _SAFETY, start)
-    totals = np.append(0, np.cumsum(_GOOD_COST - fit.strict_costs(mcus - columns, mcus)))
-    return int(mcus[0] + totals.argmax()) - _SAFETY
+    return latest - _count_of_misfits(fit.strict_costs(mcus - columns, mcus)[::-1], columns)
 
 
 def _start_after(fit: Fit, earliest: int, count: int) -> int:
     """The MCUs from there on fit those below them."""
     columns = fit.layout.columns
-    mcus = np.arange(earliest, min(earliest + columns, count - columns))[::-1]
+    mcus = np.arange(earliest, min(earliest + _MOST_ROWS * columns, count - columns))
     if not len(mcus):
         return min(earliest + 8 * _SAFETY, count)
-    totals = np.append(0, np.cumsum(_GOOD_COST - fit.strict_costs(mcus, mcus + columns)))
-    return int(mcus[0] + 1 - totals.argmax()) + _SAFETY
+    return earliest + _count_of_misfits(fit.strict_costs(mcus, mcus + columns), columns)
+
+
+def _count_of_misfits(costs: np.ndarray, columns: int) -> int:
+    """At the beginning. It ends where a row and a half then fit, on the whole."""
+    totals = np.append(
+        0, np.cumsum(costs - max(_GOOD_COST, 1.3 * np.median(costs[len(costs) // 2 :])))
+    )
+    peaks = np.maximum.accumulate(totals)
+    rises = np.append(0, np.flatnonzero(np.diff(peaks) > 0) + 1)
+    is_last = np.append(np.diff(rises) > 1.5 * columns, True)
+    return int(rises[is_last.argmax()]) + _SAFETY

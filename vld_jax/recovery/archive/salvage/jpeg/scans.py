@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from vld_jax.media.containers.faults import FaultKind
+from vld_jax.media.jpeg.edges import edges_of, is_out_of_range
 from vld_jax.media.jpeg.headers import Scan
 from vld_jax.media.jpeg.layout import Layout, frame_layout, scan_indices, scan_layout
 from vld_jax.media.jpeg.reading import start_reading
@@ -12,7 +13,7 @@ from vld_jax.media.jpeg.scan_faults import TOO_FEW, TOO_MANY, ScanFault, scan_fa
 from vld_jax.media.jpeg.scan_reading import ScanReading
 from vld_jax.media.jpeg.standard_tables import ZIGZAG
 from vld_jax.recovery.archive.jpeg.examining import Examination
-from vld_jax.recovery.archive.jpeg.thumbnail import thumbnail_planes
+from vld_jax.recovery.archive.jpeg.thumbnail import correlation, thumbnail_planes
 from vld_jax.recovery.archive.salvage.jpeg.filling import fill_lost
 from vld_jax.recovery.archive.salvage.jpeg.fit import Fit
 from vld_jax.recovery.archive.salvage.jpeg.levels import correct_levels
@@ -70,14 +71,15 @@ def _rebuild_first(
     picture, is_known, unsettled = layout.zeros(), np.zeros(layout.count, bool), []
     if not len(sequence):
         return picture, is_known
-    has_colours = layout.components == result.layout.components or scan.components == (0,)
-    thumbnail = thumbnail_planes(found.data, found.headers, layout) if has_colours else None
     faults = found.scans[index].faults if index < len(found.scans) else []
     seams = [
         each.mcu for each in faults if each.kind is FaultKind.SEAM and each.mcu < len(sequence)
     ]
     fit = Fit(sequence.mcus, layout)
+    begins_well |= len(sequence) == layout.count and not sequence.is_flawed.any()
     runs = intact_runs(sequence, fit, scan.restart_interval, seams + [0] * (not begins_well))
+    has_colours = scan.components == tuple(range(len(scan.components)))
+    thumbnail = _upright_thumbnail(found, fit, runs, begins_well) if has_colours else None
     for placed in Placer(sequence, fit, scan.restart_interval, thumbnail).place(runs, begins_well):
         run = placed.run
         picture[placed.start : placed.stop] = sequence.mcus[run.start : run.stop]
@@ -87,9 +89,36 @@ def _rebuild_first(
         if restarts[0] and (run.start or not begins_well):
             unsettled.append(range(placed.start, placed.start + int(restarts[0])))
     result.has_guessed_levels |= not correct_levels(picture, layout, is_known, unsettled, thumbnail)
+    is_known &= ~is_out_of_range(edges_of(picture, layout), layout)
     if not is_known.all():
         result.uses_thumbnail |= fill_lost(picture, layout, is_known, thumbnail)
     return picture, is_known
+
+
+def _upright_thumbnail(
+    found: Examination, fit: Fit, runs: list[range], begins_well: bool
+) -> list[np.ndarray] | None:
+    """Programs turn a photo and leave its thumbnail as it was. The longest outer run tells."""
+    layout, count = fit.layout, len(fit.levels)
+    versions = [thumbnail_planes(found.data, found.headers, layout, turns) for turns in range(4)]
+    outer = [
+        (each, layout.count - count)
+        for each in runs[-1:]
+        if each.stop == count and found.headers.end
+    ]
+    outer += [(each, 0) for each in runs[:1] if begins_well and not each.start]
+    if not (outer and versions[0]):
+        return versions[0]
+    run, shift = max(outer, key=lambda each: len(each[0]))
+
+    def likeness(planes: list[np.ndarray] | None) -> float:
+        shown = planes[0].ravel().take(np.array(run) + shift, mode="clip") if planes else None
+        bonus = 0.1 * (planes is versions[0])
+        return (
+            -1 if shown is None else correlation(fit.levels[run.start : run.stop, 0], shown) + bonus
+        )
+
+    return max(versions, key=likeness)
 
 
 def _read_band(
