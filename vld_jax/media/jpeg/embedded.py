@@ -99,11 +99,16 @@ def without_thumbnail(data: bytes, segments: list[Segment]) -> bytes:
     return data
 
 
-def with_images_moved(data: bytes, segments: list[Segment], size: int, growth: int) -> bytes:
-    """After the photo has become `size` bytes long, and `growth` more lie after the list."""
-    result = bytearray(data)
-    for image in listed_images(data, segments):
-        _, start = struct.unpack_from(f"{image.order}II", data, image.entry)
-        values = (image.size, (start + growth) % 2**32) if start else (size, 0)
+def with_trailer(photo: bytes, segments: list[Segment], trailer: bytes) -> bytes:
+    """The list of images is made to fit the photo's length."""
+    result, images = bytearray(photo), listed_images(photo, segments)
+    first = len(photo) + max(trailer.find(START + b"\xff"), 0)
+    for image in images:
+        size, start = struct.unpack_from(f"{image.order}II", photo, image.entry)
+        values = (
+            (size, (start + first - images[1].start) % 2**32)
+            if image.start and images[1:]
+            else (len(photo), 0)
+        )
         struct.pack_into(f"{image.order}II", result, image.entry, *values)
-    return bytes(result)
+    return bytes(result) + trailer

@@ -158,7 +158,9 @@ class _Reader:
             raise _broken(segment.start, "the frame header is broken")
         depth, height, width = struct.unpack_from(">BHH", body)
         rows = struct.iter_unpack("3B", body[6:])
-        components = [Component(name, *divmod(sampling, 16), q) for name, sampling, q in rows]
+        components = [
+            Component(name, sampling >> 4, sampling & 15, q) for name, sampling, q in rows
+        ]
         if depth == 12 and segment.marker != markers.BASELINE:
             raise _Unread("it is 12-bit JPEG, which vld does not read")
         if len(components) > 4:

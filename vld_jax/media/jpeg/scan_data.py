@@ -85,7 +85,7 @@ def _unstuff(
             at += 1
         if at == end:  # Any marker may have such bytes before it.
             return size - 1, count
-        code, at = np.int64(image[at]), at + 1
+        code, at = int(image[at]), at + 1
         if has_restarts and code & 0xF8 == RST:
             size -= 1
         elif code or at - start > 2:

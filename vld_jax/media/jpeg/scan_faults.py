@@ -94,11 +94,14 @@ def _block_faults(reading: ScanReading, layout: Layout) -> Iterator[ScanFault | 
     lasts = np.minimum(np.arange(interval, reading.count + interval, interval), reading.count) - 1
     lasts = lasts[: len(data.bounds) - 1]
     found: dict[int, ScanFault | Note] = {}
+    is_sequential = reading.coding.kind == SEQUENTIAL
     flawed = np.flatnonzero(verdicts[: lasts[-1] + 2])
     for mcu in flawed[np.unique(flawed // interval, return_index=True)[1][:_MOST_FAULTS]].tolist():
         reason, offset = BAD_BLOCK if verdicts[mcu] == BAD_CODE else TOO_FEW, reading.start_of(mcu)
         found[mcu // interval] = ScanFault(reason, data.offset(offset), mcu)
-        if mcu == reading.count - 1 and verdicts[mcu] == INCOMPLETE and _is_nearly_whole(reading):
+        if (
+            mcu == reading.count - 1 and verdicts[mcu] == INCOMPLETE and is_sequential
+        ):  # As webcams do
             found[mcu // interval] = Note(data.offset(offset), "the last block lacks a few bits")
     ends = reading.ends[lasts]
     left = data.bounds[1 : len(lasts) + 1] - ends
@@ -113,13 +116,6 @@ def _block_faults(reading: ScanReading, layout: Layout) -> Iterator[ScanFault | 
     if len(lasts) - 1 not in found and (is_odd[-1] or len(data.bounds) > len(lasts) + 2):
         yield from _after_the_end(reading, layout, len(lasts))
     yield from (found[number] for number in sorted(found))
-
-
-def _is_nearly_whole(reading: ScanReading) -> bool:
-    """Some webcams do not write their last byte. That MCU is then about as long as the others."""
-    usual = np.diff(reading.ends[-9:-1])
-    length = reading.ends[-1] - reading.start_of(reading.count - 1)
-    return reading.coding.kind == SEQUENTIAL and len(usual) > 0 and length >= usual.min() - 16
 
 
 def _after_the_end(

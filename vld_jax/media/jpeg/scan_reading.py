@@ -91,7 +91,10 @@ def read_through(
 
     The scan must be a first one. A last MCU that is incomplete is left out.
     """
-    reading, parts = ScanReading(data, coding, most, most, np.array([start, limit])), []
+    reading, parts = (
+        ScanReading(data, coding, most, most, np.array([start, limit])),
+        list[np.ndarray](),
+    )
     while reading.done < most and not (parts and reading.verdicts[reading.done - 1] > BAD_CODE):
         count = min(most - reading.done, max(reading.done // 2, 64))
         parts.append(np.zeros((count, len(coding.component_of), 64), np.int16))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from vld_jax.media.containers.faults import Fault
-from vld_jax.media.containers.formats import is_destroyed, read_parts
+from vld_jax.media.containers.formats import is_destroyed
 from vld_jax.media.containers.motion_photos import find_motion_video
 from vld_jax.media.containers.parts import Unread
 from vld_jax.media.containers.view import FileView
@@ -78,7 +78,7 @@ class _Inspection(VideoInspection):
     def tasks(self) -> Iterator[Task]:
         view = self.view
         if not begins_as_jpeg(view.peek(4)):
-            self.tally.add(next(read_parts(view, self.path.suffix)))
+            yield from super().tasks()  # They report that its beginning is destroyed.
         elif view.size > MAX_BYTES:
             self.tally.add(Unread(f"it is over the limit of {MAX_BYTES:,} bytes for a JPEG"))
         else:

@@ -36,7 +36,7 @@ def next_choice(found: Examination, index: int, fault: ScanFault, deadline: floa
     if is_short and search.bytes_between(0, search.count) < _MOST_BYTES:
         choice = search.best_between(0, search.count)
         return choice if choice and choice.gain > _LEAST_GAIN else None
-    choices, tried = [], list[int]()
+    choices, tried = list[Choice](), list[int]()
     for place in _places(found, index, fault, search, picture):
         if time.monotonic() > deadline or (choices and len(tried) > _ROUGH_ROWS):
             break

@@ -150,7 +150,7 @@ def _fields(data: bytes, headers: Headers, keeps_shape: bool) -> list[int]:
 
 
 def _symbols(headers: Headers) -> list[int]:
-    """Of the Huffman tables that the file brings. Those that are doubled or out of order come first."""
+    """Of the file's own Huffman tables. Those that are doubled or out of order come first."""
     ranked = []
     for table in {each for scan in headers.scans for each in scan.dc_tables + scan.ac_tables}:
         codes = list(table.codes())
@@ -182,7 +182,9 @@ def _begins_well(data: bytes, present: object) -> bool:
         end, layout = min(scan.end, scan.start + _FIRST_BYTES), scan_layout(headers, scan)
         own = unstuffed(data, scan.start, end, scan.restart_interval > 0)
         count = min(scan.restart_interval or layout.count, layout.count, 2048)
-        _, reading = read_through(own, coding_of(scan, layout), *own.bounds[:2].tolist(), count)
+        _, reading = read_through(
+            own, coding_of(scan, layout), int(own.bounds[0]), int(own.bounds[1]), count
+        )
         is_whole = len(own.restarts) or end == scan.end
         if reading.verdicts.any() or (is_whole and reading.count < count):
             return False

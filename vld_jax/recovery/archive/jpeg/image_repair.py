@@ -77,7 +77,7 @@ def _is_far_off(found: Examination) -> bool:
 
 
 def _faults(found: Examination) -> Iterator[tuple[_Place, int, ScanFault]]:
-    """Each with its scan. The AC scans of a component depend on each other, and so are one place."""
+    """Each with its scan. A component's AC scans depend on each other, and so are one place."""
     for index, (scan, examined) in enumerate(zip(found.headers.scans, found.scans, strict=False)):
         for fault in examined.faults:
             number = fault.mcu // (scan.restart_interval or examined.layout.count)

@@ -52,9 +52,8 @@ def best_before(
         return None
     start, high = max(low - layout.columns, 0), min(failure + 20, stop)
     around, costs = picture[start:high].copy(), []
-    for edit, first in survivors:
-        # Blocks before the first one are read again too, since the present reading may have spoilt them.
-        around[low - start :, 0, 1:] = window.blocks(edit, first)[: high - low, 1:]
+    for edit, _ in survivors:
+        around[low - start :, 0, 1:] = window.blocks(edit)[: high - low, 1:]
         costs.append(mcu_costs(around, layout, start, np.arange(low, high) - start).sum())
     best, *others = np.argsort(costs)
     (edit, first), margin = survivors[best], costs[others[0]] - costs[best] if others else np.inf
@@ -99,7 +98,7 @@ class _Window:
         passes = self._try(edits, firsts - self._low)
         return list(zip(edits[passes], firsts[passes].tolist(), strict=True))
 
-    def blocks(self, edit: np.ndarray, first: int) -> np.ndarray:
+    def blocks(self, edit: np.ndarray) -> np.ndarray:
         self._try(edit[None], np.zeros(1, np.int64))
         return self._blocks
 

@@ -122,8 +122,8 @@ class _Shape:
 
     def members(self, start: int) -> tuple[np.ndarray, np.ndarray]:
         """The MCUs, and the sign of the step at each."""
-        limits = self.limits(np.array(start))
-        top, bottom = np.arange(*limits[:2]), np.arange(*limits[2:])
+        limits = [int(each) for each in self.limits(np.array(start))]
+        top, bottom = np.arange(limits[0], limits[1]), np.arange(limits[2], limits[3])
         return np.concatenate([top, bottom]), np.repeat([1, -1], [len(top), len(bottom)])
 
     def peaks(self, leanings: np.ndarray) -> Iterator[int]:
@@ -157,11 +157,10 @@ def _measured(
     if mismatch.size < _LEAST_EDGES:
         return None
     gains, columns = _gains(mismatch, spread, step), layout.columns
-    others = mcus + np.where(mcus < 2 * columns, columns, -columns), mcus + columns
-    sides = [
-        along(np.where(each < layout.count, each, others[0]) % layout.count, signs)
-        for each in others
-    ]
+    is_thin = shape.interval <= 2 * columns  # One row further in lies its other edge.
+    others = [mcus - way * signs * columns for way in ((1,) if is_thin else (1, -1))]
+    others = [np.where((e >= columns) & (e < layout.count), e, 2 * mcus - e) for e in others]
+    sides = [along(np.clip(each, columns, layout.count - 1), signs) for each in others]
     expected = 0.6 * mismatch_cost(np.array(step), 1.3 * spread)
     parts = zip(np.array_split(gains, _PARTS), np.array_split(expected, _PARTS), strict=True)
     usual_cost = min(mismatch_cost(*each).mean() for each in sides)
@@ -177,7 +176,7 @@ def _measured(
         misfit=float(mismatch_cost(mismatch - step, spread).mean() - usual_cost),
         textured_share=float((luma[..., SPREAD].min(axis=0) > _TEXTURE).mean()),
         variation=float(np.ptp(np.percentile(luma[..., MEAN], (25, 75), axis=1), axis=0).min()),
-        is_strip=shape.interval <= 2 * columns or not columns <= start <= layout.count - columns,
+        is_strip=is_thin or not columns <= start <= layout.count - columns,
     )
 
 
@@ -199,7 +198,7 @@ def _best_start(
         totals = np.concatenate([[0], np.cumsum(gains.sum(axis=1))])
         return totals[high - low[0]] - totals[low - low[0]]
 
-    evidence = gain_between(*limits[:2], step) + gain_between(*limits[2:], -step)
+    evidence = gain_between(limits[0], limits[1], step) + gain_between(limits[2], limits[3], -step)
     best = int(np.where(abs(starts - near) <= columns, evidence, -np.inf).argmax())
     return int(starts[best]), float(evidence[best] - evidence[starts % columns == 0].max())
 

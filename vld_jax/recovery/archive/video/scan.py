@@ -142,6 +142,7 @@ def examine_batch(batch: list[Step], verdicts: Verdicts | None = None) -> list[S
 
 def size_of(step: Step) -> int:
     """The bytes of its picture."""
+    if isinstance(step, CheckedSample):
+        return len(step.sample.data)
     held = step.picture if isinstance(step, CheckedJpeg) else step
-    held = step.sample if isinstance(step, CheckedSample) else held
-    return len(held.data) if isinstance(held, Sample | JpegPicture) else 0
+    return len(held.data) if isinstance(held, JpegPicture) else 0

@@ -45,7 +45,7 @@ def with_headers(data: bytes, job: Job) -> Reheaded:
         headers = read_headers(own := markers.START + data[at:])
         if headers.scans and not headers.notes and headers.scans[-1].end >= stop - at:
             return Reheaded(own, True, "the file itself")
-    remnant = next((found for at in starts if (found := _segments_up_to(data, at, start))), [])
+    remnant = next(filter(None, (_segments_up_to(data, at, start) for at in starts)), [])
     if remnant:
         start += int.from_bytes(data[start : start + 2])
     fitting = []

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from vld_jax.media.containers.faults import FaultKind
-from vld_jax.media.jpeg.embedded import with_images_moved, without_thumbnail
+from vld_jax.media.jpeg.embedded import with_trailer, without_thumbnail
 from vld_jax.media.jpeg.headers import STRAY_BYTES, Headers, read_headers
-from vld_jax.media.jpeg.markers import APP2, START
+from vld_jax.media.jpeg.markers import START
 from vld_jax.media.jpeg.writing import encode
 from vld_jax.recovery.archive.jpeg.examining import Examination, examine
 from vld_jax.recovery.archive.jpeg.pictures import THUMBNAIL, CheckedJpeg, check_photo
@@ -54,18 +54,7 @@ def _rebuilt_photo(found: Examination, job: Job) -> bytes:
     if any(each.kind is FaultKind.CUT_OFF for each in found.faults):
         result.lost.append("its end, where it is cut off")
     photo = encode(rebuilt.mcus, rebuilt.layout, frame.height, frame.width, metadata)
-    if not end:
-        return photo
-    segments = read_headers(photo).segments
-    lists = [_list_offset(found.data, found.headers), _list_offset(photo, read_headers(photo))]
-    growth = (len(photo) - lists[1]) - (end - lists[0])
-    return with_images_moved(photo, segments, len(photo), growth) + found.data[end:]
-
-
-def _list_offset(data: bytes, headers: Headers) -> int:
-    """Of the segment that lists the further images."""
-    own = (e for e in headers.segments if e.marker == APP2 and data.startswith(b"MPF\0", e.body))
-    return next((each.start for each in own), 0)
+    return with_trailer(photo, read_headers(photo).segments, found.data[end:]) if end else photo
 
 
 def _lacks_headers(found: Examination) -> bool:

@@ -9,7 +9,7 @@ from vld_jax.recovery.archive.salvage.jpeg.sequence import SHORT_INTERVAL, Seque
 _GOOD_COST = 2.2  # Of an edge between two intact MCUs, at most, on average
 _SAFETY = 1  # MCUs
 _ROUGH_ROWS, _MOST_ROWS = 6, 40
-_CLEAR_EVIDENCE = 12
+_CLEAR_EVIDENCE = 5
 
 
 def intact_runs(sequence: Sequence, fit: Fit, interval: int, seams: list[int]) -> list[range]:
@@ -67,7 +67,7 @@ def _has_slipped(fit: Fit, place: int, before: int, after: int) -> bool:
     if upper.max() + lower.max() - (upper + lower).max() > _CLEAR_EVIDENCE:
         return True
     overlaps = fit.overlap_evidence(place - 4, place + 4, before - 4, after - 4)
-    return bool(overlaps.max() - overlaps[8:9].sum() > 2 * _CLEAR_EVIDENCE)
+    return bool(overlaps.max() - overlaps[8:9].sum() > 5 * _CLEAR_EVIDENCE)
 
 
 def _end_before(fit: Fit, start: int, latest: int) -> int:

@@ -1,4 +1,4 @@
-"""All the MCUs that a damaged scan's data gives, one after the other, and which are surely wrong."""
+"""All the MCUs that a damaged scan gives, one after the other, and which are surely wrong."""
 
 import dataclasses
 import re
@@ -36,67 +36,57 @@ class Sequence:
 def read_sequence(image: bytes, scan: Scan, layout: Layout) -> Sequence:
     """The scan must be a first one. Reading begins anew at each restart, and after a blank."""
     data, coding = scan_data(image, scan), coding_of(scan, layout)
-    blanks = _blanks(image, scan, data, coding)
+    blanks, interval = _blanks(image, scan, data, coding), scan.restart_interval
+    is_short = 0 < interval <= SHORT_INTERVAL
+    is_short &= len(data.bounds) * interval <= 2 * layout.count + _SPARE_MCUS
+    read = _read_short_intervals if is_short else _read_pieces
+    sequence = read(data, coding, layout, interval, blanks)
+    strays = np.searchsorted(sequence.offsets, data.strays[:, 0], "right")
+    sequence.is_flawed[strays[strays < len(sequence)]] = True
+    return dataclasses.replace(sequence, ends_well=sequence.ends_well and scan.end < len(image))
+
+
+def _read_pieces(
+    data: ScanData, coding: Coding, layout: Layout, interval: int, blanks: np.ndarray
+) -> Sequence:
+    """Each gives as many MCUs as its bytes hold."""
     starts = np.sort(np.append(data.bounds[:-1], blanks[:, 1]))
     stops = np.sort(np.append(data.bounds[1:], blanks[:, 0]))
     numbers = np.full(len(starts), NO_RESTART)
     numbers[np.searchsorted(starts, data.bounds[1:-1])] = data.restarts[:, 3] - RST
-    interval = scan.restart_interval
-    if 0 < interval <= SHORT_INTERVAL and len(starts) * interval <= 2 * layout.count + _SPARE_MCUS:
-        mcus, ends, is_flawed, firsts = _short_intervals(data, coding, layout, interval, blanks)
-        restarts = np.full(len(mcus), NO_RESTART)
-        restarts[firsts[1:]] = data.restarts[:, 3] - RST
-        is_miscounted, ends_well = np.zeros(len(mcus), bool), not is_flawed[-1]
-        # Only the last interval may be shorter, and its length is known.
-        spare = -layout.count % interval if scan.end < len(image) else 0
-        is_flawed[firsts[-1] :] &= not _ends_at(data, ends[len(ends) - spare - 1])
-        keep = slice(len(mcus) - spare)
-        ends_well = scan.end < len(image) and not is_flawed[keep][-1]
-        mcus, ends, is_flawed, is_miscounted, restarts = (
-            e[keep] for e in (mcus, ends, is_flawed, is_miscounted, restarts)
-        )
-    else:
-        parts, room = [], 2 * layout.count + _SPARE_MCUS
-        for start, stop, number in list(zip(starts.tolist(), stops.tolist(), numbers, strict=True))[
-            : _MOST_DAMAGED_PIECES + layout.rows
-        ]:
-            own, reading = read_through(data, coding, start, max(stop, start), max(room, 1))
-            flawed, miscounted = reading.verdicts > 0, np.zeros(len(own), bool)
-            marks = np.full(len(own), NO_RESTART)
-            marks[:1] = number
-            flawed[:1] |= number == NO_RESTART and bool(parts)
-            flawed[-1:] |= stop in blanks[:, 0]
-            miscounted[-1:] = len(own) != interval and stop != stops[-1]
-            parts.append((own, reading.ends, flawed, miscounted, marks))
-            room -= len(own)
-        mcus, ends, is_flawed, is_miscounted, restarts = map(
-            np.concatenate, zip(*parts, strict=True)
-        )
-        ends_well = scan.end < len(image) and len(ends) > 0 and stops[-1] - ends[-1] < 64
-    strays = np.searchsorted(ends, 8 * data.strays[:, 1] - 16, "right")
-    is_flawed[strays[strays < len(ends)]] = True
-    return Sequence(
-        mcus, data.offsets(ends >> 3), is_flawed, is_miscounted, restarts, bool(ends_well)
-    )
+    pieces, room = list[tuple[np.ndarray, ...]](), 2 * layout.count + _SPARE_MCUS
+    for at in range(min(len(starts), _MOST_DAMAGED_PIECES + layout.rows)):
+        start, stop = int(starts[at]), int(max(stops[at], starts[at]))
+        mcus, reading = read_through(data, coding, start, stop, max(room, 1))
+        is_flawed, is_miscounted = reading.verdicts > 0, np.zeros(len(mcus), bool)
+        is_flawed[:1] |= at > 0 and numbers[at] == NO_RESTART
+        is_flawed[-1:] |= stop in blanks[:, 0]
+        is_miscounted[-1:] = len(mcus) != interval and at < len(starts) - 1
+        restarts = np.where(np.arange(len(mcus)), NO_RESTART, numbers[at])
+        pieces.append((mcus, reading.ends, is_flawed, is_miscounted, restarts))
+        room -= len(mcus)
+    mcus, ends, is_flawed, is_miscounted, restarts = map(np.concatenate, zip(*pieces, strict=True))
+    ends_well = len(ends) > 0 and bool(stops[-1] - ends[-1] < 64)
+    return Sequence(mcus, data.offsets(ends >> 3), is_flawed, is_miscounted, restarts, ends_well)
 
 
-def _ends_at(data: ScanData, position: int) -> bool:
-    return 0 <= data.bounds[-1] - position < 8
-
-
-def _short_intervals(
+def _read_short_intervals(
     data: ScanData, coding: Coding, layout: Layout, interval: int, blanks: np.ndarray
-) -> tuple[np.ndarray, ...]:
+) -> Sequence:
     """Each gives its full count of MCUs, which are all flawed unless it ends exactly."""
-    bounds = data.bounds
-    reading = ScanReading(data, coding, interval, (len(bounds) - 1) * interval)
-    reading.read(mcus := layout.zeros(reading.count), in_order(mcus))
-    is_flawed = reading.verdicts.reshape(-1, interval).any(axis=1)
-    left = bounds[1:] - reading.ends[interval - 1 :: interval]
+    bounds, spare = data.bounds, -layout.count % interval  # The last one may be shorter.
+    count = (len(bounds) - 1) * interval - spare
+    reading, firsts = ScanReading(data, coding, interval, count), np.arange(0, count, interval)
+    reading.read(mcus := layout.zeros(count), in_order(mcus))
+    left = bounds[1:] - reading.ends[np.minimum(firsts + interval, count) - 1]
+    is_flawed = np.maximum.reduceat(reading.verdicts, firsts) > 0
     is_flawed |= left >= max(8, np.percentile(left, 90) + 1)
     is_flawed[np.minimum(np.searchsorted(bounds, blanks[:, 0], "right") - 1, len(left) - 1)] = True
     is_flawed[1:-1] |= np.diff(data.restarts[:, 3]) % 8 != 1
-    return mcus, reading.ends, is_flawed.repeat(interval), np.arange(0, len(mcus), interval)
+    restarts = np.full(count, NO_RESTART)
+    restarts[firsts[1:]] = data.restarts[:, 3] - RST
+    offsets, flawed_mcus = data.offsets(reading.ends >> 3), is_flawed.repeat(interval)[:count]
+    return Sequence(mcus, offsets, flawed_mcus, np.zeros(count, bool), restarts, not is_flawed[-1])
 
 
 def _blanks(image: bytes, scan: Scan, data: ScanData, coding: Coding) -> np.ndarray:
