@@ -50,6 +50,8 @@ def jit(signature: Any = None, **options: Any) -> Callable[[Callable[..., Any]],
         if _has_known_insides():
             _enable_caching(compiled)
             compiled._cache._cache_file._source_stamp = _stamp(function.__module__)
+            if options.get("_nrt") is False:  # It needs no run-time support.
+                compiled._cache.load_overload = functools.partial(_load_quickly, compiled._cache)
         if signature:
             compiled.compile(signature)
             compiled.disable_compile()
@@ -118,7 +120,6 @@ def typed(function: Function, *, inline: bool = False) -> Function:
 
     if _has_known_insides():
         compile_into_callers(compiled, signature_for)
-        compiled._cache.load_overload = functools.partial(_load_quickly, compiled._cache)
     else:
         compiled.get_call_template = template_for_annotations
     return compiled

@@ -25,7 +25,10 @@ def core_count() -> int:
 
 
 def ordered_map(
-    function: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    workers: int | None = None,
+    waiting: int = 1,
 ) -> Iterator[Result]:
     """`map` on threads, with few results waiting. FFmpeg, NumPy and Numba release the GIL."""
     workers = workers or core_count()
@@ -37,7 +40,7 @@ def ordered_map(
     try:
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) > workers + 1:
+            if len(pending) > workers + waiting:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

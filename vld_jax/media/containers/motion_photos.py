@@ -9,7 +9,7 @@ from vld_jax.media.containers.parts import Part
 from vld_jax.media.containers.view import CHUNK_BYTES, FileView
 
 _METADATA_BYTES = 2**18
-_NAMED_IN_METADATA = re.compile(rb"MotionPhoto|MicroVideo")
+_NAMES = b"MotionPhoto", b"MicroVideo"
 _SAMSUNG_TRAILER = b"SEFT"
 _FIRST_BOX = re.compile(rb"(?s)\0\0\0[\x10-\x40]ftyp[ -~]{4}")
 
@@ -19,7 +19,8 @@ def find_motion_video(view: FileView, head: bytes) -> int | None:
     if not head.startswith(b"\xff\xd8\xff"):
         return None
     is_samsung = view.read(view.size - 4, 4) == _SAMSUNG_TRAILER
-    if not is_samsung and not _NAMED_IN_METADATA.search(view.read(0, _METADATA_BYTES)):
+    metadata = view.read(0, _METADATA_BYTES)
+    if not is_samsung and not any(each in metadata for each in _NAMES):
         return None
     for at in range(0, view.size, CHUNK_BYTES):
         for match in _FIRST_BOX.finditer(view.read(at, CHUNK_BYTES + 12)):

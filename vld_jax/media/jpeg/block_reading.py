@@ -6,7 +6,7 @@ that the position lies inside the data, whose padding then covers the block.
 
 import numpy as np
 
-from vld_jax.media.jpeg.huffman import END_OF_BLOCK, INVALID, entry_for, peek, value_of
+from vld_jax.media.jpeg.huffman import END_OF_BLOCK, INVALID, entry_for, move_of, peek, value_of
 from vld_jax.media.jpeg.standard_tables import ZIGZAG
 from vld_jax.support.compiling import jit
 
@@ -19,7 +19,7 @@ def read_dc(data: np.ndarray, position: int, table: np.ndarray) -> tuple[int, bo
     """It also returns the difference from the block before."""
     bits = peek(data, position)
     entry = entry_for(table, bits)
-    is_valid = entry >> 20 != INVALID
+    is_valid = move_of(entry) != INVALID
     return position + (entry & 63), is_valid, value_of(entry, bits) if is_valid else 0
 
 
@@ -33,7 +33,7 @@ def read_ac(
     while at < 63:
         # The look-up uses bits that are at hand, so it need not wait for the next load.
         entry = entry_for(table, ahead)
-        at += entry >> 20
+        at += move_of(entry)
         block[_PLACES[np.uint64(at)]] = value_of(entry, bits)
         position += entry & 63
         ahead, bits = bits << (entry & 63), peek(data, position)
@@ -62,10 +62,10 @@ def read_band(
         bits = peek(data, position)
         entry = entry_for(table, bits)
         position += entry & 63
-        if entry >> 20 == END_OF_BLOCK:
+        if move_of(entry) == END_OF_BLOCK:
             position, count = _run_of_blocks(data, position, entry)
             return position, True, count - 1
-        at += entry >> 20
+        at += move_of(entry)
         if at > band[1]:
             return position, at < INVALID and not entry & 0xF00, 0
         block[_PLACES[np.uint64(at)]] = value_of(entry, bits) << band[2]
@@ -89,9 +89,9 @@ def refine_band(
             bits = peek(data, position)
             entry = entry_for(table, bits)
             position += entry & 63
-            if entry >> 20 == INVALID or entry & 0xE00:
+            if move_of(entry) == INVALID or entry & 0xE00:
                 return position, False, 0
-            if entry >> 20 == END_OF_BLOCK:
+            if move_of(entry) == END_OF_BLOCK:
                 position, ended = _run_of_blocks(data, position, entry)
             else:
                 zeros, value = entry >> 16 & 15, value_of(entry, bits) * step

@@ -65,4 +65,6 @@ def is_out_of_range(edges: np.ndarray, layout: Layout) -> np.ndarray:
     rounding = np.minimum(np.linalg.norm(layout.steps, axis=1) / 2, 1024)
     overshoot = 1.3  # mozjpeg codes white as whiter than white, so that text does not ring.
     limits = np.square(overshoot * 1024 + rounding[layout.component_of])
+    if edges[..., ENERGY].max() <= limits.min():  # This is far quicker.
+        return np.zeros(len(edges), bool)
     return (edges[..., ENERGY] > limits).any(axis=1)

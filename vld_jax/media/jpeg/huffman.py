@@ -8,10 +8,10 @@ import numpy as np
 
 from vld_jax.support.compiling import jit
 
-QUICK_BITS = 10  # The table of these first bits stays in the processor's nearest cache.
+QUICK_BITS = 12  # The table of these first bits stays in the processor's nearest cache.
 _QUICK = 2**QUICK_BITS
 # An entry holds, from its lowest bits up: the bits of the code and its value together, the bits of
-# the value, the symbol's run, and how far it moves on in the block.
+# the value, the symbol's run, how far it moves on in the block, and a mask for the value.
 END_OF_BLOCK, INVALID = 128, 256  # Moves
 _NO_CODE = 16 | INVALID << 20
 PADDING_BYTES = 512  # After the data. It is more than a block can take.
@@ -40,7 +40,7 @@ class HuffmanTable(NamedTuple):
 @functools.lru_cache(maxsize=32)
 def lookup(content: bytes, is_dc: bool, has_runs_of_blocks: bool = False) -> np.ndarray:
     """The entries for the next `QUICK_BITS` bits, where 0 means more, and then those for 16."""
-    table = np.full(_QUICK + 2**16, _NO_CODE, np.int32)
+    table = np.full(_QUICK + 2**16, _NO_CODE, np.int64)
     table[:_QUICK] = 0
     for symbol, code, length in HuffmanTable(content, None).codes():
         run, size = divmod(symbol, 16)
@@ -50,7 +50,7 @@ def lookup(content: bytes, is_dc: bool, has_runs_of_blocks: bool = False) -> np.
             move = INVALID if size > 11 else run + 1
         else:
             move = END_OF_BLOCK if has_runs_of_blocks or not run else INVALID
-        entry = length + size | size << 8 | run << 16 | move << 20
+        entry = length + size | size << 8 | run << 16 | move << 20 | (1 << size) - 1 << 32
         first, spare = (0, QUICK_BITS - length) if length <= QUICK_BITS else (_QUICK, 16 - length)
         table[first + (code << spare) : first + (code + 1 << spare)] = entry
     return table
@@ -70,12 +70,17 @@ def entry_for(table: np.ndarray, bits: int) -> int:
     entry = table[np.uint64(bits) >> np.uint64(64 - QUICK_BITS)]
     if not entry:
         entry = table[np.uint64(_QUICK) + (np.uint64(bits) >> np.uint64(48))]
-    return np.int64(entry)  # type: ignore[return-value]
+    return entry
 
 
 @jit(forceinline=True, _nrt=False)
 def value_of(entry: int, bits: int) -> int:
     """The signed value that follows the code."""
-    mask = (1 << (entry >> 8 & 15)) - 1
+    mask = entry >> 32
     value = bits >> (64 - (entry & 63)) & mask
-    return value - (mask if value <= mask >> 1 else 0)
+    return value - (mask if 2 * value <= mask else 0)
+
+
+@jit(forceinline=True, _nrt=False)
+def move_of(entry: int) -> int:
+    return entry >> 20 & 0xFFF

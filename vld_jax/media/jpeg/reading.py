@@ -8,9 +8,17 @@ from vld_jax.media.jpeg.edges import edges_of, summarise, summary_weights
 from vld_jax.media.jpeg.headers import Headers, Scan
 from vld_jax.media.jpeg.layout import Layout, frame_layout, scan_indices, scan_layout
 from vld_jax.media.jpeg.scan_data import scan_data
-from vld_jax.media.jpeg.scan_reading import ScanReading, coding_of, in_order
+from vld_jax.media.jpeg.scan_reading import (
+    STATE_SIZE,
+    Coding,
+    ScanReading,
+    coding_of,
+    in_order,
+    read_mcus,
+)
+from vld_jax.support.compiling import jit
 
-_BLOCKS_AT_ONCE = 4096  # They stay in the processor's cache.
+_BLOCKS_AT_ONCE = 2048  # They stay in the processor's cache.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -54,11 +62,35 @@ def _could_hold_its_blocks(reading: ScanReading, scan: Scan) -> bool:
 
 def _read_edges(reading: ScanReading, layout: Layout) -> np.ndarray:
     mcus = layout.zeros(_BLOCKS_AT_ONCE // len(layout.blocks))
-    indices, weights = in_order(mcus), summary_weights(layout)
     edges = np.empty((layout.count, len(layout.blocks), 5), np.float32)
-    for start in range(0, layout.count, len(mcus)):
-        part = edges[start : start + len(mcus)]
-        mcus.fill(0)
-        reading.read(mcus, indices[: len(part)])
-        summarise(mcus[: len(part)], weights, part)
+    source = reading.data.data, reading.bounds, reading.interval, reading.coding
+    results = reading.ends, reading.carried, reading.verdicts
+    scratch = np.zeros(STATE_SIZE, np.int64), mcus, mcus.reshape(-1, 64), in_order(mcus)
+    _read_and_summarise(*source, *scratch, summary_weights(layout), edges, *results)
+    reading.done = layout.count
     return edges
+
+
+@jit(_nrt=False)
+def _read_and_summarise(
+    data: np.ndarray,
+    bounds: np.ndarray,
+    interval: int,
+    coding: Coding,
+    state: np.ndarray,
+    mcus: np.ndarray,
+    blocks: np.ndarray,
+    indices: np.ndarray,
+    weights: np.ndarray,
+    edges: np.ndarray,
+    ends: np.ndarray,
+    carried: np.ndarray,
+    verdicts: np.ndarray,
+) -> None:
+    """One call, so that threads need not take turns with the interpreter's lock."""
+    for start in range(0, len(edges), len(mcus)):
+        count = min(len(mcus), len(edges) - start)
+        blocks.fill(0)
+        results = ends[start:], carried[start:], verdicts[start:]
+        read_mcus(data, bounds, interval, start, coding, state, blocks, indices[:count], *results)
+        summarise(mcus[:count], weights, edges[start:])

@@ -11,6 +11,7 @@ from vld_jax.media.jpeg.markers import RST
 from vld_jax.support.compiling import jit
 
 LEAD_BYTES = 1  # Before the data, so that a trial can insert a byte
+_STRIDE = 32
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -63,11 +64,11 @@ def scan_data(image: bytes, scan: Scan) -> ScanData:
 
 def unstuffed(image: bytes, start: int, end: int, has_restarts: bool) -> ScanData:
     data = np.empty(LEAD_BYTES + end - start + PADDING_BYTES, np.uint8)
-    escapes = np.empty(((end - start + 1) // 2, 4), np.int64)  # Only what is used takes memory.
     stuffed = np.frombuffer(image, np.uint8)[:end]
+    escapes = np.empty((np.count_nonzero(stuffed[start:] == 0xFF), 4), np.int64)
     size, count = _unstuff(stuffed, start, has_restarts, data, escapes)
     data[size:] = 0
-    return ScanData(data, size, start, escapes[:count].copy(), has_restarts)
+    return ScanData(data, size, start, escapes[:count], has_restarts)
 
 
 @jit(_nrt=False)
@@ -76,6 +77,12 @@ def _unstuff(
 ) -> tuple[int, int]:
     size, count, end = LEAD_BYTES, 0, len(image)
     while at < end:
+        if at + _STRIDE <= end and _copy_without_escape(image, at, data, size):
+            at, size = at + _STRIDE, size + _STRIDE
+            continue
+        while at + 1 < end and image[np.uint64(at)] != 0xFF:
+            data[np.uint64(size)] = image[np.uint64(at)]
+            at, size = at + 1, size + 1
         byte = data[np.uint64(size)] = image[np.uint64(at)]
         at, size = at + 1, size + 1
         if byte != 0xFF:
@@ -96,3 +103,14 @@ def _unstuff(
         row = escapes[count]
         row[0], row[1], row[2], row[3], count = start, size, at, code, count + 1
     return size, count
+
+
+@jit(_nrt=False, forceinline=True)
+def _copy_without_escape(image: np.ndarray, at: int, data: np.ndarray, size: int) -> bool:
+    """It compiles to a few vector instructions."""
+    escapes = 0
+    for index in range(_STRIDE):
+        escapes += image[np.uint64(at + index)] == 0xFF
+    for index in range(_STRIDE):
+        data[np.uint64(size + index)] = image[np.uint64(at + index)]
+    return not escapes

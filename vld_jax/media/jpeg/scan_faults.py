@@ -141,7 +141,7 @@ def _after_the_end(
 def zeros_are_flat(coding: Coding) -> bool:
     """Whether an encoder could write a long run of zeros."""
     kind, _, tables, _ = coding
-    return kind != SEQUENTIAL or bool((tables[:, 1, 0] >> 20 == END_OF_BLOCK).any())
+    return kind != SEQUENTIAL or bool((tables[:, 1, 0] >> 20 & 0xFFF == END_OF_BLOCK).any())
 
 
 def _zeroed(image: bytes, scan: Scan, reading: ScanReading) -> Iterator[ScanFault]:

@@ -45,7 +45,7 @@ def _lookups(dc: tuple[bytes, ...], ac: tuple[bytes, ...], is_progressive: bool)
     first = [lookup(each, True) for each in dc]
     second = [lookup(each, False, is_progressive) for each in ac]
     pairs = list(zip(first or second, second or first, strict=True))
-    return np.array(pairs) if pairs else np.zeros((4, 2, 1), np.int32)
+    return np.array(pairs) if pairs else np.zeros((4, 2, 1), np.int64)
 
 
 @dataclasses.dataclass(eq=False)
@@ -73,7 +73,7 @@ class ScanReading:
         part = slice(self.done, self.done + len(indices))
         results = self.ends[part], self.carried[part], self.verdicts[part]
         source = self.data.data, self.bounds, self.interval, self.done
-        _read_mcus(*source, self.coding, self._state, blocks.reshape(-1, 64), indices, *results)
+        read_mcus(*source, self.coding, self._state, blocks.reshape(-1, 64), indices, *results)
         self.done = part.stop
 
     def start_of(self, mcu: int) -> int:
@@ -111,7 +111,7 @@ def in_order(mcus: np.ndarray) -> np.ndarray:
 
 
 @jit(_nrt=False)
-def _read_mcus(
+def read_mcus(
     data: np.ndarray,
     bounds: np.ndarray,
     interval: int,

@@ -26,7 +26,7 @@ from vld_jax.recovery.archive.formats import format_of
 from vld_jax.recovery.archive.remembering import Memory, Remembered
 from vld_jax.recovery.archive.state import State
 from vld_jax.support.console import byte_progress
-from vld_jax.support.cores import ordered_map
+from vld_jax.support.cores import core_count, ordered_map
 from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike
 
@@ -84,7 +84,9 @@ def check_each(
         byte_progress("checking") as advance,
     ):
         work = (each for path in ahead for each in _work_on(path, memory, options.decode))
-        for outcome in ordered_map(lambda each: each() if callable(each) else each, work):
+        # A file gives at least two items, and a small one must not wait for a large one.
+        waiting = 5 * core_count()
+        for outcome in ordered_map(lambda e: e() if callable(e) else e, work, waiting=waiting):
             if callable(outcome):
                 advance(outcome())
             else:

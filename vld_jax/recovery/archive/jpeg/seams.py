@@ -12,8 +12,10 @@ import numpy as np
 
 from vld_jax.media.jpeg.edges import BOTTOM, MEAN, SPREAD, TOP, least_spread
 from vld_jax.media.jpeg.layout import Layout
+from vld_jax.support.compiling import jit
 
-_LEAST_PEAK = 4.0  # In standard deviations, for a place to be looked at closely
+_DEVIATION = 0.45  # Of one edge's leaning
+_LEAST_PEAK = 5.0  # In standard deviations, for a place to be looked at closely
 _MOST_PEAKS = 6  # Of one component
 _LEAST_EDGES, _PARTS = 12, 6
 _LEAST_STEP = 1.2  # Levels. Less does no visible harm.
@@ -63,14 +65,12 @@ class TopEdges:
         self._edges, self._columns = edges, layout.columns
         self._own = np.flatnonzero(layout.blocks[:, 1] < 0)
         self._above, self.component_of = layout.blocks[self._own, 1], layout.component_of[self._own]
-        self.mismatch = np.zeros((len(edges), len(self._own)), np.float32)
-        self.spread = np.full_like(self.mismatch, 1e6)
-        upper, lower = edges[: -layout.columns], edges[layout.columns :]
+        self.mismatch, self.spread = np.empty((2, len(edges), len(self._own)), np.float32)
+        # For each component, how far the edges before each MCU lean one way in all
+        self.leanings = np.zeros((len(layout.components), len(edges) + 1))
         least = 2 * least_spread(layout.steps)[self.component_of]
-        for at, (block, other) in enumerate(zip(self._own, self._above, strict=True)):
-            self.mismatch[layout.columns :, at] = lower[:, block, TOP] - upper[:, other, BOTTOM]
-            spread = lower[:, block, SPREAD] + upper[:, other, SPREAD]
-            self.spread[layout.columns :, at] = spread + least[at]
+        pairs = np.c_[self._own, self._above, self.component_of]
+        _compare(edges, pairs, least, layout.columns, self.mismatch, self.spread, self.leanings)
 
     def luma_sides(self, mcus: np.ndarray) -> np.ndarray:
         """The luma blocks above these edges, and those below."""
@@ -79,17 +79,51 @@ class TopEdges:
         return np.stack([above, self._edges[mcus][:, self._own[is_luma]]]).reshape(2, -1, 5)
 
 
+@jit(_nrt=False, fastmath=True, error_model="numpy")
+def _compare(
+    edges: np.ndarray,
+    pairs: np.ndarray,
+    least: np.ndarray,
+    columns: int,
+    mismatches: np.ndarray,
+    spreads: np.ndarray,
+    leanings: np.ndarray,
+) -> None:
+    for mcu in range(len(edges)):
+        for component in range(len(leanings)):
+            leanings[component, mcu + 1] = leanings[component, mcu]
+        for at in range(len(pairs)):
+            mismatch, spread = np.float32(0), np.float32(1e6)
+            if mcu >= columns:
+                lower, upper = edges[mcu, pairs[at, 0]], edges[mcu - columns, pairs[at, 1]]
+                mismatch = lower[TOP] - upper[BOTTOM]
+                spread = lower[SPREAD] + upper[SPREAD] + least[at]
+            mismatches[mcu, at], spreads[mcu, at] = mismatch, spread
+            leanings[pairs[at, 2], mcu + 1] += mismatch / (abs(mismatch) + spread)
+
+
+@jit(_nrt=False, fastmath=True, error_model="numpy")
+def _heights(totals: np.ndarray, columns: int, interval: int, heights: np.ndarray) -> None:
+    """For a region that begins at each MCU, how far its edges lean, over the root of their number."""
+    count, end = len(heights), 0
+    for start in range(count):
+        end += interval * (start == end)
+        top = max(start, columns), max(min(end, start + columns, count), columns)
+        bottom = min(max(end, start + columns), count), min(end + columns, count)
+        lean = totals[top[1]] - totals[top[0]] - totals[bottom[1]] + totals[bottom[0]]
+        heights[start] = abs(lean) / np.sqrt(max(top[1] - top[0] + bottom[1] - bottom[0], 1))
+
+
 def find_seams(edges: np.ndarray, layout: Layout, interval: int) -> list[Seam]:
     """All that are worth a thought, in the order of the scan."""
     if layout.rows < 3:
         return []
     top = TopEdges(edges, layout)
-    leanings = top.mismatch / (abs(top.mismatch) + top.spread)
     shape = _Shape(layout, interval)
     seams = [
         seam
         for component in range(len(layout.components))
-        for peak in shape.peaks(leanings[:, top.component_of == component])
+        for peak in shape.peaks(top.leanings[component], layout.components[component].across)
         if (seam := _measured(top, shape, layout, component, peak))
     ]
     return sorted(dict.fromkeys(seams), key=lambda each: each.mcu)
@@ -100,8 +134,6 @@ class _Shape:
 
     def __init__(self, layout: Layout, interval: int) -> None:
         self.columns, self.count, self.interval = layout.columns, layout.count, interval
-        self._all = self.limits(np.arange(layout.count))
-        self._root_length = np.sqrt(np.maximum(self.sums(None, self._all), 1))
 
     def limits(self, starts: np.ndarray) -> tuple[np.ndarray, ...]:
         ends, row_later = (starts // self.interval + 1) * self.interval, starts + self.columns
@@ -111,14 +143,7 @@ class _Shape:
             np.maximum(ends, row_later),
             ends + self.columns,
         )
-        return tuple(np.clip(each, self.columns, self.count) for each in limits)
-
-    def sums(self, values: np.ndarray | None, limits: tuple[np.ndarray, ...]) -> np.ndarray:
-        """The top's less the bottom's. With no values, the number of MCUs in both."""
-        if values is None:
-            return limits[1] - limits[0] + limits[3] - limits[2]
-        totals = np.concatenate([[0], np.cumsum(values)])
-        return totals[limits[1]] - totals[limits[0]] - totals[limits[3]] + totals[limits[2]]
+        return tuple(np.minimum(np.maximum(each, self.columns), self.count) for each in limits)
 
     def members(self, start: int) -> tuple[np.ndarray, np.ndarray]:
         """The MCUs, and the sign of the step at each."""
@@ -126,12 +151,13 @@ class _Shape:
         top, bottom = np.arange(limits[0], limits[1]), np.arange(limits[2], limits[3])
         return np.concatenate([top, bottom]), np.repeat([1, -1], [len(top), len(bottom)])
 
-    def peaks(self, leanings: np.ndarray) -> Iterator[int]:
-        deviation = 0.45 * leanings.shape[1] ** 0.5
-        heights = abs(self.sums(leanings @ np.ones(leanings.shape[1], np.float32), self._all))
-        heights /= self._root_length * deviation
+    def peaks(self, leanings: np.ndarray, blocks_across: int) -> Iterator[int]:
+        _heights(leanings, self.columns, self.interval, heights := np.empty(self.count, np.float32))
         for _ in range(_MOST_PEAKS):
-            if heights[peak := int(heights.argmax())] < _LEAST_PEAK:
+            if (
+                heights[peak := int(heights.argmax())]
+                < _LEAST_PEAK * _DEVIATION * blocks_across**0.5
+            ):
                 return
             yield peak
             heights[max(peak - self.columns, 0) : peak + self.columns] = 0

@@ -14,7 +14,7 @@ from vld_jax.recovery.archive.jpeg.thumbnail import correlation, mean_levels, th
 
 _SCALED = np.array([scaled_quantisation(e, q) for e in QUANTISATION for q in range(1, 101)])
 _OUTLIER = 2.5  # Times the largest of its neighbours in the table, or under the smallest
-_MOST_STEEP = 8  # One outlier makes four steep steps.
+_MOST_STEEP = 8  # One outlier makes four steep steps. With many, a table is rough by design.
 _LEAST_BLOCKS = 400
 _LEAST_VALUES = 30  # That are not zero, for a coefficient's size to be known
 _NEIGHBOURS = [
@@ -70,13 +70,13 @@ def quantisation_flaws(
                 yield _flaw(flip, "a quantisation table has a wrong bit")
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=256)
 def _odd_entries(content: bytes, known: tuple[bytes, ...]) -> list[tuple[int, int, bool]]:
     """Each one's place, the value one bit away that would fit, and whether a known table has it."""
     if len(content) != 64:
         return []
     own = np.frombuffer(content, np.uint8).astype(int)
-    references = np.array([*_SCALED, *(list(each) for each in known)])
+    references = np.vstack([_SCALED, *(np.frombuffer(each, np.uint8) for each in known)])
     differences = (references != own).sum(axis=1)
     if not differences.min():
         return []
@@ -85,7 +85,7 @@ def _odd_entries(content: bytes, known: tuple[bytes, ...]) -> list[tuple[int, in
         if reference[place] and int(reference[place] ^ own[place]).bit_count() == 1:
             return [(place, int(reference[place]), True)]
     by_rows = np.maximum(own[np.argsort(ZIGZAG)], 1)
-    if np.count_nonzero(_steepness(by_rows) > _OUTLIER) > _MOST_STEEP:  # It is rough by design.
+    if not 0 < np.count_nonzero(_steepness(by_rows) > _OUTLIER) + (0 in own) <= _MOST_STEEP:
         return []
     found = []
     for place, value in enumerate(own.tolist()):
