@@ -49,6 +49,8 @@ def split_sized(data: bytes, shortest: int, between: int = 0) -> tuple[bytes, ..
     nals: list[bytes] = []
     position = 0
     while position < len(data):
+        if nals and not any(data[position:]):  # Some cameras pad the packet with zeros.
+            break
         position += between * bool(nals)
         size = int.from_bytes(data[position : position + 2])
         nals.append(data[position + 2 : position + 2 + size])

@@ -127,7 +127,8 @@ class CaptureReader:
             """And the time."""
             if len(header := window.peek(16, ahead)) == 16:
                 seconds, ticks, kept, full = fields.unpack(header)
-                if 0 < kept <= full <= MAX_FRAME_BYTES:
+                # Some programs add a header to each frame, and leave its original length as it was.
+                if 0 < kept <= MAX_FRAME_BYTES >= full and (kept <= full or ticks * tick < 1):
                     return kept, full, seconds + ticks * tick
             return None
 

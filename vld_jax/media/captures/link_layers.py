@@ -6,11 +6,11 @@ from collections.abc import Callable
 from vld_jax.media.captures.files import Frame
 
 ETHERNET, RADIOTAP = 1, 127
-_WIFI, _PRISM, _AVS, _PPI = 105, 119, 163, 192
+WIFI, _PRISM, _AVS, _PPI = 105, 119, 163, 192
 BLUETOOTH_LE = (251, 256, 272)
 _IP_TYPES = (0x0800, 0x86DD)
 _VLAN_TYPES = (0x8100, 0x88A8, 0x9100)
-_PPPOE, _MPLS = 0x8864, 0x8847
+_PPPOE, _MPLS = 0x8864, (0x8847, 0x8848)
 SNAP = b"\xaa\xaa\x03\0\0\0"
 RADIOTAP_FCS, RADIOTAP_PADDING, RADIOTAP_BAD_FCS = 0x10, 0x20, 0x40
 
@@ -36,11 +36,11 @@ class LinkFrame:
 
     @property
     def is_wifi(self) -> bool:
-        return self.link_type == _WIFI
+        return self.link_type == WIFI
 
     @property
     def encrypted(self) -> bool:
-        return self.link_type == _WIFI and _is_data(self.body) and self.body[1] & 0x40 != 0
+        return self.link_type == WIFI and _is_data(self.body) and self.body[1] & 0x40 != 0
 
 
 def unwrap(frame: Frame) -> LinkFrame | None:
@@ -53,8 +53,13 @@ def unwrap(frame: Frame) -> LinkFrame | None:
         prefix, kind = int.from_bytes(data[2:4], "little"), int.from_bytes(data[4:8], "little")
     elif kind in (_PRISM, _AVS):
         is_avs = data.startswith(b"\x80\x21\x10")
-        prefix, kind = int.from_bytes(data[4:8], "big" if is_avs else "little"), _WIFI
+        prefix, kind = int.from_bytes(data[4:8], "big" if is_avs else "little"), WIFI
     return LinkFrame(kind, data[prefix:], frame.has_fcs, prefix) if kind in _FINDERS else None
+
+
+def ip_offsets_in(link_type: int, data: bytes, start: int) -> list[int]:
+    """Of a frame that a tunnel carries from this byte on."""
+    return [start + each for each in _FINDERS[link_type](data[start:])]
 
 
 def _radiotap(data: bytes) -> LinkFrame:
@@ -71,14 +76,14 @@ def _radiotap(data: bytes) -> LinkFrame:
         padding = range(header, header + -header % 4)
         body = body[:header] + body[padding.stop :]
     has_fcs, is_flagged = bool(flags & RADIOTAP_FCS), bool(flags & RADIOTAP_BAD_FCS)
-    return LinkFrame(_WIFI, body, has_fcs, length, padding, is_flagged, position)
+    return LinkFrame(WIFI, body, has_fcs, length, padding, is_flagged, position)
 
 
-def _after_type(body: bytes, type_at: int, start: int) -> list[int]:
+def after_type(body: bytes, type_at: int, start: int) -> list[int]:
     """Follows an EtherType through VLAN tags, PPPoE and MPLS labels."""
     while (kind := int.from_bytes(body[type_at : type_at + 2])) in _VLAN_TYPES:
         type_at, start = start + 2, start + 4
-    if kind == _MPLS:
+    if kind in _MPLS:
         while start + 4 < len(body) and not body[start + 2] & 1:
             start += 4
         return [start + 4]
@@ -114,14 +119,14 @@ def _wifi(body: bytes) -> list[int]:
 def _after_snap(body: bytes, start: int) -> list[int]:
     """A mesh header, or the cipher's header of a decrypted frame, may come first."""
     snap = body.find(SNAP, start, start + 32)
-    return _after_type(body, snap + 6, snap + 8) if snap >= 0 else []
+    return after_type(body, snap + 6, snap + 8) if snap >= 0 else []
 
 
 _FINDERS: dict[int, Callable[[bytes], list[int]]] = {
-    ETHERNET: lambda body: _after_type(body, 12, 14),
-    _WIFI: _wifi,
-    113: lambda body: _after_type(body, 14, 16),  # Linux cooked
-    276: lambda body: _after_type(body, 0, 20),  # Linux cooked, version 2
+    ETHERNET: lambda body: after_type(body, 12, 14),
+    WIFI: _wifi,
+    113: lambda body: after_type(body, 14, 16),  # Linux cooked
+    276: lambda body: after_type(body, 0, 20),  # Linux cooked, version 2
     **dict.fromkeys((0, 108), lambda body: [4]),  # BSD loopback
     **dict.fromkeys((12, 14, 101, 228, 229), lambda body: [0]),  # Raw IP
 }

@@ -60,15 +60,20 @@ class Tables:
             self.pids |= {int.from_bytes(each[2:]) & NULL_PID for each in programs if any(each[:2])}
         at = 4 + (int.from_bytes(body[2:4]) & 0xFFF)
         while table == 2 and at + 5 <= len(body):
-            codec = next((each for each in CODECS if each.storage.stream_type == body[at]), None)
             pid = int.from_bytes(body[at + 1 : at + 3]) & NULL_PID
             self.listed.add(pid)
-            if video := codec or _OTHER_VIDEO.get(body[at]):
+            if video := video_of_type(body[at]):
                 self.video.setdefault(pid, video)
                 self.latest[pid] = video
             elif body[at] in _SOUND:
                 self.sound[pid] = _SOUND[body[at]]
             at += 5 + (int.from_bytes(body[at + 3 : at + 5]) & 0xFFF)
+
+
+def video_of_type(stream_type: int) -> Codec | str | None:
+    """A codec, or the name of a video that we do not read."""
+    codec = next((each for each in CODECS if each.storage.stream_type == stream_type), None)
+    return codec or _OTHER_VIDEO.get(stream_type)
 
 
 class TsHeader(NamedTuple):
@@ -129,16 +134,17 @@ class PesReader:
     """Tells a stream's own bytes from the PES headers between them, which may span packets."""
 
     def __init__(self) -> None:
-        self._header_left = 0
+        self._head: bytes | None = None  # Of a header that has not ended yet
+        self.ticks: int | None = None  # From the latest header that had a time
 
-    def start(self, payload: bytes) -> PesHeader | None:
-        """For the payload of a packet that starts a PES packet. None if its header is broken."""
-        if header := parse_pes_header(payload):
-            self._header_left = header.size
-        return header
-
-    def skip(self, available: int) -> int:
-        """How many of the next bytes of payload are header."""
-        skipped = min(self._header_left, available)
-        self._header_left -= skipped
-        return skipped
+    def skip(self, payload: bytes, starts: bool) -> int:
+        """How many bytes at the beginning of a packet's payload are header."""
+        if (before := b"" if starts else self._head) is None:
+            return 0
+        head = before + payload
+        header = parse_pes_header(head)
+        is_open = header.size > len(head) if header else len(head) < 9
+        self._head = head if is_open else None
+        if header and not is_open and header.ticks is not None:
+            self.ticks = header.ticks
+        return len(payload) if is_open else header.size - len(before) if header else 0

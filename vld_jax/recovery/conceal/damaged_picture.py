@@ -33,6 +33,7 @@ class DamagedPicture:
     # of display, and last its own. They count from the picture before them in decoding order.
     places: Sequence[int] = ()
     count_step: int = 0  # From one of those places to the next, if that is known
+    later_timestamps: Sequence[int] | None = None  # Of the next pictures, up to any further loss
 
 
 class Concealed(NamedTuple):

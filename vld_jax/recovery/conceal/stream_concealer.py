@@ -1,6 +1,7 @@
 """Makes each picture of a stream whole, from what is usable and with stand-ins for the rest."""
 
 import collections
+import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from vld_jax.media.bitstream.codec import Codec, Position, Syntax
@@ -8,11 +9,13 @@ from vld_jax.media.bitstream.concealing import DamagedSlice, Motion, no_motion
 from vld_jax.media.bitstream.reading import MOST_PADDING
 from vld_jax.media.clock import DEFAULT_STEP
 from vld_jax.media.streams.sent_sets import SentSets
+from vld_jax.recovery.conceal.bursts import SentTimes
 from vld_jax.recovery.conceal.damaged_picture import Concealed, DamagedPicture, NalGroup
 from vld_jax.recovery.conceal.gaps import Gaps
 from vld_jax.support.errors import InputError
 
 _ENOUGH = 8  # NAL units, to know which headers a stream uses
+_LEAST_BURST = 2  # Pictures
 _STAND_IN = "is lost; a copy of an earlier picture stands in"
 
 
@@ -45,7 +48,7 @@ class StreamConcealer:
         self._has_gaps = self._was_troubled = self._was_guessed = False
         self._headers: collections.Counter[bytes] = collections.Counter()  # Of intact slices
         self._last: Position | None = None  # Of the last picture that was no stand-in
-        self.adjust = self._concealer.adjust
+        self.adjust, self.times = self._concealer.adjust, SentTimes(period)
 
     @property
     def has_parameter_sets(self) -> bool:
@@ -54,6 +57,7 @@ class StreamConcealer:
     def conceal(self, pictures: Iterable[DamagedPicture]) -> Iterator[Concealed]:
         left_out: list[int] = []  # Timestamps
         for picture in pictures:
+            picture = self._with_burst_counted(picture)
             if picture.places:
                 yield from self._replace_lost(picture)
             self._note_losses(picture.lost_before)
@@ -76,6 +80,28 @@ class StreamConcealer:
         for timestamp in left_out:
             yield from self._last_of_sequence(timestamp + round(self._period))
 
+    def _with_burst_counted(self, picture: DamagedPicture) -> DamagedPicture:
+        """Sequence numbers bound the count, and timestamps give it. The headers then check it."""
+        most = self._room + picture.lost_before
+        if picture.later_timestamps is None or not most or not self._last or self._mode == "drop":
+            return picture
+        depth = self._last.sps.reorder_depth
+        places = self.times.lost_places(picture.timestamp, picture.later_timestamps, depth)
+        if not _LEAST_BURST <= len(places) - 1 <= most:
+            return picture
+        if any(each.is_picture_data and each.has_sure_header for each in picture.groups):
+            return dataclasses.replace(picture, places=places)
+        # With no header, it cannot be placed, and becomes a part of the burst.
+        groups = [
+            each._replace(nals=[], header=b"") if each.is_picture_data else each
+            for each in picture.groups
+        ]
+        return dataclasses.replace(
+            picture,
+            groups=[each for each in groups if each.header],
+            lost_before=picture.lost_before + 1,
+        )
+
     def _replace_lost(self, picture: DamagedPicture) -> Iterator[Concealed]:
         last, step = self._last, picture.count_step or self._gaps.step
         following = [
@@ -89,10 +115,12 @@ class StreamConcealer:
             *counts, own = (last.order[1] + step * place for place in picture.places)
             self._concealer.expect([*filter(self._syntax.is_slice, following), *picture.upcoming])
             stand_ins = self._concealer.replace_lost(counts, following, own, self._motion)
-        if stand_ins is None:
+        if stand_ins is None and picture.later_timestamps is None:
             self._note_losses(len(picture.places) - 1)
+        for place in picture.places[:-1] if stand_ins else ():
+            self.times.note_stand_in(place)
         for nals in stand_ins or ():
-            yield self._stand_in(nals)
+            yield self._stand_in(nals, is_noted=True)
         self._was_troubled = True
 
     def _note_losses(self, count: int) -> None:
@@ -116,15 +144,26 @@ class StreamConcealer:
             self._concealer.follow(nals, 0)
             yield self._stand_in(nals)
 
-    def _stand_in(self, nals: list[bytes]) -> Concealed:
+    def _stand_in(self, nals: list[bytes], is_noted: bool = False) -> Concealed:
         position = self._gaps.follow(nals, None)
+        if not is_noted:
+            self._note_place(position)
         return Concealed(None, nals, False, _STAND_IN, position, self._gaps.step)
+
+    def _note_place(self, stand_in: Position | None) -> None:
+        if stand_in and self._last and self._gaps.step and stand_in.order[0] == self._last.order[0]:
+            self.times.note_stand_in((stand_in.order[1] - self._last.order[1]) / self._gaps.step)
 
     def _in_order(self, picture: Concealed, timestamp: int | None) -> Iterator[Concealed]:
         """A stand-in has no timestamp."""
         yield from map(self._stand_in, self._gaps.before(picture.nals, timestamp is None))
         position = self._gaps.follow(picture.nals, timestamp)
-        self._last = position if timestamp is not None and position else self._last
+        if timestamp is None:
+            self._note_place(position)
+        elif position:
+            if not position.is_second_field:
+                self.times.note(timestamp, follows_loss=bool(self._room))
+            self._last = position
         yield picture._replace(position=position, step=self._gaps.step)
 
     def _assemble(self, picture: DamagedPicture) -> tuple[list[bytes], bool, str | None]:

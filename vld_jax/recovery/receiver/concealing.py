@@ -41,9 +41,8 @@ def _as_nal_units(repaired: Repaired) -> DamagedPicture:
     picture, failures = repaired
     groups = [_nal_group(run, failures) for run in picture.runs]
     lost = sum(run.packets[0].lost_before for run in picture.runs)
-    return DamagedPicture(
-        groups, picture.timestamp, lost, picture.may_lack_slices, picture.upcoming, repaired
-    )
+    facts = picture.timestamp, lost, picture.may_lack_slices, picture.upcoming
+    return DamagedPicture(groups, *facts, repaired, later_timestamps=picture.later_timestamps)
 
 
 def _nal_group(run: Run, failures: Failures) -> NalGroup:

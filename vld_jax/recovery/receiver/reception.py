@@ -13,6 +13,7 @@ from vld_jax.media.captures.files import Frame
 from vld_jax.media.streams.units import Unit
 from vld_jax.recovery.list_decoding.decoding.trials import TrialDecoder
 from vld_jax.recovery.list_decoding.judge import Judge, deferred_scorer
+from vld_jax.recovery.receiver.capture.evidence import ProgramEvidence
 from vld_jax.recovery.receiver.capture.flow_finder import FlowTable, find_flows
 from vld_jax.recovery.receiver.capture.flows import Flow
 from vld_jax.recovery.receiver.capture.merging import capture_paths, open_captures
@@ -23,9 +24,11 @@ from vld_jax.recovery.receiver.output.files import write_output
 from vld_jax.recovery.receiver.output.stage import deliver
 from vld_jax.recovery.receiver.output.timeline import Timeline
 from vld_jax.recovery.receiver.packets.packet import Tick
+from vld_jax.recovery.receiver.packets.protection import Recovery
 from vld_jax.recovery.receiver.packets.stage import Intake
 from vld_jax.recovery.receiver.pictures.carriers import PicturePackets
 from vld_jax.recovery.receiver.pictures.lookahead import with_lookahead
+from vld_jax.recovery.receiver.pictures.program import ProgramDemultiplexer
 from vld_jax.recovery.receiver.pictures.stage import group_pictures
 from vld_jax.recovery.receiver.pictures.transport import Demultiplexer
 from vld_jax.recovery.receiver.repair.false_checksums import checksums_mean_damage
@@ -96,11 +99,14 @@ class Reception:
     ) -> Iterator[PicturePackets]:
         """The first stages, which begin afresh when the sender does."""
         report = report or self.report
-        packets = self._intake(flow).packets(frames)
+        packets = Recovery(flow, report).packets(self._intake(flow).with_protection(frames))
         ordered = order_packets(packets, flow, self.settings, report)
         if flow.transport:
             pid = flow.choose_video(self.settings.pid, self._session)
-            ordered = Demultiplexer(pid, flow.codec, report, flow.is_bare).excerpts(ordered)
+            if isinstance(flow.transport, ProgramEvidence):
+                ordered = ProgramDemultiplexer(pid, flow.codec, report).excerpts(ordered)
+            else:
+                ordered = Demultiplexer(pid, flow.codec, report, flow.is_bare).excerpts(ordered)
         return group_pictures(ordered, self._session.order_depth)
 
     def units(self) -> Generator[Unit, None, None]:

@@ -80,7 +80,7 @@ class Report:
 
     def summary(self) -> dict[str, int]:
         names = "packets", "damaged", REPAIRED, REPLACED, CONCEALED, "lost", "duplicates", "late"
-        return {name: self.counts[name] for name in (*names, "pictures", UNHARMED)}
+        return {name: self.counts[name] for name in (*names, "pictures", UNHARMED, "recovered")}
 
     def document(self) -> dict[str, Any]:
         return {
@@ -104,6 +104,8 @@ class Report:
             "Damaged: {damaged} (" + fates + "). "
             "Lost: {lost}. Duplicates: {duplicates}. Too late: {late}."
         ).format(flow=flow, **self.summary())
+        if self.counts["recovered"]:
+            summary += f" Recovered by the sender's FEC or RED: {self.counts['recovered']}."
         table = format_table(list(map(_row, self.packets)))
         return "\n\n".join(filter(None, (table, "\n".join(pictures), summary)))
 

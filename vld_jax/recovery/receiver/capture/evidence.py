@@ -1,6 +1,7 @@
-"""Whether a flow's payloads are video that we read: a codec's own, or MPEG-TS."""
+"""Whether a flow's payloads are video that we read: a codec's own, MPEG-TS or MPEG-PS."""
 
 import contextlib
+import re
 from collections.abc import Iterator, Sequence
 
 from vld_jax.media.bitstream.codec import Codec
@@ -10,9 +11,11 @@ from vld_jax.media.containers.ts_packets import find_packets
 from vld_jax.media.containers.ts_syntax import (
     PACKET_BYTES,
     SYNC,
+    PesHeader,
     Tables,
     parse_pes_header,
     parse_ts,
+    video_of_type,
 )
 from vld_jax.recovery.receiver.capture.rtp import Rtp
 from vld_jax.recovery.receiver.capture.spacing import Spacing
@@ -20,6 +23,9 @@ from vld_jax.support.errors import InputError
 
 _MAX_SETS = 64
 _VIDEO_STREAM_IDS = range(0xE0, 0xF0)
+PACK, _STREAM_MAP = 0xBA, 0xBC
+SYSTEM_CODE = re.compile(rb"\0\0\x01[\xb9-\xff]")
+_PES_HEAD = 14  # Bytes, up to the end of its time
 
 
 class Findings:
@@ -92,12 +98,15 @@ def first_ts_packet(payload: bytes) -> int | None:
 
 
 class TransportEvidence(Findings):
+    title = "MPEG-TS"
+
     def __init__(self) -> None:
         super().__init__()
         self._tables = Tables()
         self._guessed: dict[int, Codec | str] = {}  # A short capture may miss the tables.
         self._seen: set[int] = set()
         self._scrambled: set[int] = set()
+        self._short_starts: dict[int, bytes] = {}  # Of PES packets whose header goes on
 
     @property
     def videos(self) -> dict[int, Codec | str]:
@@ -119,15 +128,55 @@ class TransportEvidence(Findings):
                 self._tables.feed(pid, starts, data[start:])
             elif starts and is_scrambled and vouched:
                 self._scrambled.add(pid)
-            elif starts and (header := parse_pes_header(data[start:])):
-                self._scrambled.discard(pid)
-                nals = split_nals(data[start + header.size :])
-                if data[start + 3] in _VIDEO_STREAM_IDS and nals and (guess := _guess(nals)):
-                    self._guessed.setdefault(pid, guess)
-                if pid == self.pid and isinstance(codec := self.videos[pid], Codec):
-                    self._keep_sets(codec, nals[:-1], vouched)
-                    if header.ticks is not None:
-                        self.spacing.observe(header.ticks)
+            elif starts or pid in self._short_starts:
+                pes = self._short_starts.pop(pid, b"") * (not starts) + data[start:]
+                header = parse_pes_header(pes)
+                if len(pes) < (header.size + 8 if header else _PES_HEAD):
+                    self._short_starts[pid] = pes
+                elif header:
+                    self._scrambled.discard(pid)
+                    self._observe_pes(pid, pes, header, vouched)
+
+    def _observe_pes(self, pid: int, pes: bytes, header: PesHeader, vouched: bool) -> None:
+        nals = split_nals(pes[header.size :])
+        if pes[3] in _VIDEO_STREAM_IDS and nals and (guess := _guess(nals)):
+            self._guessed.setdefault(pid, guess)
+        if pid == self.pid and isinstance(codec := self.videos[pid], Codec):
+            self._keep_sets(codec, nals[:-1], vouched)
+            if header.ticks is not None:
+                self.spacing.observe(header.ticks)
+
+
+def opens_program_stream(payload: bytes) -> bool:
+    return payload.startswith(bytes([0, 0, 1, PACK])) and len(payload) > 13 and payload[4] >> 6 == 1
+
+
+class ProgramEvidence(TransportEvidence):
+    """A stream's identifier stands for its PID."""
+
+    title = "MPEG-PS"
+
+    def observe(self, payload: bytes, vouched: bool) -> None:
+        starts = [each.start() for each in SYSTEM_CODE.finditer(payload)]
+        for start, end in zip(starts, [*starts[1:], None], strict=False):
+            part = payload[start:end]
+            if part[3] == _STREAM_MAP and vouched:
+                self._read_map(part)
+            elif (
+                part[3] in _VIDEO_STREAM_IDS
+                and len(part) >= _PES_HEAD
+                and (header := parse_pes_header(part))
+            ):
+                self._seen.add(part[3])
+                self._observe_pes(part[3], part, header, vouched)
+
+    def _read_map(self, section: bytes) -> None:
+        at = 12 + int.from_bytes(section[8:10])
+        end = min(at + int.from_bytes(section[at - 2 : at]), len(section))
+        while at + 4 <= end:
+            if section[at + 1] in _VIDEO_STREAM_IDS and (video := video_of_type(section[at])):
+                self._tables.video.setdefault(section[at + 1], video)
+            at += 4 + int.from_bytes(section[at + 2 : at + 4])
 
 
 def _whole_packets(payload: bytes) -> Iterator[bytes]:

@@ -69,7 +69,7 @@ class FlowTable:
     def session_of(self, flow: Flow, given: Sequence[Session]) -> Session:
         """Of those `given`, or else of those in the capture that have its payload type."""
         half = len(flow.addresses) // 2
-        found = [each for each in self.sessions if each.payload_type == flow.payload_type]
+        found = [each for each in self.sessions if each.payload_type == flow.video_type]
 
         def fit(session: Session) -> tuple[bool, bool, bool]:
             is_from_sender = flow.addresses[:half] in self.sessions.get(session, b"")

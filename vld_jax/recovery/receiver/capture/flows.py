@@ -13,10 +13,13 @@ from vld_jax.recovery.list_decoding.candidates.checksum import fits_one_error
 from vld_jax.recovery.receiver.capture.evidence import (
     CodecEvidence,
     Findings,
+    ProgramEvidence,
     TransportEvidence,
     first_ts_packet,
+    opens_program_stream,
 )
 from vld_jax.recovery.receiver.capture.other_payloads import UNKNOWN, is_h266, name_payload
+from vld_jax.recovery.receiver.capture.redundancy import is_parity, unpack_red
 from vld_jax.recovery.receiver.capture.rtp import RTP_HEADER, Rtp, parse_rtp
 from vld_jax.recovery.receiver.capture.sdp import Session
 from vld_jax.recovery.receiver.capture.spacing import Spacing
@@ -25,6 +28,7 @@ from vld_jax.support.errors import InputError
 
 _FIRST_DYNAMIC_TYPE = 35
 _SAMPLE = 64
+_MOST_INNER_TYPES = 4
 _NO_RTP = b"\xff" * 5  # In a key, for the SSRC and the payload type
 _FURTHEST_RESENT = 4096  # Packets
 
@@ -58,7 +62,8 @@ class Flow:
     _steps: Spacing = dataclasses.field(default_factory=Spacing)
     _timestamp: int | None = None
     codec: Codec = CODECS[0]  # Its payloads are read as this one until they show another.
-    transport: TransportEvidence | None = None  # If it carries MPEG-TS
+    transport: TransportEvidence | None = None  # If it carries MPEG-TS or MPEG-PS
+    inner_type: int | None = None  # The video's payload type, if RED wraps it
     announced: str = ""  # What a session description calls its payload type
     is_interleaved: bool = False
     frames: range = range(0)  # From its first to its last
@@ -69,6 +74,7 @@ class Flow:
         self._evidence = [CodecEvidence(codec) for codec in CODECS]
         self._sample: list[Rtp] = []
         self._sequence = 0
+        self._within_red: dict[int, list[CodecEvidence]] = {}  # By payload type
 
     @property
     def is_bare(self) -> bool:
@@ -80,7 +86,21 @@ class Flow:
     def rtp_of(self, datagram: Datagram) -> Rtp | None:
         if self.is_bare:
             return Rtp(0, 0, False, datagram.payload, header_size=0)
-        return parse_rtp(datagram.payload)
+        return self.unwrapped(parse_rtp(datagram.payload))
+
+    def unwrapped(self, rtp: Rtp | None) -> Rtp | None:
+        """As it was before RED."""
+        if not rtp or self.inner_type is None or rtp.payload_type != self.payload_type:
+            return rtp
+        return found[0] if (found := unpack_red(rtp)) else None
+
+    @property
+    def video_type(self) -> int:
+        return self.payload_type if self.inner_type is None else self.inner_type
+
+    @property
+    def is_parity(self) -> bool:
+        return self.counts["parity"] > len(self._sample) / 2
 
     @property
     def addresses(self) -> bytes:
@@ -113,7 +133,7 @@ class Flow:
             return self.transport.pid is not None
         best = self._evidence[0]
         is_named = self.announced.upper() in self.codec.rtp.names
-        if self.is_retransmission or not best.is_convincing(is_named):
+        if self.is_retransmission or self.is_parity or not best.is_convincing(is_named):
             return False
         is_likely = self.payload_type >= _FIRST_DYNAMIC_TYPE and not is_h266(self._sample)
         return best.has_sequence_set or (is_likely and self.counts["advances"] > self.observed / 3)
@@ -157,7 +177,9 @@ class Flow:
                 each.title if isinstance(each, Codec) else each
                 for each in self.transport.videos.values()
             )
-            return f"{' and '.join(dict.fromkeys(videos)) or 'no video'} in MPEG-TS"
+            return f"{' and '.join(dict.fromkeys(videos)) or 'no video'} in {self.transport.title}"
+        if self.is_parity:
+            return "parity for FEC"
         if self.is_video or self.is_retransmission:
             return self.codec.title if self.is_video else "retransmissions"
         name = name_payload(self._sample)
@@ -196,13 +218,18 @@ class Flow:
 
     def may_resend(self, rtp: Rtp) -> bool:
         """Whether another flow's packet is one of ours again (RFC 4588), led by its number."""
-        if self._timestamp is None or rtp.payload_type == self.payload_type or self.transport:
+        if self._timestamp is None or rtp.payload_type == self.payload_type:
             return False
         if abs(wrapped(rtp.timestamp - self._timestamp, 32)) > 10 * CLOCK_RATE:
             return False
-        inner = self.codec.rtp.parse(rtp.payload[2:], False)
         behind = wrapped(self._sequence - int.from_bytes(rtp.payload[:2]), 16)
-        return -_SAMPLE <= behind <= _FURTHEST_RESENT and bool(inner and inner.usual)
+        if not -_SAMPLE <= behind <= _FURTHEST_RESENT or is_parity(rtp):
+            return False
+        if self.transport:
+            is_program = isinstance(self.transport, ProgramEvidence)
+            return (is_program and behind >= 0) or first_ts_packet(rtp.payload[2:]) == 0
+        again = self.unwrapped(resent(rtp, self))
+        return bool(again and (inner := self.codec.rtp.parse(again.payload, False)) and inner.usual)
 
     def skim(self, segment: bytes, frame: int) -> bool:
         """Once all is known of it, its packets need only be counted. False for another's."""
@@ -234,20 +261,52 @@ class Flow:
     def _observe_payload(self, rtp: Rtp, vouched: bool, numbered: bool) -> None:
         if not self.is_sampled:
             self._sample.append(rtp)
+            self.counts["parity"] += is_parity(rtp)
             if not self.transport and (self.is_bare or first_ts_packet(rtp.payload) == 0):
                 self.transport = TransportEvidence()
+        if not self.transport and vouched and opens_program_stream(rtp.payload):
+            self.transport = ProgramEvidence()
         if transport := self.transport:
             transport.observe(rtp.payload, vouched)
             if isinstance(codec := transport.videos.get(transport.pid or -1), Codec):
                 self._adopt(transport, codec)
             return
+        is_open = self.inner_type is None and not self._evidence[0].has_sequence_set
+        if (
+            is_open
+            and self.observed <= _FURTHEST_RESENT
+            and self._shows_red(rtp, vouched, numbered)
+        ):
+            self._adopt(self._evidence[0], self._evidence[0].codec)
+            return
+        if not (inner := self.unwrapped(rtp)) or inner.payload_type != self.video_type:
+            return
         for evidence in self._evidence:
-            evidence.observe(rtp, vouched, numbered)
+            evidence.observe(inner, vouched, numbered)
         if len(self._evidence) > 1:
             self._evidence.sort(key=lambda each: (not each.is_convincing(False), -each.usual))
             self._adopt(best := self._evidence[0], best.codec)
             if self.is_sampled and best.is_convincing(False):
                 self._evidence = [best]
+
+    def _shows_red(self, rtp: Rtp, vouched: bool, numbered: bool) -> bool:
+        """RED's header may look like a NAL unit's, so it takes more than usual headers inside."""
+        if not (found := unpack_red(rtp)) or (kind := found[0].payload_type) < _FIRST_DYNAMIC_TYPE:
+            return False
+        if kind not in self._within_red and len(self._within_red) < _MOST_INNER_TYPES:
+            self._within_red[kind] = [CodecEvidence(codec) for codec in CODECS]
+        is_likely = self.announced.lower() == "red" or (
+            self.is_sampled and not self._evidence[0].is_convincing(False)
+        )
+        for evidence in self._within_red.get(kind, ()):
+            evidence.observe(found[0], vouched, numbered)
+            is_most = 2 * evidence.packets > self.observed
+            if evidence.is_convincing(False) and (
+                evidence.has_sequence_set or (is_likely and is_most)
+            ):
+                self._evidence, self.inner_type = [evidence], kind
+                return True
+        return False
 
     def _adopt(self, findings: Findings, codec: Codec) -> None:
         self.codec, self.parameter_sets = codec, findings.parameter_sets
@@ -270,3 +329,12 @@ class Flow:
             "holds": self.holds,
             "over": ("" if self.is_bare else "RTP/") + ("TCP" if self.is_interleaved else "UDP"),
         }
+
+
+def resent(rtp: Rtp, flow: Flow) -> Rtp:
+    """The flow's packet that a retransmission holds (RFC 4588)."""
+    sequence, head = rtp.payload[:2], rtp.raw[: rtp.header_size]
+    kind = bytes([rtp.marker << 7 | flow.payload_type])
+    raw = head[:1] + kind + sequence + head[4:] + rtp.raw[rtp.header_size + 2 :]
+    fields = {"payload_type": flow.payload_type, "sequence": int.from_bytes(sequence)}
+    return dataclasses.replace(rtp, payload=rtp.payload[2:], raw=raw, **fields)  # type: ignore[arg-type]

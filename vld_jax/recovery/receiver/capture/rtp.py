@@ -4,7 +4,8 @@ import dataclasses
 import struct
 
 RTP_HEADER = 12
-_RTCP_TYPES = range(64, 96)
+_RTCP_TYPES = range(192, 224)
+_REPORT_WORDS = {200: 6, 201: 1}  # Of a sender's and a receiver's report, before their blocks
 _FIXED_FIELDS = struct.Struct("!BBHII")
 
 
@@ -18,6 +19,7 @@ class Rtp:
     ssrc: int = 0
     header_size: int = RTP_HEADER
     padded: bool = False
+    raw: bytes = dataclasses.field(default=b"", compare=False, repr=False)  # As parity covers it
 
     def to_bytes(self) -> bytes:
         kind = self.marker << 7 | self.payload_type
@@ -26,7 +28,7 @@ class Rtp:
 
 
 def parse_rtp(data: bytes) -> Rtp | None:
-    if len(data) < RTP_HEADER or data[0] >> 6 != 2 or data[1] & 0x7F in _RTCP_TYPES:
+    if len(data) < RTP_HEADER or data[0] >> 6 != 2 or (data[1] in _RTCP_TYPES and _is_rtcp(data)):
         return None
     flags, kind, sequence, timestamp, ssrc = _FIXED_FIELDS.unpack_from(data)
     start = RTP_HEADER + 4 * (flags & 15)
@@ -36,4 +38,14 @@ def parse_rtp(data: bytes) -> Rtp | None:
     if start > end:
         return None
     payload, padded = data[start:end], bool(flags & 0x20)
-    return Rtp(sequence, timestamp, kind >= 0x80, payload, kind & 0x7F, ssrc, start, padded)
+    return Rtp(sequence, timestamp, kind >= 0x80, payload, kind & 0x7F, ssrc, start, padded, data)
+
+
+def _is_rtcp(data: bytes) -> bool:
+    """With the marker, payload types 64 to 95 look like RTCP's types. Its lengths add up."""
+    words, at = int.from_bytes(data[2:4]), 0
+    if data[1] in _REPORT_WORDS and words == _REPORT_WORDS[data[1]] + 6 * (data[0] & 31):
+        return True  # The rest may be encrypted.
+    while at + 4 <= len(data) and data[at] >> 6 == 2 and data[at + 1] in _RTCP_TYPES:
+        at += 4 + 4 * int.from_bytes(data[at + 2 : at + 4])
+    return len(data) - at in (0, 8, 14, 20)  # SRTCP adds an index and a tag.

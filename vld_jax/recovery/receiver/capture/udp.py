@@ -5,11 +5,14 @@ import enum
 
 from vld_jax.media.captures.link_layers import LinkFrame
 from vld_jax.recovery.list_decoding.candidates.checksum import MODULUS, word_sum
+from vld_jax.recovery.receiver.capture import tunnels
 from vld_jax.recovery.receiver.capture.interleaved import Connections, Interleaved
 
-TCP, UDP = 6, 17
+TCP, UDP, GRE = 6, 17, 47
+_IP_IN_IP = 4, 41
+_DEEPEST_TUNNEL = 4
 UDP_HEADER = 8
-_IPV6_OPTIONS, _IPV6_FRAGMENT = (0, 43, 60), 44
+_IPV6_OPTIONS, _IPV6_ROUTING, _IPV6_FRAGMENT = (0, 43, 60), 43, 44
 _MAX_UNFINISHED = 64
 _MAX_FRAGMENTS = 128
 
@@ -56,16 +59,27 @@ class DatagramReader:
     def __init__(self, connections: Connections | None = None) -> None:
         self._connections = connections
         self._unfinished: dict[bytes, dict[int, tuple[bytes, bool]]] = {}
+        self._surplus = 0  # The bytes after the end of the latest intact datagram
 
     def read(self, link: LinkFrame) -> list[Datagram]:
-        return [each for offset in link.ip_offsets() for each in self._from_ip(link, offset)]
+        return self._from_each(link.body, link.ip_offsets(), 0, link.is_flagged, 0)
+
+    def _from_each(
+        self, body: bytes, starts: list[int], origin: int, is_flagged: bool, depth: int
+    ) -> list[Datagram]:
+        """`body` lies at `origin` in the link frame, inside of `depth` tunnels."""
+        starts = starts if depth <= _DEEPEST_TUNNEL else []
+        return [
+            e for start in starts for e in self._from_ip(body, start, origin, is_flagged, depth)
+        ]
 
     def finish(self) -> list[Datagram]:
         """Those that were waiting behind a gap in TCP."""
         return list(map(_stand_in, self._connections.finish())) if self._connections else []
 
-    def _from_ip(self, link: LinkFrame, start: int) -> list[Datagram]:
-        body = link.body
+    def _from_ip(
+        self, body: bytes, start: int, origin: int, is_flagged: bool, depth: int
+    ) -> list[Datagram]:
         header = body[start : start + 40]
         if len(header) < 28:
             return []
@@ -77,6 +91,8 @@ class DatagramReader:
             addresses, protocol, name, position, more = header[8:], header[6], b"", 0, 0
             end, start = start + 40 + int.from_bytes(header[4:6]), start + 40
             while protocol in _IPV6_OPTIONS and start + 8 < len(body):
+                if protocol == _IPV6_ROUTING:
+                    addresses = addresses[:16] + (_last_stop(body, start) or addresses[16:])
                 protocol, start = body[start], start + 8 + 8 * body[start + 1]
             if protocol == _IPV6_FRAGMENT and start + 8 < len(body):
                 field = int.from_bytes(body[start + 2 : start + 4])
@@ -84,16 +100,36 @@ class DatagramReader:
                 protocol, start = body[start], start + 8
         else:
             return []
-        if protocol == TCP and self._connections and not (position or more or link.is_flagged):
+        if protocol == TCP and self._connections and not (position or more or is_flagged):
             # A host that leaves segmentation to its network card captures no length.
             segment = body[start : end if end > start else len(body)]
             return list(map(_stand_in, self._connections.read(addresses, segment)))
-        if protocol != UDP or end > len(body):
+        if protocol not in (UDP, GRE, *_IP_IN_IP) or end > len(body):
             return []
-        segment = body[start:end]
+        segment, origin = body[start:end], origin + start
         if position or more:
             segment = self._join(addresses + name, position, segment, bool(more)) or b""
-        return [Datagram(addresses, segment, start)] if len(segment) >= UDP_HEADER else []
+        if protocol != UDP:
+            inner = tunnels.in_gre(segment) if protocol == GRE else [0]
+            return self._from_each(segment, inner, origin, is_flagged, depth + 1)
+        if len(segment) < UDP_HEADER:
+            return []
+        datagram = self._without_surplus(Datagram(addresses, segment, origin))
+        if len(segment) == UDP_HEADER or segment[UDP_HEADER] >> 6 == 2:  # As RTP begins
+            return [datagram]
+        inner = tunnels.in_udp(payload := datagram.payload)
+        found = self._from_each(payload, inner, origin + UDP_HEADER, is_flagged, depth + 1)
+        return found or [_part_of(datagram, tunnels.relayed(payload))]
+
+    def _without_surplus(self, datagram: Datagram) -> Datagram:
+        """IP may carry more than UDP's length says. But that length may also be damaged."""
+        stated, size = int.from_bytes(datagram.segment[4:6]), len(datagram.segment)
+        if not UDP_HEADER <= stated < size:
+            return datagram
+        exact = Datagram(datagram.addresses, datagram.segment[:stated], datagram.offset)
+        if exact.checksum is not Checksum.BAD:
+            self._surplus = size - stated
+        return exact if self._surplus == size - stated else datagram
 
     def _join(self, name: bytes, position: int, data: bytes, more: bool) -> bytes | None:
         pieces = self._unfinished.setdefault(name, {})
@@ -113,3 +149,23 @@ class DatagramReader:
 
 def _stand_in(frame: Interleaved) -> Datagram:
     return Datagram(frame.addresses, frame.ports + bytes(4) + frame.data, 0, True)
+
+
+def _last_stop(body: bytes, start: int) -> bytes | None:
+    """The final address in an IPv6 routing header. UDP's checksum covers that one."""
+    kind, stops_left, end = body[start + 2], body[start + 3], start + 8 + 8 * body[start + 1]
+    address = body[start + 8 : start + 24] if kind == 4 else body[end - 16 : end]
+    return address if stops_left and kind in (0, 2, 4) and start + 24 <= end <= len(body) else None
+
+
+def _part_of(datagram: Datagram, part: range | None) -> Datagram:
+    """With a made-up checksum that is exactly as wrong as the real one."""
+    if not part:
+        return datagram
+    head = datagram.segment[:4] + (UDP_HEADER + len(part)).to_bytes(2)
+    payload = datagram.payload[part.start : part.stop]
+    inner = Datagram(datagram.addresses, head + bytes(2) + payload, datagram.offset + part.start)
+    if datagram.checksum is not Checksum.ABSENT:
+        checksum = (datagram.residue - inner.residue) % MODULUS or MODULUS
+        inner.segment = head + checksum.to_bytes(2) + payload
+    return inner

@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from vld_jax.media.clock import wrapped
+from vld_jax.media.clock import CLOCK_RATE, wrapped
 from vld_jax.recovery.receiver.packets.packet import Packet, Tick
 from vld_jax.recovery.receiver.report import CONCEALED, REPLACED, Report
 
 _MAX_TRUSTED_JUMP = 64  # A doubtful packet further ahead must be followed by its successor.
 _MAX_LOSS = 3000  # A longer jump is a sender starting afresh (RFC 3550, appendix A.1).
+_MOST_A_SECOND, _LONGEST_LOSS = 10_000, 60  # Packets, and seconds
 _MAX_COPIES = 16
 _NEARBY_FRAMES = 8
 _UNSEEN, _LOST = -1, -2
@@ -28,7 +29,7 @@ class Reorderer:
         self._numbers: dict[Packet, list[int]] = {}  # Of each waiting packet, likeliest first
         self._highest = 0
         self._next: int | None = None  # None until the first packet has been let out
-        self._last_frame = 0
+        self._last_frame = self._timestamp = 0
         self._lost = 0
         self._stray: Packet | None = None  # Far from the others: wrong, or the first after a jump
         self._held_since_stray = 0
@@ -58,6 +59,7 @@ class Reorderer:
                     packet.frame,
                 )
                 self._released[self._highest % 2**16] = _digest(packet)
+                self._timestamp = packet.current.rtp.timestamp
                 yield packet
             else:
                 self._report.counts["packets"] += 1
@@ -103,7 +105,7 @@ class Reorderer:
         if stray and self._follows_stray(packet, stray):
             self._stray = None
             jump = wrapped(sequence - self._highest, 16)
-            if not 0 < jump <= _MAX_LOSS:
+            if not 0 < jump <= self._most_lost_before(packet):
                 yield from self._release(0)
                 self._next, self._lost = None, 0
                 self._report.warn("the sequence numbers start afresh in the middle of the flow")
@@ -113,6 +115,11 @@ class Reorderer:
         elif stray:
             self._discard(stray, is_copy=False)
         self._held_since_stray = 0
+
+    def _most_lost_before(self, packet: Packet) -> float:
+        """A fast stream loses more than `_MAX_LOSS` in a few seconds, and then its clock runs on."""
+        seconds = wrapped(packet.current.rtp.timestamp - self._timestamp, 32) / CLOCK_RATE
+        return max(_MAX_LOSS, _MOST_A_SECOND * seconds if seconds < _LONGEST_LOSS else 0)
 
     def _follows_stray(self, packet: Packet, stray: Packet) -> bool:
         step = wrapped(packet.current.rtp.sequence - stray.current.rtp.sequence, 16)
@@ -139,6 +146,7 @@ class Reorderer:
             self._discard(packet, is_copy=True)
             return
         self._numbers[packet] = numbers
+        self._timestamp = packet.current.rtp.timestamp if packet.certain else self._timestamp
         for number in numbers:
             self._waiting[number].append(packet)
         self._highest = max(self._highest, numbers[0])

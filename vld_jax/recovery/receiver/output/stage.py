@@ -28,7 +28,8 @@ def deliver(pictures: Iterable[Concealed], timeline: Timeline, report: Report) -
             if order and all(each.hopeless and not each.excerpt for each in packets):
                 time = timeline.time_of_damaged(picture.timestamp, packets[0].time, order)
             else:
-                time = timeline.time(picture.timestamp, packets[0].time, order)
+                lost = sum(each.lost_before for each in packets)
+                time = timeline.time(picture.timestamp, packets[0].time, order, lost)
         elif position:
             time = timeline.time_of_stand_in(position.order)
         if action:

@@ -26,14 +26,15 @@ class Timeline:
         self.period = period  # Ticks from one picture to the next
         self.first_timestamp = 0  # RTP's, at time 0
         self.jumps = 0
+        self._lost = 0  # Packets since the last picture. Each may have been a whole one.
         self._first: _Mark | None = None
         self._last: _Mark | None = None
         self._latest: tuple[Order, int] | None = None  # The picture shown last so far, and its time
         self.step = 0  # Order counts from one picture to the next, once known
 
-    def time(self, timestamp: int, captured: float, order: Order | None) -> int:
-        """Without `order`, it is no picture that a decoder would show."""
-        last = self._last
+    def time(self, timestamp: int, captured: float, order: Order | None, lost: int = 0) -> int:
+        """Without `order`, it is no picture that a decoder would show. `lost` counts packets."""
+        last, self._lost = self._last, self._lost + lost
         time = last.time + wrapped(timestamp - last.timestamp, 32) if last else 0
         if order is None:
             return last.time if last and abs(time - last.time) > _LONGEST_UNPROVEN_PAUSE else time
@@ -42,7 +43,7 @@ class Timeline:
             time, self.first_timestamp = expected, timestamp - expected
         elif self._has_jumped(time, expected, captured, order):
             time, self.jumps = expected, self.jumps + (timestamp != last.timestamp)
-        self._last = _Mark(timestamp, captured, time)
+        self._last, self._lost = _Mark(timestamp, captured, time), 0
         self._first = self._first or self._last
         return self._note(order, time)
 
@@ -72,7 +73,7 @@ class Timeline:
             return True
         if time <= latest_time:
             return order > latest_order
-        if time <= max(expected, latest_time) + _JITTER + 2 * self.period:
+        if time <= max(expected, latest_time) + _JITTER + (2 + self._lost) * self.period:
             return False
         pause, waited = time - self._last.time, (captured - self._last.captured) * CLOCK_RATE
         if waited > pause / 2:

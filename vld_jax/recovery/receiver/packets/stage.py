@@ -12,9 +12,14 @@ from vld_jax.media.clock import CLOCK_RATE, wrapped
 from vld_jax.recovery.list_decoding.candidates.crc import CRC32
 from vld_jax.recovery.list_decoding.candidates.retries import DamagedFrames
 from vld_jax.recovery.receiver.capture.flow_finder import NEAR
-from vld_jax.recovery.receiver.capture.flows import Flow, key_distance
+from vld_jax.recovery.receiver.capture.flows import Flow, key_distance, resent
 from vld_jax.recovery.receiver.capture.interleaved import Connections
-from vld_jax.recovery.receiver.capture.rtp import RTP_HEADER, parse_rtp
+from vld_jax.recovery.receiver.capture.redundancy import (
+    parse_row_or_column,
+    parse_ulpfec,
+    unpack_red,
+)
+from vld_jax.recovery.receiver.capture.rtp import RTP_HEADER, Rtp, parse_rtp
 from vld_jax.recovery.receiver.capture.udp import UDP_HEADER, Checksum, Datagram, DatagramReader
 from vld_jax.recovery.receiver.packets.candidates import (
     checksum_candidates,
@@ -23,6 +28,7 @@ from vld_jax.recovery.receiver.packets.candidates import (
 )
 from vld_jax.recovery.receiver.packets.crc_repairs import CrcRepairs
 from vld_jax.recovery.receiver.packets.packet import INTACT, Candidate, Damage, Packet, Stages, Tick
+from vld_jax.recovery.receiver.packets.protection import Protection, Repeats
 from vld_jax.recovery.receiver.packets.template import Template
 from vld_jax.recovery.receiver.settings import Settings
 
@@ -44,6 +50,7 @@ class Intake:
         self._datagrams = DatagramReader(Connections() if flow.is_interleaved else None)
         self._template = Template(UDP_HEADER + RTP_HEADER * (not flow.is_bare))
         self._timestamp = 0
+        self._protection: list[Protection] = []  # From the latest frame
         self.deadline: Callable[[float], float] = lambda captured: math.inf  # For a search
         self.meet(all_flows)
 
@@ -53,6 +60,11 @@ class Intake:
         self._retransmissions = {f.key for f in all_flows if f.original == key}
 
     def packets(self, frames: Iterable[Frame | Tick]) -> Iterator[Packet | Tick]:
+        return (e for e in self.with_protection(frames) if isinstance(e, Packet | Tick))
+
+    def with_protection(
+        self, frames: Iterable[Frame | Tick]
+    ) -> Iterator[Packet | Tick | Protection]:
         frame = None
         for item in frames:
             if isinstance(item, Tick):
@@ -62,6 +74,8 @@ class Intake:
                     if not packet.is_foreign:
                         self._timestamp = packet.current.rtp.timestamp
                     yield packet
+                while self._protection:
+                    yield self._protection.pop()
         for datagram in self._datagrams.finish():
             if frame and (last := self._intact(frame, datagram)):
                 yield last
@@ -83,7 +97,12 @@ class Intake:
         """A short cut for nearly all frames."""
         payload = self._template.usual_payload(link.body)
         rtp = payload and not self._flow.is_bare and parse_rtp(payload)
-        if rtp and rtp.payload_type == self._flow.payload_type and not CRC32.syndrome(link.body):
+        if (
+            rtp
+            and self._flow.inner_type is None
+            and rtp.payload_type == self._flow.payload_type
+            and not CRC32.syndrome(link.body)
+        ):
             return [self._packet(frame, Candidate(rtp))]
         return []
 
@@ -124,22 +143,40 @@ class Intake:
             yield self._packet(frame, received, damage)
 
     def _intact(self, frame: Frame, datagram: Datagram) -> Packet | None:
-        key, own = self._flow.key_of(datagram), self._flow.key
-        if not key or not (key[:-1] == own[:-1] or key in self._retransmissions):
+        flow, key = self._flow, self._flow.key_of(datagram)
+        if key != flow.key and not flow.is_bare:
+            self._note_parity(datagram)
+        if not key or not (key[:-1] == flow.key[:-1] or key in self._retransmissions):
             return None
-        if not (rtp := self._flow.rtp_of(datagram)):
-            return None
-        if key in self._retransmissions and key != own:
-            if len(rtp.payload) < 4 or abs(wrapped(rtp.timestamp - self._timestamp, 32)) > (
-                10 * CLOCK_RATE
-            ):
-                return None
-            original = int.from_bytes(rtp.payload[:2])
-            rtp = dataclasses.replace(rtp, sequence=original, payload=rtp.payload[2:])
-        elif key != own:
+        rtp = flow.rtp_of(datagram) if flow.is_bare else parse_rtp(datagram.payload)
+        if rtp and key in self._retransmissions and key != flow.key:
+            is_recent = abs(wrapped(rtp.timestamp - self._timestamp, 32)) <= 10 * CLOCK_RATE
+            rtp = resent(rtp, flow) if is_recent and len(rtp.payload) >= 4 else None
+        if rtp and flow.inner_type is not None and rtp.payload_type == flow.payload_type:
+            rtp = self._out_of_red(rtp)
+        if rtp and not flow.is_bare and rtp.payload_type != flow.video_type:
             empty = Candidate(dataclasses.replace(rtp, payload=b""))
             return self._packet(frame, empty, is_foreign=True)
-        return self._packet(frame, Candidate(rtp))
+        return self._packet(frame, Candidate(rtp)) if rtp else None
+
+    def _out_of_red(self, rtp: Rtp) -> Rtp:
+        """A packet of nothing but padding has no RED header."""
+        inner, blocks = unpack_red(rtp) or (rtp, [])
+        if blocks:
+            self._protection.append(Repeats(rtp.sequence, blocks))
+        if inner.payload_type != self._flow.video_type and (parity := parse_ulpfec(inner.payload)):
+            self._protection.append(parity)
+        return inner
+
+    def _note_parity(self, datagram: Datagram) -> None:
+        """Rows and columns come two and four ports up. ULPFEC may share the port, or the SSRC."""
+        flow, payload = self._flow, datagram.payload
+        distance = int.from_bytes(datagram.segment[2:4]) - flow.ports[1]
+        is_ours = distance in (0, 2, 4) or payload[8:12] == flow.ssrc.to_bytes(4)
+        if is_ours and datagram.addresses == flow.addresses:
+            rtp = parse_rtp(payload)
+            if parity := parse_row_or_column(payload) or (rtp and parse_ulpfec(rtp.payload)):
+                self._protection.append(parity)
 
     def _as_received(self, link: LinkFrame, datagram: Datagram) -> tuple[Candidate, Datagram]:
         """Both with the flow's fixed fields put back."""

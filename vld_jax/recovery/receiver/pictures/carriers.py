@@ -73,10 +73,15 @@ class PicturePackets:
     runs: list[Run]
     may_lack_slices: bool  # Packets were lost in it or next to it.
     upcoming: list[bytes] = dataclasses.field(default_factory=list)  # See `with_lookahead`.
+    later_timestamps: list[int] = dataclasses.field(default_factory=list)
 
     @property
     def timestamp(self) -> int:
         return next((run for run in self.runs if run.has_picture_data), self.runs[0]).timestamp
+
+    @property
+    def follows_loss(self) -> bool:
+        return any(run.packets[0].lost_before for run in self.runs)
 
     @property
     def syntax(self) -> Syntax:

@@ -4,18 +4,28 @@ import collections
 import itertools
 from collections.abc import Iterable, Iterator
 
+from vld_jax.media.clock import CLOCK_RATE, wrapped
 from vld_jax.recovery.receiver.pictures.carriers import PicturePackets
 
 _HEADER_BYTES = 256
+_FURTHEST = 24  # Pictures
 
 
 def with_lookahead(pictures: Iterable[PicturePackets], reach: int) -> Iterator[PicturePackets]:
+    """After a burst among B pictures it looks ahead whatever the `reach`, as nothing else tells."""
     pictures, held = iter(pictures), collections.deque[PicturePackets]()
-    was_troubled = False
+    was_troubled, latest, furthest_back, step = False, None, 0, 2**31
     while picture := held.popleft() if held else next(pictures, None):
         is_troubled = picture.may_lack_slices or any(run.doubtful for run in picture.runs)
-        if is_troubled or was_troubled:
-            held.extend(itertools.islice(pictures, reach - len(held)))
+        moved = 0 if latest is None else wrapped(picture.timestamp - latest, 32)
+        if moved and not (is_troubled or was_troubled) and abs(moved) < CLOCK_RATE:
+            furthest_back, step = max(furthest_back, -moved), min(step, abs(moved))
+        wanted = reach * (is_troubled or was_troubled)
+        if picture.follows_loss and furthest_back and (reach or moved > 3 * furthest_back):
+            wanted = max(wanted, min(3 * furthest_back // step + 4, _FURTHEST))
+        held.extend(itertools.islice(pictures, max(wanted - len(held), 0)))
+        unbroken = itertools.takewhile(lambda each: not each.follows_loss, held)
+        picture.later_timestamps, latest = [each.timestamp for each in unbroken], picture.timestamp
         picture.upcoming = [head for each in held for head in itertools.islice(_heads(each), 1)]
         was_troubled = is_troubled
         yield picture

@@ -102,16 +102,15 @@ class Demultiplexer:
         self._lost = 0
         if header.is_flagged or header.is_scrambled:
             return
-        pes = self._pes.start(data[header.payload :]) if header.starts else None
-        if pes and pes.ticks is not None:
-            self._cutter.timestamp = pes.ticks
-        start = header.payload + self._pes.skip(PACKET_BYTES - header.payload)
+        start = header.payload + self._pes.skip(data[header.payload :], header.starts)
+        if self._pes.ticks is not None:
+            self._cutter.timestamp = self._pes.ticks
         for span in between(spans, start, PACKET_BYTES):
             yield from self._cutter.feed(span)
         is_stuffed = header.payload in (5, 6) or (
             header.payload > 6 and data[header.payload - 1] == 0xFF
         )
-        self._ended_by = spans[-1].packet if is_stuffed else None
+        self._ended_by = spans[-1].packet if is_stuffed and start < PACKET_BYTES else None
 
     def _sifted(self, packet: Packet, first: int) -> Packet:
         """With only the candidates whose headers fit best."""
