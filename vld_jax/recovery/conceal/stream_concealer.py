@@ -58,9 +58,11 @@ class StreamConcealer:
         left_out: list[int] = []  # Timestamps
         for picture in pictures:
             picture = self._with_burst_counted(picture)
-            if picture.places:
-                yield from self._replace_lost(picture)
+            stand_ins = self._replace_lost(picture) if picture.places else []
+            yield from stand_ins
+            # Later B pictures may belong to the same burst, but the references are all there.
             self._note_losses(picture.lost_before)
+            self._room *= not stand_ins
             headers = (group.header + b"\x80" for group in picture.groups)
             if self._room and any(map(self._syntax.is_refresh, headers)):
                 yield from self._last_of_sequence(picture.timestamp)
@@ -102,7 +104,7 @@ class StreamConcealer:
             lost_before=picture.lost_before + 1,
         )
 
-    def _replace_lost(self, picture: DamagedPicture) -> Iterator[Concealed]:
+    def _replace_lost(self, picture: DamagedPicture) -> list[Concealed]:
         last, step = self._last, picture.count_step or self._gaps.step
         following = [
             nal
@@ -119,9 +121,8 @@ class StreamConcealer:
             self._note_losses(len(picture.places) - 1)
         for place in picture.places[:-1] if stand_ins else ():
             self.times.note_stand_in(place)
-        for nals in stand_ins or ():
-            yield self._stand_in(nals, is_noted=True)
         self._was_troubled = True
+        return [self._stand_in(nals, is_noted=True) for nals in stand_ins or ()]
 
     def _note_losses(self, count: int) -> None:
         if self._mode != "drop":
@@ -162,7 +163,7 @@ class StreamConcealer:
             self._note_place(position)
         elif position:
             if not position.is_second_field:
-                self.times.note(timestamp, follows_loss=bool(self._room))
+                self.times.note(timestamp, follows_loss=bool(self._room) or self._was_troubled)
             self._last = position
         yield picture._replace(position=position, step=self._gaps.step)
 

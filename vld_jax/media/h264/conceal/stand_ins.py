@@ -136,7 +136,7 @@ class Concealer:
             wanted = min(
                 range(missed, max(len(counts), missed) + 1, period), key=lambda n: abs(n - wanted)
             )
-        references = set(sorted(range(len(counts)), key=ranks.__getitem__)[:wanted])
+        references = _spread_evenly(ranks, wanted)
         pictures = []
         for index, count in enumerate(counts):
             header = self._plain(model, count, index in references)
@@ -284,3 +284,13 @@ class Concealer:
                         header if position.count not in self._counts and ahead <= furthest else None
                     )
         return None
+
+
+def _spread_evenly(ranks: Sequence[int], count: int) -> set[int]:
+    """The indices of the lowest ranks. An order count must stay near the last reference's."""
+    chosen: set[int] = set()
+    for rank in sorted(set(ranks)):
+        own = [index for index, each in enumerate(ranks) if each == rank]
+        room = min(count - len(chosen), len(own))
+        chosen |= {own[(at + 1) * len(own) // room - 1] for at in range(room)}
+    return chosen

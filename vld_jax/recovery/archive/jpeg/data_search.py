@@ -10,10 +10,11 @@ from vld_jax.media.jpeg.scan_faults import ScanFault
 from vld_jax.media.jpeg.scan_reading import AC_FIRST, AC_REFINEMENT, DC_REFINEMENT, SEQUENTIAL
 from vld_jax.recovery.archive.jpeg.examining import Examination
 from vld_jax.recovery.archive.jpeg.interval_search import Choice, IntervalSearch
-from vld_jax.recovery.archive.jpeg.locating import rough_rows
+from vld_jax.recovery.archive.jpeg.locating import first_slipped_row, rough_rows
 from vld_jax.recovery.archive.jpeg.refinement_search import best_before
 
 _LEAST_GAIN, CLEAR_GAIN = 25, 150
+_DECISIVE_GAIN = 800  # No other place is tried after this much.
 _REACH = 32  # MCUs on each side of a likely place
 _MOST_BYTES = 2**17  # Of an interval that is searched whole
 _ROUGH_ROWS = 6
@@ -38,18 +39,21 @@ def next_choice(found: Examination, index: int, fault: ScanFault, deadline: floa
         return choice if choice and choice.gain > _LEAST_GAIN else None
     choices, tried = list[Choice](), list[int]()
     for place in _places(found, index, fault, search, picture):
-        if time.monotonic() > deadline or (choices and len(tried) > _ROUGH_ROWS):
+        if time.monotonic() > deadline or (choices and len(tried) > 2 * _ROUGH_ROWS):
             break
-        if all(abs(place - each) > _REACH // 2 for each in tried):
-            tried.append(place)
-            if choice := _best_around(search, place):
-                is_explained = choice.mends_syntax or fault.kind is FaultKind.SEAM
-                if (is_explained or choice.moves_the_rest) and choice.gain > CLEAR_GAIN:
-                    return choice
-                if choice.gain > (_LEAST_GAIN if is_explained else CLEAR_GAIN):
-                    choices.append(choice)
+        if any(abs(place - each) <= _REACH // 2 for each in tried):
+            continue
+        tried.append(place)
+        choice = _best_around(search, place)
         if fault.kind is FaultKind.SEAM:
-            break
+            return choice if choice and choice.gain > _LEAST_GAIN else None
+        # A flip that only smooths the picture may be smoothing an edge that belongs to it.
+        if choice and choice.gain > CLEAR_GAIN and (choice.mends_syntax or choice.moves_the_rest):
+            choices.append(choice)
+            if choice.gain > _DECISIVE_GAIN:
+                break
+        elif choice and choice.mends_syntax and choice.gain > _LEAST_GAIN:
+            choices.append(choice)
     return max(choices, key=lambda each: each.gain, default=None)
 
 
@@ -65,10 +69,18 @@ def _places(
     if surplus and found.reading.scans[index].coding.kind != SEQUENTIAL:
         costs = [search.costs_when_shifted(each, 0, search.count) for each in (0, surplus)]
         yield int(np.cumsum(costs[0] - costs[1]).argmin())
+    rough = rough_rows(picture[: search.first + len(search.mcus)], examined.layout, _ROUGH_ROWS)
+    if surplus and search.count == len(picture):
+        # The rows after the flip begin at another MCU, which tells its row.
+        row, columns = (
+            first_slipped_row(search.mcus, examined.layout, surplus),
+            examined.layout.columns,
+        )
+        yield from (each for each in rough if abs(each - row * columns) < 3 * columns)
+        yield from range(max(row - 2, 0) * columns + _REACH, (row + 1) * columns, 2 * _REACH - 8)
     seams = sorted(examined.seams, key=lambda each: -each.evidence)
-    read = picture[: search.first + len(search.mcus)] if search.count == len(picture) else picture
     places = [each.mcu for each in seams if each.is_likely]
-    places += rough_rows(read, examined.layout, _ROUGH_ROWS) + [each.mcu for each in seams[:3]]
+    places += rough + [each.mcu for each in seams[:3]]
     yield from (at for each in places if 0 <= (at := each - search.first) < search.count)
     # The first row has none above it, and the last none below.
     ends = range(_REACH, examined.layout.columns + _REACH, 2 * _REACH - 8)

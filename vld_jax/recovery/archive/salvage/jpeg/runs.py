@@ -9,6 +9,7 @@ from vld_jax.recovery.archive.salvage.jpeg.sequence import SHORT_INTERVAL, Seque
 _GOOD_COST = 2.2  # Of an edge between two intact MCUs, at most, on average
 _SAFETY = 1  # MCUs
 _ROUGH_ROWS, _MOST_ROWS = 6, 40
+_LEAST_MISFIT = 0.8  # By which the row after a break fits worse than the next
 _CLEAR_EVIDENCE = 5
 
 
@@ -61,7 +62,12 @@ def _silent_breaks(sequence: Sequence, fit: Fit, interval: int, known: list[int]
 
 def _has_slipped(fit: Fit, place: int, before: int, after: int) -> bool:
     """Whether the rows begin elsewhere after this place than before it."""
-    reach = 24 * fit.layout.columns
+    columns, reach = fit.layout.columns, 24 * fit.layout.columns
+    lower = np.arange(max(place, columns), place + columns)
+    below = np.minimum(lower + columns, len(fit.tops) - 1)
+    own, usual = (fit.strict_costs(each - columns, each).mean() for each in (lower, below))
+    if own < usual + _LEAST_MISFIT:
+        return False
     upper = fit.wrap_evidence(place - min(before, reach), place)
     lower = fit.wrap_evidence(place, place + min(after, reach))
     if upper.max() + lower.max() - (upper + lower).max() > _CLEAR_EVIDENCE:
