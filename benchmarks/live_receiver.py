@@ -25,7 +25,7 @@ from vld_jax.recovery.links.patterns import read_patterns
 from vld_jax.recovery.links.transmission import send_units
 
 FIRST_SLICE = re.compile(rb"\0\0\x01[\0-\x3f]\x01[\x80-\xff]")
-LOADING_SECONDS, PACED_SECONDS = 20, 20
+LOADING_SECONDS, PACED_SECONDS = 10, 30
 
 
 def start_receiver(output):
@@ -43,12 +43,11 @@ def note_pictures(pipe, times):
 
 
 def delays(units, capture, link):
-    """In seconds, from each picture's last packet."""
+    """In seconds, from each picture's last packet. The stream starts with the process."""
     send_units(units * PACED_SECONDS, capture, link, codec=HEVC)
     data, frames, sent, came = capture.read_bytes(), list(CaptureReader(capture)), {}, []
     with start_receiver(subprocess.PIPE) as receiver:
         (reader := threading.Thread(target=note_pictures, args=(receiver.stdout, came))).start()
-        time.sleep(LOADING_SECONDS)
         start, done = time.monotonic(), 0
         for frame in frames:
             time.sleep(max(start + frame.time - time.monotonic(), 0))
@@ -57,7 +56,8 @@ def delays(units, capture, link):
             sent[int(frame.time * RATE + 1e-3)] = time.monotonic()
         receiver.stdin.close()
         reader.join()
-    return np.array(came) - list(sent.values())
+    due = start + (np.arange(len(came)) + 1) / RATE  # A full pipe must not hide a delay.
+    return np.array(came) - np.minimum(list(sent.values())[: len(came)], due)
 
 
 def megabytes(process):
@@ -92,10 +92,10 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         capture = Path(folder, "a.pcap")
         late = 1000 * delays(one_second(args.clip), capture, link)
-        median, worst, share = np.median(late), late.max(), np.mean(late <= 200)
-        print(
-            f"median {median:.0f} ms, worst {worst:.0f} ms, {share:.1%} within 200 ms", flush=True
-        )
+        first, late = late[0], late[LOADING_SECONDS * RATE :]
+        median, slow = np.percentile(late, (50, 99))
+        print(f"the first picture after {first:.0f} ms; from second {LOADING_SECONDS} on:")
+        print(f"median {median:.0f} ms, 99% within {slow:.0f} ms", flush=True)
         if args.hours:
             print("MB:", *memory(args.clip, args.hours, capture, link))
 

@@ -6,6 +6,7 @@ python benchmarks/receiver_speed.py CLIP_1080P --patterns FILE
 import argparse
 import contextlib
 import itertools
+import json
 import statistics
 import subprocess
 import sys
@@ -48,11 +49,22 @@ def real_errors(units, capture, patterns):
     send_units(
         units * 10, capture, Link("wifi", Channel(share=0.05, patterns=patterns)), codec=HEVC
     )
-    spent = seconds(lambda: receive(capture, capture.with_suffix(".265")))
+    command = [
+        sys.executable,
+        "-m",
+        "vld_jax",
+        "receive",
+        capture,
+        capture.with_suffix(".265"),
+        "--json",
+    ]
+    reports = []
+    spent = seconds(lambda: reports.append(subprocess.check_output(command)))
+    counts = json.loads(reports[0])["summary"]
     bits = 8 * sum(map(len, itertools.chain(*units))) * RATE / len(units)
     return (
         f"{bits / 1e6:.1f} Mbit/s, 5% hit by real patterns",
-        f"{10 * len(units) / RATE / spent:.1f}× real time",
+        f"{10 * len(units) / RATE / spent:.1f}× real time as a whole process; {counts['repaired'] / counts['damaged']:.0%} repaired",
     )
 
 

@@ -63,3 +63,16 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> l
     size = max(-(-len(items) // core_count()), _SMALLEST_SHARE)
     others = [_pool().submit(run, items[at : at + size]) for at in range(size, len(items), size)]
     return list(itertools.chain(run(items[:size]), *(future.result() for future in others)))
+
+
+def read_ahead(items: Iterator[Item], count: int) -> Iterator[Item]:
+    """The same items, of which another thread makes up to `count` in advance."""
+    pool, end = ThreadPoolExecutor(1), object()
+    pending = collections.deque(pool.submit(next, items, end) for _ in range(count))
+    try:
+        while (item := pending.popleft().result()) is not end:
+            pending.append(pool.submit(next, items, end))
+            yield item  # type: ignore[misc]
+    finally:
+        with contextlib.suppress(RuntimeError):
+            pool.shutdown(cancel_futures=True)

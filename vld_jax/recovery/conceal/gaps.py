@@ -13,7 +13,7 @@ class Gaps:
     """Follows the order of display. `allowance` is how many pictures may be missing."""
 
     def __init__(self, codec: Codec, period: float) -> None:
-        self._order, self._concealer, self._period = (
+        self._order, self._concealer, self.period = (
             codec.syntax.order_tracker(),
             codec.concealer(),
             period,
@@ -56,7 +56,7 @@ class Gaps:
     def at_end(self, timestamp: int, most: int) -> Iterator[list[bytes]]:
         """Before a key picture, only its time tells whether the last pictures are missing."""
         if self._latest:
-            steps = round(wrapped(timestamp - self._latest[0], 32) / self._period) - 1
+            steps = round(wrapped(timestamp - self._latest[0], 32) / self.period) - 1
             missing = steps - (self._highest - self._latest[1]) // (self.step or 1)
             yield from self.up_to()
             for _ in range(missing if missing <= most else 0):
@@ -77,7 +77,7 @@ class Gaps:
         self.step = min(filter(None, [self.step, *(abs(count - each) for each in near)]), default=0)
         if timestamp is not None and self._latest and count > self._latest[1]:
             # At first the B pictures are yet to come, but the time shows how many there are.
-            pictures = round(wrapped(timestamp - self._latest[0], 32) / self._period)
+            pictures = round(wrapped(timestamp - self._latest[0], 32) / self.period)
             if self._is_first and pictures > 1 and (count - self._latest[1]) % pictures == 0:
                 self.step = min(self.step, (count - self._latest[1]) // pictures)
             self._is_first = False
@@ -86,7 +86,7 @@ class Gaps:
             self._shown = self._waiting.pop(0)
         self._highest = max(self._highest, count)
         if timestamp is not None and not (
-            self._latest and -64 * self._period < wrapped(timestamp - self._latest[0], 32) <= 0
+            self._latest and -64 * self.period < wrapped(timestamp - self._latest[0], 32) <= 0
         ):
             self._latest = timestamp, self._highest
         self._age += 1

@@ -16,6 +16,7 @@ from vld_jax.support.errors import InputError
 
 _ENOUGH = 8  # NAL units, to know which headers a stream uses
 _LEAST_BURST = 2  # Pictures
+_KEPT = "damaged; kept as it came"
 _STAND_IN = "is lost; a copy of an earlier picture stands in"
 
 
@@ -49,14 +50,25 @@ class StreamConcealer:
         self._headers: collections.Counter[bytes] = collections.Counter()  # Of intact slices
         self._last: Position | None = None  # Of the last picture that was no stand-in
         self.adjust, self.times = self._concealer.adjust, SentTimes(period)
+        # While the code for it is still being loaded, damage is left to the player.
+        self.can_conceal: Callable[[], bool] = lambda: True
 
     @property
     def has_parameter_sets(self) -> bool:
         return bool(self._concealer.sets.sequence and self._concealer.sets.picture)
 
+    def set_period(self, period: float) -> None:
+        self._period = self._gaps.period = self.times.period = period
+
     def conceal(self, pictures: Iterable[DamagedPicture]) -> Iterator[Concealed]:
         left_out: list[int] = []  # Timestamps
         for picture in pictures:
+            is_whole = all(group.is_usable for group in picture.groups)
+            if (
+                picture.lost_before or picture.may_lack_slices or not is_whole
+            ) and not self.can_conceal():
+                yield from self._as_it_came(picture, is_whole)
+                continue
             picture = self._with_burst_counted(picture)
             stand_ins = self._replace_lost(picture) if picture.places else []
             yield from stand_ins
@@ -81,6 +93,16 @@ class StreamConcealer:
         yield from map(self._stand_in, self._gaps.up_to())
         for timestamp in left_out:
             yield from self._last_of_sequence(timestamp + round(self._period))
+
+    def _as_it_came(self, picture: DamagedPicture, is_whole: bool) -> Iterator[Concealed]:
+        kept = (each for each in picture.groups if each.is_usable or each.is_picture_data)
+        is_key = any(is_key_slice(each.header, self._syntax) for each in picture.groups)
+        nals = self._with_parameter_sets([nal for each in kept for nal in each.nals], is_key)
+        self._concealer.follow(nals, 0)
+        action = None if is_whole else _KEPT
+        return self._in_order(
+            Concealed(picture.source, nals, not is_whole, action), picture.timestamp
+        )
 
     def _with_burst_counted(self, picture: DamagedPicture) -> DamagedPicture:
         """Sequence numbers bound the count, and timestamps give it. The headers then check it."""
@@ -178,7 +200,7 @@ class StreamConcealer:
         if not (failed or picture.may_lack_slices or self._room or self._was_troubled):
             return self.adjust(nals), False, None
         if mode == "keep" and broken:
-            return self.adjust(nals), True, "damaged; kept as it came"
+            return self.adjust(nals), True, _KEPT
         filled = None
         if mode != "drop":
             filled = self._concealer.fill(nals, self._slices_of(broken), self._room, self._motion)

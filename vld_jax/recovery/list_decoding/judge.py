@@ -29,7 +29,7 @@ _AT_A_TIME = 16
 def deferred_scorer(model: str | Scorer) -> Callable[[], Scorer]:
     """Most streams need no scorer. Any but the default is loaded now, so a wrong name fails."""
     if model == DEFAULT_MODEL:
-        return lambda: load_scorer(DEFAULT_MODEL)
+        return functools.cache(lambda: load_scorer(DEFAULT_MODEL))
     scorer = model if isinstance(model, Scorer) else load_scorer(model)
     return lambda: scorer
 
@@ -42,10 +42,10 @@ def fitting(previous: Picture | None, pictures: Iterable[Picture]) -> Picture | 
 @dataclasses.dataclass
 class Judge:
     decoder: TrialDecoder  # It has accepted the pictures before this one.
-    load_scorer: Callable[[], Scorer]
+    load_scorer: Callable[[], Scorer]  # It is asked for each choice, as a better one may have come.
     familiar: Container[bytes]  # The NAL unit headers and parameter sets known to be right
 
-    @functools.cached_property
+    @property
     def _scorer(self) -> Scorer:
         return self.load_scorer()
 

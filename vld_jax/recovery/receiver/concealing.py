@@ -1,7 +1,7 @@
 """The receiver's stage of concealment: from the packets of a picture to its NAL units."""
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.bitstream.concealing import Motion, no_motion
@@ -24,13 +24,17 @@ class Assembler:
         report: Report,
         period: float = DEFAULT_STEP,
         motion: Motion = no_motion,
+        can_conceal: Callable[[], bool] = lambda: True,
     ) -> None:
         self._report = report
         self._concealer = StreamConcealer(codec, mode, spare_sets, report.warn, period, motion)
-        self.adjust = self._concealer.adjust
+        self._concealer.can_conceal, self.adjust = can_conceal, self._concealer.adjust
 
     def conceal(self, pictures: Iterable[Repaired]) -> Iterator[Concealed]:
         return self._concealer.conceal(map(_as_nal_units, pictures))
+
+    def set_period(self, period: float) -> None:
+        self._concealer.set_period(period)
 
     def finish(self) -> None:
         if not self._concealer.has_parameter_sets:

@@ -8,17 +8,19 @@ from pathlib import Path
 
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.captures.files import Frame
-from vld_jax.media.codecs import CODECS
 from vld_jax.media.streams.units import Unit
 from vld_jax.recovery.list_decoding.decoding.trials import TrialDecoder
 from vld_jax.recovery.receiver.capture.flow_finder import FlowFinder, FlowTable
 from vld_jax.recovery.receiver.capture.flows import Flow
 from vld_jax.recovery.receiver.capture.live import LiveCapture
 from vld_jax.recovery.receiver.capture.sdp import Session
+from vld_jax.recovery.receiver.concealing import Assembler
 from vld_jax.recovery.receiver.packets.packet import Tick
 from vld_jax.recovery.receiver.packets.stage import Intake
-from vld_jax.recovery.receiver.reception import Frames, Reception
+from vld_jax.recovery.receiver.reception import SEARCH, Frames, Reception
+from vld_jax.recovery.receiver.repair.stage import Repairer
 from vld_jax.recovery.receiver.report import Report
+from vld_jax.recovery.receiver.warm_up import WarmUp
 
 _TICKS = 20  # In one latency
 _FOR_SEARCHING = 0.75  # Of the latency. Concealment needs the rest.
@@ -28,20 +30,14 @@ _REPORTED = 1000  # The latest packets and pictures
 class LiveReception(Reception):
     """Takes the first video to appear. Ctrl-C ends it as the end of the pipe would."""
 
-    _LOOKAHEAD = 0
+    _LOOKAHEAD = _READ_AHEAD = 0
+    _assembler: Assembler | None = None
 
     def _find_flows(
         self, capture: Path, sessions: Sequence[Session], flow: int | None
     ) -> FlowTable:
         self._latency = self.settings.latency / 1000
         self._capture = LiveCapture(FlowFinder(any(each.numbered for each in sessions), sessions))
-        timeout = self.settings.timeout
-        self._decoders = {codec: TrialDecoder(timeout, codec.syntax) for codec in CODECS}
-        scorer = self._load_scorer()
-        self._load_scorer = lambda: scorer
-        from vld_jax.recovery.receiver.warm_up import warm_up  # Numba is slow to import.
-
-        warm_up(self._decoders, scorer)
         while not self._capture.has_ended:
             table = self._capture.read_ahead(self._latency / _TICKS)
             videos = [each for each in table.flows if each.is_video]
@@ -52,10 +48,23 @@ class LiveReception(Reception):
         return table
 
     def _decoder(self, codec: Codec) -> TrialDecoder:
-        for other in self._decoders.keys() - {codec}:
-            self._decoders[other].close()
-        self._decoders[codec].is_always_ready = True
-        return self._decoders[codec]
+        decoder = super()._decoder(codec)
+        self._warm_up = WarmUp(codec, decoder, self._load_scorer, self._capture.can_wait)
+        self._load_scorer = lambda: self._warm_up.scorer
+        return decoder
+
+    def _has(self, part: int) -> bool:
+        return self._warm_up.has(part)
+
+    def _line(self, repairer: Repairer, assembler: Assembler) -> Iterator[Unit]:
+        self._assembler = assembler
+        try:
+            for unit in super()._line(repairer, assembler):
+                yield unit
+                if not self._capture.is_read_whole:
+                    self._warm_up.start()
+        finally:
+            self._warm_up.stop()
 
     def _deadline(self, captured: float) -> float:
         return self._capture.deadline(captured, _FOR_SEARCHING * self._latency)
@@ -68,6 +77,7 @@ class LiveReception(Reception):
         self._current.deadline = lambda captured: self._capture.deadline(
             captured, self._latency / 3
         )
+        self._current.can_search = lambda: self._has(SEARCH)
         return self._current
 
     def _parts(self) -> Iterator[tuple[Flow, Frames]]:
@@ -88,11 +98,17 @@ class LiveReception(Reception):
             if abs(now - ticked) >= self._latency / _TICKS or not isinstance(item, Frame):
                 yield Tick(ticked := now, self._latency)
                 self._current.meet(self._capture.table.flows)
-                self._timeline.period = self.flow.period
+                self._follow_period()
                 is_silent = since and now - since[0].time > self._latency / 4
                 if is_silent and self._capture.successor(flow):
                     break
         self._capture.give_back(since)
+
+    def _follow_period(self) -> None:
+        """It is better known with each picture."""
+        self._timeline.period = period = self.flow.period
+        if self._assembler:
+            self._assembler.set_period(period)
 
     def units(self) -> Generator[Unit, None, None]:
         for unit in super().units():

@@ -38,10 +38,12 @@ from vld_jax.recovery.receiver.report import Report
 from vld_jax.recovery.receiver.settings import Settings
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.support.console import progress
+from vld_jax.support.cores import read_ahead
 from vld_jax.support.errors import naming
 from vld_jax.support.outputs import PathLike
 
 Frames = Iterable[Frame | Tick]
+READER, SEARCH, DECODER, SCORER = range(4)  # What repair needs, in the order in which it is loaded
 
 
 class Reception:
@@ -50,7 +52,7 @@ class Reception:
     `llrs` gives, by frame number, a reliability for each bit that the frame's FCS covers.
     """
 
-    _LOOKAHEAD = 6  # Pictures
+    _LOOKAHEAD, _READ_AHEAD = 6, 8  # Pictures
 
     def __init__(
         self,
@@ -88,7 +90,10 @@ class Reception:
 
     def _line(self, repairer: Repairer, assembler: Assembler) -> Iterator[Unit]:
         """The stages. Each takes what the one before gives, and holds a bounded window of it."""
+        pictures: Iterator[PicturePackets]
         pictures = itertools.chain.from_iterable(itertools.starmap(self._pictures, self._parts()))
+        if self._READ_AHEAD:  # The search for a CRC's errors then overlaps the rest.
+            pictures = read_ahead(pictures, self._READ_AHEAD)
         repaired = repairer.repair(with_lookahead(pictures, self._LOOKAHEAD))
         concealed = assembler.conceal(repaired)
         units = deliver(concealed, self._timeline, self.report)
@@ -122,8 +127,15 @@ class Reception:
             familiar = set(spare)
             judge = Judge(decoder, self._load_scorer, familiar)
             repairer = PictureRepairer(settings, judge, familiar, deadline=self._deadline)
+            repairer.can_search = lambda: self._has(DECODER)
             assembler = Assembler(
-                flow.codec, settings.conceal, spare, self.report, flow.period, decoder.motion
+                flow.codec,
+                settings.conceal,
+                spare,
+                self.report,
+                flow.period,
+                lambda: decoder.motion() if self._has(DECODER) else None,
+                lambda: self._has(READER),
             )
             decoder.adjust = assembler.adjust
             yield from self._line(Repairer(repairer, spare), assembler)
@@ -139,6 +151,10 @@ class Reception:
 
     def _decoder(self, codec: Codec) -> TrialDecoder:
         return TrialDecoder(self.settings.timeout, codec.syntax)
+
+    def _has(self, part: int) -> bool:
+        """From a file, each part is loaded when it is first used."""
+        return True
 
     def _deadline(self, captured: float) -> float:
         return math.inf

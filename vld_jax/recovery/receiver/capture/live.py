@@ -13,6 +13,8 @@ from vld_jax.recovery.receiver.capture.flow_finder import FlowFinder, FlowTable
 from vld_jax.recovery.receiver.capture.flows import Flow
 
 _MAX_QUEUED = 8192  # Frames
+_POURED_LEAD = 4.0  # Seconds. A link's packets pile up only while we start.
+_SILENCE = 0.3  # Seconds
 _TABLE_EVERY = 0.02  # Seconds, by the capture's clock
 
 
@@ -25,14 +27,20 @@ class LiveCapture:
         self._backlog: collections.deque[Frame] = collections.deque(maxlen=_MAX_QUEUED)
         self._offset: float | None = None  # From the capture's clock to `time.monotonic`
         self._table_time = -math.inf
-        self.has_ended = False
+        self.has_ended = self.is_read_whole = False
+        self._first: tuple[float, float] | None = None  # When it arrived, and when it was captured
+        self._newest = time.monotonic(), 0.0
+        self._taken = 0.0  # When the latest frame that went on was captured
         self.table = finder.table(PIPE, [])
         threading.Thread(target=self._fill_queue, daemon=True).start()
 
     def _fill_queue(self) -> None:
         try:
             for frame in self._reader:
-                self._queue.put((time.monotonic(), frame))
+                self._newest = time.monotonic(), frame.time
+                self._first = self._first or self._newest
+                self._queue.put((self._newest[0], frame))
+            self.is_read_whole = True
             self._queue.put(None)
         except Exception as error:
             self._queue.put(error)
@@ -40,6 +48,14 @@ class LiveCapture:
     def stop(self) -> None:
         """What has been read still goes out."""
         self.has_ended = True
+
+    def can_wait(self) -> bool:
+        """Whether no link is running on: the input is a file, or has fallen silent."""
+        (arrived, captured), now = self._newest, time.monotonic()
+        lead = captured - self._first[1] - (arrived - self._first[0]) if self._first else 0
+        if can := lead > _POURED_LEAD or now - arrived > _SILENCE or self.is_read_whole:
+            self._offset = max(self._offset or -math.inf, now - self._taken)
+        return can
 
     def deadline(self, captured: float, seconds: float) -> float:
         return captured + (self._offset or 0) + seconds
@@ -76,6 +92,7 @@ class LiveCapture:
                 arrived, frame = item
                 self._set_clock(arrived - frame.time, time.monotonic() - frame.time, has_caught_up)
                 self._finder.observe(frame)
+                self._taken = frame.time
         if not frame or abs(frame.time - self._table_time) >= _TABLE_EVERY:
             self.table = self._finder.table(PIPE, self._reader.problems)
             self._table_time = frame.time if frame else self._table_time

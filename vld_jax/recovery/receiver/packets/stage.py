@@ -52,6 +52,7 @@ class Intake:
         self._timestamp = 0
         self._protection: list[Protection] = []  # From the latest frame
         self.deadline: Callable[[float], float] = lambda captured: math.inf  # For a search
+        self.can_search: Callable[[], bool] = lambda: True  # For more than one wrong bit
         self.meet(all_flows)
 
     def meet(self, all_flows: Sequence[Flow]) -> None:
@@ -195,8 +196,13 @@ class Intake:
         is_unsure = not found and bool(from_copies or 0 < len(known) <= 4 * NEAR)
         if is_idle or not (found or is_unsure):
             return [self._packet(frame, received, Damage("fcs")) for received, _ in damaged]
+        settings = (
+            self._settings
+            if self.can_search()
+            else dataclasses.replace(self._settings, max_errors=1)
+        )
         source = CrcRepairs(
-            link, self._flow, self._settings, self._uses_checksums, self._llrs.get(number)
+            link, self._flow, settings, self._uses_checksums, self._llrs.get(number)
         )
         source.known, source.from_copies = known, from_copies
         source.deadline = self.deadline(frame.time) if found else -math.inf

@@ -49,10 +49,15 @@ class PictureRepairer:
     familiar: set[bytes]
     learner: PriorLearner = dataclasses.field(default_factory=PriorLearner)
     deadline: Callable[[float], float] = lambda captured: math.inf  # By `time.monotonic`
+    can_search: Callable[[], bool] = lambda: True
 
     def repair(self, picture: PicturePackets, sets: Sets) -> Repaired:
         if not any(run.doubtful for run in picture.runs):
             return Repaired(picture, Failures({run for run in picture.runs if not run.whole}))
+        if not self.can_search():
+            return Repaired(
+                picture, Failures({e for e in picture.runs if e.doubtful or not e.whole})
+            )
         picture = self._without_unprovable(picture, sets)
         if self.settings.select == "best":
             return self._by_list_decoding(picture, sets)
