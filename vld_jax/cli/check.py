@@ -1,7 +1,8 @@
 """Find damage in photos and videos, with no checksum.
 
-Reads every picture of HEIC, HEIF, MP4, MOV, Matroska, MPEG-TS and Annex B files. The exit status is
-1 if any file is damaged, and 2 if a file cannot be read or a folder has nothing to check.
+Reads every picture of JPEG, HEIC, HEIF, MP4, MOV, Matroska, MPEG-TS and Annex B files, and of
+Motion JPEG. The exit status is 1 if any file is damaged, and 2 if a file cannot be read or a folder
+has nothing to check.
 
 Example:
   vld check ~/Pictures holiday.mp4

@@ -1,7 +1,7 @@
 """Repair the H.264 or HEVC video in a packet capture, or live.
 
-Reads RTP and MPEG-TS, over UDP or in RTSP over TCP. Lists what became of each damaged packet, with
-the number of candidates after each stage. "-" is a pipe, at either end.
+Reads RTP, MPEG-TS and MPEG-PS, over UDP or in RTSP over TCP. Lists what became of each damaged
+packet, with the number of candidates after each stage. "-" is a pipe, at either end.
 
 Example:
   vld receive capture.pcap repaired.mp4

@@ -5,6 +5,7 @@ picture is encoded again. The exit status is 1 if nothing can be saved.
 
 Example:
   vld salvage GX010042.MP4 saved.mp4
+  vld salvage IMG_0042.JPG saved.jpg
   vld salvage broken.mov saved.mov --like healthy.mov --preview previews
 """
 
@@ -32,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--like",
         type=Path,
         metavar="FILE",
-        help="a healthy recording from the same device (default: any in the same folder that fits)",
+        help="a healthy file from the same device (default: any in the same folder that fits)",
     )
     parser.add_argument(
         "--copy",

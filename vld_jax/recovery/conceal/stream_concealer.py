@@ -95,10 +95,14 @@ class StreamConcealer:
             yield from self._last_of_sequence(timestamp + round(self._period))
 
     def _as_it_came(self, picture: DamagedPicture, is_whole: bool) -> Iterator[Concealed]:
-        kept = (each for each in picture.groups if each.is_usable or each.is_picture_data)
+        kept = (
+            each
+            for each in picture.groups
+            if each.is_usable or (each.is_picture_data and each.has_sure_header)
+        )
         is_key = any(is_key_slice(each.header, self._syntax) for each in picture.groups)
         nals = self._with_parameter_sets([nal for each in kept for nal in each.nals], is_key)
-        self._concealer.follow(nals, 0)
+        self._concealer.follow(nals := self.adjust(nals), 0)
         action = None if is_whole else _KEPT
         return self._in_order(
             Concealed(picture.source, nals, not is_whole, action), picture.timestamp

@@ -17,13 +17,14 @@ from vld_jax.recovery.receiver.capture.sdp import Session
 from vld_jax.recovery.receiver.concealing import Assembler
 from vld_jax.recovery.receiver.packets.packet import Tick
 from vld_jax.recovery.receiver.packets.stage import Intake
-from vld_jax.recovery.receiver.reception import SEARCH, Frames, Reception
+from vld_jax.recovery.receiver.reception import READER, SEARCH, Frames, Reception
 from vld_jax.recovery.receiver.repair.stage import Repairer
 from vld_jax.recovery.receiver.report import Report
 from vld_jax.recovery.receiver.warm_up import WarmUp
 
 _TICKS = 20  # In one latency
 _FOR_SEARCHING = 0.75  # Of the latency. Concealment needs the rest.
+_FOR_CONCEALING = 1.5
 _REPORTED = 1000  # The latest packets and pictures
 
 
@@ -54,7 +55,9 @@ class LiveReception(Reception):
         return decoder
 
     def _has(self, part: int) -> bool:
-        return self._warm_up.has(part)
+        """Once it is far behind, it leaves damage to the player until it has caught up."""
+        most = self._latency * (_FOR_CONCEALING if part == READER else 1)
+        return self._warm_up.has(part) and self._capture.lag() < most
 
     def _line(self, repairer: Repairer, assembler: Assembler) -> Iterator[Unit]:
         self._assembler = assembler

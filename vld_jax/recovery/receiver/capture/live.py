@@ -57,6 +57,10 @@ class LiveCapture:
             self._offset = max(self._offset or -math.inf, now - self._taken)
         return can
 
+    def lag(self) -> float:
+        """Seconds since the latest frame that went on was captured, if more are waiting."""
+        return 0 if self._queue.empty() else time.monotonic() - self.deadline(self._taken, 0)
+
     def deadline(self, captured: float, seconds: float) -> float:
         return captured + (self._offset or 0) + seconds
 
