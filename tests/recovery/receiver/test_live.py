@@ -63,3 +63,17 @@ def test_a_report_that_forgets_stays_small():
         report.concealments.append(Concealment(picture, "left out"))
         report.forget_all_but(10)
     assert len(report.concealments) <= 20 and report.concealments[-1].picture == 999
+
+
+def test_a_clean_stream_is_passed_on_before_anything_is_loaded(stream, tmp_path):
+    transmit(stream, tmp_path / "a.pcap", Link("wifi"))
+    program = (
+        "import sys, vld_jax.recovery.receiver.warm_up as warm_up; "
+        "warm_up.WarmUp.start = lambda _: None; "
+        "import vld_jax; vld_jax.receive('-', '-'); assert 'jax' not in sys.modules"
+    )
+    data = (tmp_path / "a.pcap").read_bytes()
+    run = subprocess.run(
+        [sys.executable, "-c", program], input=data, capture_output=True, check=True
+    )
+    assert run.stdout == join_nals(nals_of(stream))

@@ -14,7 +14,7 @@ from vld_jax.recovery.receiver.capture.flows import Flow
 
 _MAX_QUEUED = 8192  # Frames
 _POURED_LEAD = 4.0  # Seconds. A link's packets pile up only while we start.
-_SILENCE = 0.3  # Seconds
+_AT_ONCE, _SILENCE = 0.1, 0.3  # Seconds
 _TABLE_EVERY = 0.02  # Seconds, by the capture's clock
 
 
@@ -52,8 +52,10 @@ class LiveCapture:
     def can_wait(self) -> bool:
         """Whether no link is running on: the input is a file, or has fallen silent."""
         (arrived, captured), now = self._newest, time.monotonic()
-        lead = captured - self._first[1] - (arrived - self._first[0]) if self._first else 0
-        if can := lead > _POURED_LEAD or now - arrived > _SILENCE or self.is_read_whole:
+        first_arrived, first_captured = self._first or self._newest
+        lead = captured - first_captured - (arrived - first_arrived)
+        is_poured = self.is_read_whole or lead > _POURED_LEAD or arrived - first_arrived < _AT_ONCE
+        if can := is_poured or now - arrived > _SILENCE:
             self._offset = max(self._offset or -math.inf, now - self._taken)
         return can
 

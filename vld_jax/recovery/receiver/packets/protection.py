@@ -172,11 +172,8 @@ def _explaining(packet: Packet, errors: int) -> list[tuple[Rtp, int]]:
                     1 << bit,
                 )
             )
-    return [
-        (rtp, bits)
-        for rtp, bits in found
-        if bits & errors == bits and rtp.sequence == received.sequence
-    ]
+    found = [e for e in found if e[1] & errors == e[1] and e[0].sequence == received.sequence]
+    return [each for each in found if each[1]] or found[:1]  # The checksum itself may be wrong.
 
 
 def _keep_latest(entries: dict, most: int) -> None:
