@@ -9,7 +9,7 @@ _REMEMBERED = 64  # Pictures
 _LONGEST_GROUP = 17  # A P picture and its B pictures
 _MOST_LOST = 3000
 _JITTER = 0.35  # Of a period
-_REGULAR_SHARE = 0.8
+_REGULAR_SHARE, _LEAST_SEEN = 0.8, 3  # Of the steps between pictures
 
 
 class SentTimes:
@@ -45,7 +45,7 @@ class SentTimes:
         """
         own = round(self._periods_to(timestamp))
         taken = {round(each) for each in self._times}
-        if not taken or own in taken or sum(self._fits) < _REGULAR_SHARE * len(self._fits):
+        if own in taken or sum(self._fits) < max(_REGULAR_SHARE * len(self._fits), _LEAST_SEEN):
             return []
         coming = sorted({own, *(round(self._periods_to(each)) for each in later)})
         settled = min(coming[max(len(coming) - 1 - depth, 0)], own + _LONGEST_GROUP * bool(depth))

@@ -104,7 +104,7 @@ class Reception:
     ) -> Iterator[PicturePackets]:
         """The first stages, which begin afresh when the sender does."""
         report = report or self.report
-        packets = Recovery(flow, report).packets(self._intake(flow).with_protection(frames))
+        packets = Recovery(flow, report.counts).packets(self._intake(flow).with_protection(frames))
         ordered = order_packets(packets, flow, self.settings, report)
         if flow.transport:
             pid = flow.choose_video(self.settings.pid, self._session)

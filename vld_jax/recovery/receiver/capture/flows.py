@@ -271,42 +271,36 @@ class Flow:
             if isinstance(codec := transport.videos.get(transport.pid or -1), Codec):
                 self._adopt(transport, codec)
             return
-        is_open = self.inner_type is None and not self._evidence[0].has_sequence_set
-        if (
-            is_open
-            and self.observed <= _FURTHEST_RESENT
-            and self._shows_red(rtp, vouched, numbered)
-        ):
-            self._adopt(self._evidence[0], self._evidence[0].codec)
-            return
-        if not (inner := self.unwrapped(rtp)) or inner.payload_type != self.video_type:
+        if not (inner := self.unwrapped(rtp)) or self.inner_type not in (None, inner.payload_type):
             return
         for evidence in self._evidence:
             evidence.observe(inner, vouched, numbered)
+        is_open = self.inner_type is None and not any(e.has_sequence_set for e in self._evidence)
+        if is_open and vouched and self.observed <= _FURTHEST_RESENT:
+            self._look_inside_red(rtp, numbered)
         if len(self._evidence) > 1:
             self._evidence.sort(key=lambda each: (not each.is_convincing(False), -each.usual))
             self._adopt(best := self._evidence[0], best.codec)
             if self.is_sampled and best.is_convincing(False):
                 self._evidence = [best]
 
-    def _shows_red(self, rtp: Rtp, vouched: bool, numbered: bool) -> bool:
+    def _look_inside_red(self, rtp: Rtp, numbered: bool) -> None:
         """RED's header may look like a NAL unit's, so it takes more than usual headers inside."""
         if not (found := unpack_red(rtp)) or (kind := found[0].payload_type) < _FIRST_DYNAMIC_TYPE:
-            return False
+            return
         if kind not in self._within_red and len(self._within_red) < _MOST_INNER_TYPES:
             self._within_red[kind] = [CodecEvidence(codec) for codec in CODECS]
-        is_likely = self.announced.lower() == "red" or (
-            self.is_sampled and not self._evidence[0].is_convincing(False)
-        )
+        is_not_plain = all(10 * each.usual < each.packets for each in self._evidence)
+        is_likely = self.announced.lower() == "red" or (self.is_sampled and is_not_plain)
         for evidence in self._within_red.get(kind, ()):
-            evidence.observe(found[0], vouched, numbered)
-            is_most = 2 * evidence.packets > self.observed
-            if evidence.is_convincing(False) and (
-                evidence.has_sequence_set or (is_likely and is_most)
-            ):
+            evidence.observe(found[0], True, numbered)
+            is_shown = evidence.has_sequence_set or (
+                is_likely and 2 * evidence.usual > self.observed
+            )
+            if is_shown and evidence.is_convincing(False):
                 self._evidence, self.inner_type = [evidence], kind
-                return True
-        return False
+                self._adopt(evidence, evidence.codec)
+                return
 
     def _adopt(self, findings: Findings, codec: Codec) -> None:
         self.codec, self.parameter_sets = codec, findings.parameter_sets

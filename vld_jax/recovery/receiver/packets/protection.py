@@ -14,7 +14,6 @@ from vld_jax.recovery.receiver.capture.flows import Flow
 from vld_jax.recovery.receiver.capture.redundancy import Block, Parity, as_number, payload_bit
 from vld_jax.recovery.receiver.capture.rtp import Rtp, parse_rtp
 from vld_jax.recovery.receiver.packets.packet import INTACT, Candidate, Packet, Tick
-from vld_jax.recovery.receiver.report import Report
 
 _MEMORY = 1024  # Packets. A block of SMPTE 2022-1 has at most 400, and its columns follow it.
 _MOST_GROUPS = 512
@@ -32,8 +31,8 @@ Protection = Parity | Repeats
 class Recovery:
     """What it gets back goes on as a further copy, which ordering prefers to a damaged one."""
 
-    def __init__(self, flow: Flow, report: Report) -> None:
-        self._flow, self._report = flow, report
+    def __init__(self, flow: Flow, counts: collections.Counter[str]) -> None:
+        self._flow, self._counts = flow, counts
         self._sure: dict[int, Rtp] = {}
         self._damaged: dict[int, Packet] = {}
         self._groups: dict[Parity, None] = {}
@@ -151,7 +150,7 @@ class Recovery:
     def _recovered(self, rtp: Rtp) -> Packet:
         assert self._latest
         self._sure[rtp.sequence] = rtp
-        self._report.counts["recovered"] += 1
+        self._counts["recovered"] += 1
         return self._latest.with_fields(received=Candidate(rtp), damage=INTACT)
 
 
