@@ -61,10 +61,11 @@ def real_errors(units, capture, patterns):
     reports = []
     spent = seconds(lambda: reports.append(subprocess.check_output(command)))
     counts = json.loads(reports[0])["summary"]
+    repaired = counts["repaired"] / counts["damaged"]
     bits = 8 * sum(map(len, itertools.chain(*units))) * RATE / len(units)
     return (
         f"{bits / 1e6:.1f} Mbit/s, 5% hit by real patterns",
-        f"{10 * len(units) / RATE / spent:.1f}× real time as a whole process; {counts['repaired'] / counts['damaged']:.0%} repaired",
+        f"{10 * len(units) / RATE / spent:.1f}× real time, and {repaired:.0%} repaired",
     )
 
 

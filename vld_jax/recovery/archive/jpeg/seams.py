@@ -106,7 +106,7 @@ def _compare(
 
 @jit(_nrt=False, fastmath=True, error_model="numpy")
 def _heights(totals: np.ndarray, columns: int, interval: int, heights: np.ndarray) -> None:
-    """For a region that begins at each MCU, how far its edges lean, over the root of their number."""
+    """For a region from each MCU on, how far its edges lean, over the root of their number."""
     count, end = len(heights), 0
     for start in range(count):
         end += interval * (start == end)

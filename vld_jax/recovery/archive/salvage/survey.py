@@ -48,7 +48,8 @@ def take_survey(pictures: Pictures, size: int) -> Survey:
                 survey.changes_sets |= entry.after.nals != survey.first.after.nals
             if len(survey.places) <= _COMPARED and not entry.faults:
                 orders += filter(None, [find_gap.order])
-                times += [] if sample.time is None else [sample.time]
+            if len(survey.places) <= _COMPARED and sample.time is not None:
+                times.append(sample.time)
     steps = [b[1] - a[1] for a, b in itertools.pairwise(sorted(set(orders))) if a[0] == b[0]]
     if steps:
         usual = collections.Counter(steps)

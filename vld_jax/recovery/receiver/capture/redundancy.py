@@ -36,7 +36,7 @@ def unpack_red(rtp: Rtp) -> tuple[Rtp, list[Block]] | None:
 
 
 def as_number(raw: bytes) -> int:
-    """What parity covers of a packet. Its first byte is the lowest, so short ones need no padding."""
+    """What parity covers of a packet. The first byte is the lowest, so none needs padding."""
     body = raw[RTP_HEADER:]
     return int.from_bytes(
         bytes([raw[0] & 0x3F]) + raw[1:2] + raw[4:8] + len(body).to_bytes(2) + body, "little"

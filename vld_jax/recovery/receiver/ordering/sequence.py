@@ -117,7 +117,7 @@ class Reorderer:
         self._held_since_stray = 0
 
     def _most_lost_before(self, packet: Packet) -> float:
-        """A fast stream loses more than `_MAX_LOSS` in a few seconds, and then its clock runs on."""
+        """A fast stream loses over `_MAX_LOSS` in a few seconds, and then its clock runs on."""
         seconds = wrapped(packet.current.rtp.timestamp - self._timestamp, 32) / CLOCK_RATE
         return max(_MAX_LOSS, _MOST_A_SECOND * seconds if seconds < _LONGEST_LOSS else 0)
 

@@ -124,7 +124,7 @@ class Recovery:
             yield from (self._recovered(each[0][0]) for each in fitting)
 
     def _from_repeats(self, repeats: Repeats) -> Iterator[Packet]:
-        """RED does not number its blocks. Those that also came by themselves show how far back they lie."""
+        """RED does not number its blocks. Those that also came alone show how far back they lie."""
         last = repeats.blocks[-1]
         for distance in (self._distance, *range(1, _FURTHEST_REPEAT)):
             known = self._sure.get((repeats.sequence - distance) % 2**16)

@@ -69,7 +69,7 @@ class ProgramDemultiplexer:
             self._report.add(packet, REPAIRED if packet.certain else UNHARMED)
 
     def _enter(self, head: bytes) -> int | None:
-        """How many bytes from this start code on are no video. None if too few have come to tell."""
+        """How many bytes from this start code on are no video. None if too few have come."""
         kind = head[3] if len(head) > 3 else None
         needed = {_END: 4, PACK: _LONGEST_FIXED_HEADER, self._stream_id: _LONGEST_FIXED_HEADER}
         if kind is None or len(head) < needed.get(kind, 6):
