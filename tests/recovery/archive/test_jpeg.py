@@ -303,3 +303,10 @@ def test_fuzzing(tmp_path, check, repair, seed):
             assert written == broken or checked.status == "damaged"
             saved = vld_jax.salvage(tmp_path / "photo.jpg", tmp_path / "saved.jpg")
             assert not saved.output or pixels((tmp_path / "saved.jpg").read_bytes()).size
+
+
+def test_the_end_marker_is_not_spent_on_a_missing_block(repair):
+    (image := scene().copy()).paste("black", (0, 380, 650, 410))
+    data = jpeg(image)
+    result, written = repair(short := data[:-6] + data[-2:], guess=True, seconds=2)
+    assert written.endswith(b"\xff\xd9") and (written == short or not result.unrepaired)

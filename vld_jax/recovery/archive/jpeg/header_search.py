@@ -226,7 +226,7 @@ def _best(
 def _hides_something(trial: Examination, found: Examination) -> bool:
     """A flip can also make a fault unseen, by turning data into stray bytes or ending the image."""
     strays = [sum(STRAY_BYTES in note.reason for note in each.notes) for each in (trial, found)]
-    ends_earlier = (trial.headers.end or len(trial.data)) < (found.headers.end or 0)
+    ends_earlier = (trial.headers.end or 0) < (found.headers.end or 0)
     has_fewer_scans = len(trial.headers.scans) < len(found.headers.scans)
     return bool(trial.headers.unread) or strays[0] > strays[1] or ends_earlier or has_fewer_scans
 

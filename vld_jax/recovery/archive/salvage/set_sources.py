@@ -23,6 +23,7 @@ SEARCH = "a search"
 _PROBED_BYTES = 2**26  # A recording has a key picture so soon, not counting zeros.
 _KEYS_TRIED, _PICTURES_TRIED, _PICTURES_FOR_A_SEARCH = 8, 6, 48
 _FEWEST_BYTES = 64  # That must pass, since a few bytes of anything may
+_LARGEST_RATIO = 8  # Of a picture to the key picture before it
 _SEARCH_SECONDS = 60
 
 
@@ -87,8 +88,20 @@ class _Probe:
         return [data[start:end] for start, end in spans] + list(filter(None, rest))
 
     def _chains(self, track: Track, key: Found, count: int) -> list[Found]:
-        end = min(key.offset + _PROBED_BYTES, self._view.size)
-        return list(itertools.islice(self._scanner(track).chains(key.offset, end), count))
+        """Sound may look like one huge picture, which would hide the real ones."""
+        start, end = key.offset, min(key.offset + _PROBED_BYTES, self._view.size)
+        chains: list[Found] = []
+        for _ in range(count):
+            for found in self._scanner(track).chains(start, end):
+                if found.size > _LARGEST_RATIO * key.size + 2**16:
+                    start = found.offset + 1
+                    break
+                chains.append(found)
+                if len(chains) == count:
+                    return chains
+            else:
+                break
+        return chains
 
     @property
     def has_chains(self) -> bool:
