@@ -14,6 +14,8 @@ from vld_jax.support.compiling import jit
 _WEIGHTS = np.array([edge_weights(each) for each in (0.15, -0.15, -0.35)])
 _OWN_STEP, _NEXT_STEP = np.array([0.02, 0.09, 0.07]), np.array([0.15, 0.01, 0.01])
 _OWN_FREQUENCY, _ANY_FREQUENCY = np.array([0.03, 0.034, 0.04]), np.array([0.0035, 0.005, 0.004])
+# Beside the spectrum's cost. They are fitted to the choices among real rivals.
+_MISMATCH_WEIGHTS, _SPREAD_WEIGHT = np.array([2.4, 5.0, 5.0]), 8.0
 
 
 def mcu_costs(mcus: np.ndarray, layout: Layout, first: int, wanted: np.ndarray) -> np.ndarray:
@@ -56,7 +58,7 @@ def _edge_cost(
     block: np.ndarray, other: np.ndarray, steps: np.ndarray, across: int, along: int
 ) -> float:
     """`across` and `along` are the strides of the frequencies, with respect to the edge."""
-    activity, odds = np.float32(0), 1.0
+    activity, cost, spreads = np.float32(0), 0.0, 1.0
     for at in range(1, 64):
         activity += np.float32(abs(block[at]) + abs(other[at])) * steps[at]
     for frequency in range(len(_WEIGHTS)):
@@ -69,8 +71,9 @@ def _edge_cost(
         spread = 0.04 + _OWN_STEP[frequency] * steps[start]
         spread += _NEXT_STEP[frequency] * steps[start + across]
         spread += _OWN_FREQUENCY[frequency] * own + _ANY_FREQUENCY[frequency] * activity
-        odds *= spread * (1 + (mismatch / spread) ** 2) ** 2
-    return np.log(odds)
+        cost += _MISMATCH_WEIGHTS[frequency] * np.log1p((mismatch / spread) ** 2)
+        spreads *= spread
+    return cost + _SPREAD_WEIGHT * np.log(spreads)
 
 
 @jit(_nrt=False, fastmath=True)

@@ -46,10 +46,10 @@ class Seam:
 
     @property
     def is_certain(self) -> bool:
-        if self.is_strip:
-            stands_out = self.evidence > 150 and self.textured_share > 0.8
-        else:
-            stands_out = self.evidence > 120 and self.side_evidence < -0.3 * self.evidence
+        is_alone = self.side_evidence < -0.3 * self.evidence
+        stands_out = self.evidence > 200 and (
+            self.textured_share > 0.8 if self.is_strip else is_alone
+        )
         crosses_content = self.variation > 8 and self.textured_share > 0.08
         has_its_shape = self.stair_evidence > 25 and self.misfit < 0.33
         return self.is_likely and stands_out and crosses_content and has_its_shape
