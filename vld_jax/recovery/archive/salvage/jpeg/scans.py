@@ -57,6 +57,9 @@ def rebuild(found: Examination, begins_well: bool) -> Rebuilt:
             is_dc_sound = False
         elif not is_faulty and (is_dc_sound or not scan.is_refinement):
             start_reading(found.data, headers, scan).read(blocks, indices)
+    if len(headers.scans) > 1:  # Garbage may have slipped into a band.
+        is_wild = is_out_of_range(edges_of(result.mcus, layout), layout)
+        result.mcus[is_wild, :, 1:], result.is_detailed[is_wild] = 0, False
     if headers.fault:
         result.is_detailed[:] &= not headers.frame or not headers.frame.is_progressive
     return result
