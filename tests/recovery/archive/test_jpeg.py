@@ -100,9 +100,9 @@ def test_other_processes_are_unchecked_by_name(check, marker, depth, name):
 
 
 def test_a_step_in_dc_is_damage_if_it_has_a_stair_and_else_a_note(check):
-    (fault,) = check(with_dc_step(jpeg(), 41 * 12 + 20, 24)).faults
+    (fault,) = check(with_dc_step(jpeg(), 41 * 12 + 20, 48)).faults
     assert (fault.kind, fault.place) == ("seam", "48% of the way down")
-    straight = check(with_dc_step(jpeg(), 41 * 12, 24))
+    straight = check(with_dc_step(jpeg(), 41 * 12, 48))
     assert straight.status == "ok" and "may be damage" in straight.notes[0].reason
 
 

@@ -203,7 +203,7 @@ def test_a_bad_output_is_refused_before_the_work(archive, vld, tmp_path, spied):
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_a_signal_gives_the_results_so_far(number, status, archive, vld, tmp_path, monkeypatch):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
-    monkeypatch.setattr(checking, "ordered_map", map)
+    monkeypatch.setattr(checking, "ordered_map", lambda work, items, **_: map(work, items))
     inspect = checking.format_of
 
     def stopping(path, view):

@@ -129,7 +129,7 @@ def test_the_video_after_a_jpeg(made, tmp_path):
     Image.new("RGB", (64, 64)).save(file := io.BytesIO(), "jpeg", comment="GCamera:MotionPhoto=1")
     path = made("mp4")
     data, at = file.getvalue() + path.read_bytes(), file.tell() + slices(path)[0][900]
-    assert check(damaged(path, data=data)).pictures == 8
+    assert check(damaged(path, data=data)).pictures == 1 + 8
     assert check(damaged(path, (at, 4), data=data)).faults[0].place == "video, picture 1"
 
 
