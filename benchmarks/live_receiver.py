@@ -1,6 +1,6 @@
 """`vld receive - -` with 5% of the packets hit: how late its pictures are, and its memory.
 
-python benchmarks/live_receiver.py CLIP_1080P --patterns FILE [--hours 2]
+python benchmarks/live_receiver.py CLIP_1080P --patterns FILE [--hours 1]
 
 The hours are those of a small crop, poured in as fast as it is taken. It needs Linux.
 """
@@ -35,15 +35,25 @@ def start_receiver(output):
     )
 
 
-def note_pictures(pipe, times):
-    data = b""
+def note_pictures(pipe, chunks):
     while more := pipe.read1():
-        data = data[-5:] + more
-        times += [time.monotonic()] * len(FIRST_SLICE.findall(data))
+        chunks.append((time.monotonic(), more))
+
+
+def arrivals(chunks, units):
+    """By the picture's number. Its data tells which it is, in case one before it is missing."""
+    data, ends = b"".join(each for _, each in chunks), np.cumsum([len(each) for _, each in chunks])
+    marks, times, number = {unit[-1][24:40]: at for at, unit in enumerate(units)}, {}, -1
+    for found in FIRST_SLICE.finditer(data):
+        head = data[found.start() : found.start() + 64]
+        place = next((at for mark, at in marks.items() if mark in head), number + 1)
+        number += (place - number + 3) % len(units) - 3
+        times[number] = chunks[np.searchsorted(ends, found.end())][0]
+    return times
 
 
 def delays(units, capture, link):
-    """In seconds, from each picture's last packet. The stream starts with the process."""
+    """In seconds from each picture's last packet, or NaN. The stream starts with the process."""
     send_units(units * PACED_SECONDS, capture, link, codec=HEVC)
     data, frames, sent, came = capture.read_bytes(), list(CaptureReader(capture)), {}, []
     with start_receiver(subprocess.PIPE) as receiver:
@@ -56,8 +66,9 @@ def delays(units, capture, link):
             sent[int(frame.time * RATE + 1e-3)] = time.monotonic()
         receiver.stdin.close()
         reader.join()
-    due = start + (np.arange(len(came)) + 1) / RATE  # A full pipe must not hide a delay.
-    return np.array(came) - np.minimum(list(sent.values())[: len(came)], due)
+    times, last_packets = arrivals(came, units), list(sent.values())
+    due = start + (np.arange(len(last_packets)) + 1) / RATE  # A full pipe must not hide a delay.
+    return [times.get(at, np.nan) for at in range(len(due))] - np.minimum(last_packets, due)
 
 
 def megabytes(process):
@@ -86,16 +97,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip", type=Path)
     parser.add_argument("--patterns", type=read_patterns, required=True)
-    parser.add_argument("--hours", type=float, default=2)
+    parser.add_argument("--hours", type=float, default=1)
     args = parser.parse_args()
     link = Link("wifi", Channel(share=0.05, patterns=args.patterns))
     with tempfile.TemporaryDirectory() as folder:
         capture = Path(folder, "a.pcap")
         late = 1000 * delays(one_second(args.clip), capture, link)
         first, late = late[0], late[LOADING_SECONDS * RATE :]
-        median, slow = np.percentile(late, (50, 99))
+        median, slow = np.nanpercentile(late, (50, 99))
         print(f"the first picture after {first:.0f} ms; from second {LOADING_SECONDS} on:")
-        print(f"median {median:.0f} ms, 99% within {slow:.0f} ms", flush=True)
+        print(f"median {median:.0f} ms, 99% within {slow:.0f} ms", end="; ")
+        print(f"{np.isnan(late).sum()} of {len(late)} are missing", flush=True)
         if args.hours:
             print("MB:", *memory(args.clip, args.hours, capture, link))
 

@@ -45,27 +45,22 @@ def clean_packets(units, capture):
     return f"{count:,} clean 802.11 packets", f"{own / theirs:.2f}× tshark's time ({own:.1f} s)"
 
 
-def real_errors(units, capture, patterns):
-    send_units(
-        units * 10, capture, Link("wifi", Channel(share=0.05, patterns=patterns)), codec=HEVC
-    )
-    command = [
-        sys.executable,
-        "-m",
-        "vld_jax",
-        "receive",
-        capture,
-        capture.with_suffix(".265"),
-        "--json",
-    ]
-    reports = []
+def real_errors(units, capture, patterns, length):
+    """`length` is in seconds."""
+    link = Link("wifi", Channel(share=0.05, patterns=patterns))
+    send_units(units * length, capture, link, codec=HEVC)
+    output, reports = capture.with_suffix(".265"), []
+    command = [sys.executable, "-m", "vld_jax", "receive", capture, output, "--json"]
     spent = seconds(lambda: reports.append(subprocess.check_output(command)))
+    decoding = ["ffmpeg", "-v", "quiet", "-threads", "1", "-i", output, "-f", "null", "-"]
+    theirs = seconds(lambda: subprocess.run(decoding, check=True), 1)
     counts = json.loads(reports[0])["summary"]
     repaired = counts["repaired"] / counts["damaged"]
     bits = 8 * sum(map(len, itertools.chain(*units))) * RATE / len(units)
     return (
-        f"{bits / 1e6:.1f} Mbit/s, 5% hit by real patterns",
-        f"{10 * len(units) / RATE / spent:.1f}× real time, and {repaired:.0%} repaired",
+        f"{length} s at {bits / 1e6:.1f} Mbit/s, 5% hit by real patterns",
+        f"{length / spent:.2f}× real time, and {repaired:.0%} repaired; "
+        f"FFmpeg decodes it on one core at {length / theirs:.1f}×",
     )
 
 
@@ -88,6 +83,7 @@ def survivor(units):
 def one_second(clip):
     """In HEVC, at about 8 Mbit/s."""
     pictures, qp = list(Source(clip, frames=RATE).pictures()), 32
+    pictures = (pictures + pictures[-2::-1])[:RATE]  # A shorter clip runs back again.
     while True:
         units = list(encode(pictures, qp, preset="ultrafast", encoding=HEVC.encoding))
         if (bits := 8 * sum(map(len, itertools.chain(*units)))) > 0.9 * BITS_A_SECOND or qp < 4:
@@ -99,12 +95,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip", type=Path)
     parser.add_argument("--patterns", type=read_patterns, required=True)
+    parser.add_argument("--seconds", type=int, default=30)
     args = parser.parse_args()
     units = one_second(args.clip)
     with tempfile.TemporaryDirectory() as folder:
         capture = Path(folder, "a.pcap")
         print(*clean_packets(units, capture), sep=": ", flush=True)
-        print(*real_errors(units, capture, args.patterns), sep=": ", flush=True)
+        print(*real_errors(units, capture, args.patterns, args.seconds), sep=": ", flush=True)
         print(*three_errors(units, capture), sep=": ", flush=True)
         print(*survivor(units), sep=": ")
 

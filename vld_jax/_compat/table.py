@@ -102,6 +102,7 @@ _SINCE_ABABD64 = {
     "archive.survey:Picture": "recovery.archive.video.scan:CheckedSample",
     "bitstream": "media.bitstream",
     "bitstream.walking": "media.bitstream.parsing",
+    "bitstream.walking.ending:last_cursor": "_compat.retired.parsing:last_cursor",
     "bitstream.walking.evidence:weigh_logged_bins": "_compat.retired.parsing:weigh_logged_bins",
     "bitstream.walking.tracing:trace_with": "_compat.retired.parsing:trace_with",
     "bitstream.walking.walker": "media.bitstream.parsing.parser",

@@ -21,6 +21,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 from vld_jax.support.compiled_callees import compile_into_callers
 from vld_jax.support.console import notice
@@ -50,8 +51,9 @@ def jit(signature: Any = None, **options: Any) -> Callable[[Callable[..., Any]],
         if _has_known_insides():
             _enable_caching(compiled)
             compiled._cache._cache_file._source_stamp = _stamp(function.__module__)
-            if options.get("_nrt") is False:  # It needs no run-time support.
-                compiled._cache.load_overload = functools.partial(_load_quickly, compiled._cache)
+            allocates = options.get("_nrt") is not False
+            load = functools.partial(_load_quickly, compiled._cache, allocates)
+            compiled._cache.load_overload = load
         if signature:
             compiled.compile(signature)
             compiled.disable_compile()
@@ -125,8 +127,10 @@ def typed(function: Function, *, inline: bool = False) -> Function:
     return compiled
 
 
-def _load_quickly(cache: Any, signature: Any, context: Any) -> Any:
+def _load_quickly(cache: Any, allocates: bool, signature: Any, context: Any) -> Any:
     """Without first setting up the compiler, which takes half a second."""
+    if allocates:
+        rtsys.initialize(context)
     with cache._guard_against_spurious_io_errors():
         return cache._load_overload(signature, context)
 

@@ -65,11 +65,17 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> l
     return list(itertools.chain(run(items[:size]), *(future.result() for future in others)))
 
 
-def read_ahead(items: Iterator[Item], count: int) -> Iterator[Item]:
-    """The same items, of which another thread makes up to `count` in advance."""
+def read_ahead(
+    items: Iterator[Item], count: int, meanwhile: Callable[[], None] = lambda: None
+) -> Iterator[Item]:
+    """The same items, of which another thread makes up to `count` in advance.
+
+    This thread runs `meanwhile` before it waits for the first.
+    """
     pool, end = ThreadPoolExecutor(1), object()
     pending = collections.deque(pool.submit(next, items, end) for _ in range(count))
     try:
+        meanwhile()
         while (item := pending.popleft().result()) is not end:
             pending.append(pool.submit(next, items, end))
             yield item  # type: ignore[misc]

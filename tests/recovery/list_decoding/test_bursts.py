@@ -11,7 +11,7 @@ from vld_jax.recovery.list_decoding.candidates.checksum import MODULUS, word_sum
 from vld_jax.recovery.list_decoding.candidates.copies import mixtures
 from vld_jax.recovery.list_decoding.candidates.crc import CRC32, flip_bits
 from vld_jax.recovery.list_decoding.candidates.guesses import Sum
-from vld_jax.recovery.list_decoding.candidates.logarithms import field, logarithms
+from vld_jax.recovery.list_decoding.candidates.logarithms import field, logarithms, rough_logarithms
 from vld_jax.recovery.list_decoding.candidates.shapes import _wrong_paths, known_shapes
 
 FRAME = CRC32.append(np.random.default_rng(0).bytes(300))
@@ -23,16 +23,24 @@ def pattern_of(*bursts):
     return tuple(sorted(bit ^ 7 for bit in sent))
 
 
-def search_for(pattern):
-    damaged = flip_bits(FRAME, pattern)
-    residue = (word_sum(damaged[:300]) - word_sum(FRAME[:300])) % MODULUS
-    return BurstSearch(damaged, Sum.of(damaged, [range(300)], residue)), damaged
+def search_for(pattern, frame=FRAME):
+    damaged = flip_bits(frame, pattern)
+    residue = (word_sum(damaged[:-4]) - word_sum(frame[:-4])) % MODULUS
+    return BurstSearch(damaged, Sum.of(damaged, [range(len(frame) - 4)], residue)), damaged
 
 
 def test_the_logarithm_of_a_power_is_its_exponent():
     assert np.array_equal(
         logarithms(field().powers, field().small, field().ratios), np.arange(2**17)
     )
+
+
+def test_a_rough_logarithm_is_at_most_one_too_small():
+    halves = np.arange(1, 2**16, dtype=np.uint32)
+    random = np.random.default_rng(0).integers(1, 2**32, 10**5, np.uint32)
+    pairs, tables = np.concatenate([halves, halves << 16, random]), (field().small, field().ratios)
+    rough_logarithms(pairs, *tables, *(work := np.empty((2, len(pairs)), np.uint32)))
+    assert set(np.unique(logarithms(pairs, *tables) - work[0])) == {0, 1}
 
 
 def test_the_codes_distances_are_the_published_ones():
@@ -70,6 +78,13 @@ def test_two_rarer_bursts_are_found(first, second, rank, other):
     shapes = list(known_shapes())
     pattern = pattern_of((first, shapes[other]), (second, shapes[rank]))
     assert pattern in [each.pattern for each in search_for(pattern)[0].two_rarer_bursts()]
+
+
+@given(st.integers(0, 15_000), st.integers(16_000, 8 * 4000 - 16), st.integers(0, 15))
+def test_two_bursts_are_found_in_a_long_frame(first, second, rank):
+    pattern = pattern_of((first, 0b1011001), (second, list(known_shapes())[rank]))
+    search, _ = search_for(pattern, CRC32.append(np.random.default_rng(0).bytes(4000)))
+    assert pattern in [each.pattern for each in search.two_bursts()]
 
 
 @given(st.sets(st.integers(0, BITS - 1), min_size=3, max_size=3))

@@ -44,6 +44,7 @@ from vld_jax.support.outputs import PathLike
 
 Frames = Iterable[Frame | Tick]
 READER, SEARCH, DECODER, SCORER = range(4)  # What repair needs, in the order in which it is loaded
+_MANY_DAMAGED = 32  # Frames. With so many, the decoder will be needed, and it is slow to start.
 
 
 class Reception:
@@ -93,7 +94,9 @@ class Reception:
         pictures: Iterator[PicturePackets]
         pictures = itertools.chain.from_iterable(itertools.starmap(self._pictures, self._parts()))
         if self._READ_AHEAD:  # The search for a CRC's errors then overlaps the rest.
-            pictures = read_ahead(pictures, self._READ_AHEAD)
+            is_rough = self.flow.counts["bad fcs"] >= _MANY_DAMAGED
+            prepare = repairer.expect_concealment if is_rough else lambda: None
+            pictures = read_ahead(pictures, self._READ_AHEAD, prepare)
         repaired = repairer.repair(with_lookahead(pictures, self._LOOKAHEAD))
         concealed = assembler.conceal(repaired)
         units = deliver(concealed, self._timeline, self.report)

@@ -35,8 +35,7 @@ def fill_picture(
         slices = list(_readable(unit, sets))
         models = [each.header for each in slices] + [header for _, header in damaged_slices]
         for damaged_slice, _ in damaged_slices:
-            as_it_is = list(_readable([damaged_slice.beginning], sets))
-            slices += as_it_is or _readable([end_early(damaged_slice.beginning, sets) or b""], sets)
+            slices += _readable([end_early(damaged_slice.beginning, sets) or b""], sets)
     except Unsupported:
         return None
     if not models:

@@ -2,7 +2,12 @@
 
 from vld_jax.media.bitstream.bits import BitWriter, Malformed, Unsupported
 from vld_jax.media.bitstream.nal import escape, unescape
-from vld_jax.media.bitstream.parsing.ending import can_take_end_flag, last_cursor, with_end_flag
+from vld_jax.media.bitstream.parsing.ending import (
+    can_take_end_flag,
+    last_suitable,
+    read_to_end,
+    with_end_flag,
+)
 from vld_jax.media.hevc.parameter_sets import ParameterSets
 from vld_jax.media.hevc.reader import SliceReader
 from vld_jax.media.hevc.slice_header import SliceHeader, parse_slice_header
@@ -14,7 +19,10 @@ def end_early(beginning: bytes, sets: ParameterSets) -> bytes | None:
         header = parse_slice_header(beginning, sets)
     except (Malformed, Unsupported):
         return None
-    if not (cursor := last_cursor(SliceReader(sets), beginning, can_take_end_flag)):
+    places, is_whole = read_to_end(reader := SliceReader(sets), beginning)
+    if is_whole:
+        return beginning
+    if not (cursor := last_suitable(reader, beginning, places, can_take_end_flag)):
         return None
     entries = sum(entry <= cursor.offset for entry in cursor.entry_points)
     head = _with_entry_points(unescape(beginning)[: header.data_offset], header, entries)

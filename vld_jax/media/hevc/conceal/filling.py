@@ -37,7 +37,8 @@ def fill_picture(
             header = _likely_header(damaged_slice, sets, held, room)
             if header and all(header.order_lsb == other.order_lsb for _, other in models[:1]):
                 models.append((damaged_slice.as_it_came, header))
-                slices.update(_salvaged(damaged_slice.beginning, sets))
+                ended = end_early(damaged_slice.beginning, sets)
+                slices.update(_readable_slices([ended or b""], sets))
         if not models:
             return None
         model_nal, model = next(((n, header) for n, (header, _) in slices.items()), models[0])
@@ -63,11 +64,6 @@ def fill_picture(
     last = [n for n in others if nals.nal_type(n) in (nals.END_OF_SEQUENCE, nals.END_OF_STREAM)]
     whole = [n for n in others if n not in last] + [merged[at] for at in order if at in merged]
     return Filled(whole + last, 1 - len(covered) / len(order), not can_copy(model))
-
-
-def _salvaged(beginning: bytes, sets: ParameterSets) -> dict[bytes, tuple[SliceHeader, int]]:
-    as_it_is = dict(_readable_slices([beginning], sets))
-    return as_it_is or dict(_readable_slices([end_early(beginning, sets) or b""], sets))
 
 
 def _likely_header(

@@ -14,6 +14,7 @@ from vld_jax.support.compiling import jit
 
 ORDER = 2**32 - 1
 _SMALL, _LARGE = 2**16 - 1, 2**16 + 1  # Its factors
+_NO_HIGH, _NO_LOW = _SMALL, _SMALL + 1  # Where `ratios` has the pairs a and bx
 _ONE, _POLYNOMIAL = 0x80000000, 0xEDB88320  # As zlib orders the bits
 
 
@@ -69,7 +70,8 @@ def field() -> Field:
     small[mapped(subfield, basis)] = np.arange(_SMALL)
     exponents = np.arange(2, _LARGE)  # These give every ratio once.
     a, b = (small[half].astype(np.int64) for half in np.divmod(powers[exponents], 2**16)[::-1])
-    ratios = np.zeros(_SMALL, np.uint32)
+    ratios = np.zeros(_SMALL + 2, np.uint32)
+    ratios[_NO_LOW] = 1
     ratios[(a - b) % _SMALL] = (exponents - _LARGE * b) % ORDER
     return Field(basis, powers.astype(np.uint32), small, ratios)
 
@@ -91,3 +93,22 @@ def logarithms(pairs: np.ndarray, small: np.ndarray, ratios: np.ndarray) -> np.n
     for index in range(len(pairs)):
         result[index] = logarithm(np.int64(pairs[index]), small, ratios)
     return result
+
+
+@jit(_nrt=False)
+def rough_logarithms(
+    pairs: np.ndarray, small: np.ndarray, ratios: np.ndarray, result: np.ndarray, spare: np.ndarray
+) -> None:
+    """Twice as quick, but they may be one too small."""
+    for index in range(len(pairs)):
+        pair = np.uint64(pairs[index])
+        result[index] = small[pair & np.uint64(0xFFFF)]
+        spare[index] = small[pair >> np.uint64(16)]
+    for index in range(len(pairs)):  # On its own, this loop is vectorised.
+        difference = np.int32(np.int32(result[index]) - np.int32(spare[index]))
+        has_low, has_high = pairs[index] & 0xFFFF != 0, pairs[index] >> 16 != 0
+        ratio = np.int32(difference + (difference >> 31 & _SMALL) if has_low else _NO_LOW)
+        spare[index] = spare[index] if has_high else result[index]
+        result[index] = ratio if has_high else np.int32(_NO_HIGH)
+    for index in range(len(pairs)):
+        result[index] = ratios[np.uint64(result[index])] + spare[index] * np.uint32(_LARGE)

@@ -36,6 +36,8 @@ def _wrong_paths(sent: tuple[tuple[int, int], ...], most: int) -> tuple[np.ndarr
     phases = np.arange(len(sent))
     bits, weights, events = np.ones_like(phases), np.zeros_like(phases), []
     for step in range(LONGEST + 6):
+        if not len(bits):
+            break
         weights = weights + changed[bits & 127, (phases + step) % len(sent)]
         has_merged, is_light = bits & 63 == 0, weights <= most
         events.append(np.stack([bits >> 6, weights])[:, has_merged & is_light])
@@ -86,6 +88,14 @@ def likeliest(count: int) -> list[int]:
 
 def shape_cost(shape: int) -> float:
     return known_shapes().get(shape) or -math.log2(_any(shape))
+
+
+def shape_costs(shapes: np.ndarray) -> np.ndarray:
+    """The same for many, which are sorted and include every known one."""
+    by_length = np.array([-math.log2(_any(1 << bit)) for bit in range(LONGEST)])
+    costs = by_length[np.log2(shapes).astype(int)]
+    costs[np.searchsorted(shapes, [*known_shapes()])] = [*known_shapes().values()]
+    return costs
 
 
 def pattern_cost(shapes: list[int], bits: int) -> float:

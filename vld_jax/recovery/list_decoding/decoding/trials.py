@@ -56,6 +56,14 @@ class TrialDecoder:
         self._is_fresh = True
         return None
 
+    def expect_motion(self) -> None:
+        """The decoder's process starts if need be, and finds it while the caller is busy."""
+        self._catch_up()
+        try:
+            self._process.post("look_ahead")
+        except DecoderLost:
+            self._is_fresh = True
+
     def trials(self, units: Iterable[Sequence[bytes]]) -> Iterator[Trial | None]:
         """None for a unit that gives no picture, or that crashes or hangs the decoder."""
         self._catch_up()

@@ -8,7 +8,6 @@ import contextlib
 import dataclasses
 import functools
 import gc
-import math
 import os
 import pickle
 import signal
@@ -25,8 +24,6 @@ from vld_jax.media.video.frames import frame_planes
 from vld_jax.media.video.picture import YuvPicture
 
 Shown = list[tuple[int, YuvPicture]]
-
-_LOOK_AHEAD_FOR = 3  # Pictures
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,24 +66,20 @@ class Worker:
         self._previous: YuvPicture | None = None
         self._latest: list[tuple[tuple[int, int], np.ndarray]] = []
         self._previous_planes: list[np.ndarray] = []
-        self._since_motion = math.inf  # Pictures since it was asked for
 
     def follow(self, unit: Nals) -> None:
         for decoded in self._decoder.feed(unit)[-2:]:
             self._previous = decoded.picture()
             self._latest = [*self._latest[-1:], (decoded.order, self._previous.y)]
             vars(self).pop("_motion", None)
-        self._since_motion += 1
 
     def motion(self) -> np.ndarray | None:
         """Between the last two pictures that were shown, for one count of picture order."""
-        self._since_motion = 0
         return self._motion
 
     def look_ahead(self) -> None:
-        """While the caller is busy. Where motion was just needed, it probably will be again."""
-        if self._since_motion <= _LOOK_AHEAD_FOR:
-            _ = self._motion
+        """Finds the motion while the caller is busy."""
+        _ = self._motion
 
     @functools.cached_property
     def _motion(self) -> np.ndarray | None:
@@ -188,5 +181,3 @@ def serve() -> None:
         while True:
             name, arguments = connection.recv()
             connection.send(getattr(worker, name)(*arguments))
-            if not connection.poll():
-                worker.look_ahead()

@@ -19,9 +19,16 @@ class Repairer:
 
     def repair(self, pictures: Iterable[PicturePackets]) -> Iterator[Repaired]:
         for picture in pictures:
+            is_broken = any(run.is_beyond_repair for run in picture.runs)
+            if is_broken and self._picture_repairer.can_search():
+                self.expect_concealment()
             sets = self._sets.copy()
             sets.update(self._spare.missing_from(self._sent))
             yield self._picture_repairer.repair(picture, sets)
+
+    def expect_concealment(self) -> None:
+        if self._picture_repairer.settings.conceal == "copy":
+            self._decoder.expect_motion()
 
     def follow(self, units: Iterable[Unit]) -> Iterator[Unit]:
         """The next picture predicts from these, so no stage in between may read ahead."""
