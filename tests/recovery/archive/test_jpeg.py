@@ -201,6 +201,14 @@ def test_a_zeroed_stretch_is_never_repaired(repair, length):
         assert written == broken and (result.unrepaired or result.status == "ok")
 
 
+def test_a_garbled_stretch_is_patched_up_only_on_request(repair, shared):
+    data = (shared / "jpeg/htc_tytn_ii.jpg").read_bytes()
+    broken = data[:100_000] + np.random.default_rng(1).bytes(24) + data[100_024:]
+    assert len(repair(broken, guess=True, seconds=60)[0].repairs) > 1
+    result, written = repair(broken, seconds=60)
+    assert written == broken and result.unrepaired
+
+
 def test_a_cut_off_or_wiped_photo_is_sent_to_salvage(check):
     for data, kind in ((jpeg()[:9000], "cut_off"), (bytes(512) + jpeg()[512:], "zeroed")):
         checked = check(data)

@@ -1,6 +1,7 @@
 """The JPEG images in a file: a photo and what lies inside it, or a picture of Motion JPEG."""
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -14,12 +15,14 @@ from vld_jax.recovery.archive.file_format import LIKELIHOOD, ByteRepair, RepairO
 from vld_jax.recovery.archive.jpeg.data_search import CLEAR_GAIN
 from vld_jax.recovery.archive.jpeg.examining import Examination, examine
 from vld_jax.recovery.archive.jpeg.image_repair import repair_image
+from vld_jax.recovery.archive.jpeg.interval_search import Choice
 
 THUMBNAIL = "thumbnail"
 _OPENING = START + b"\xff"
 _NEXT_IMAGE = re.compile(rb"[\0\xff]{0,4096}?(?=\xff\xd8\xff)")
 _MOST_IMAGES = 64
 _CLEAR_MARGIN = 30
+_CLOSE_BYTES = 2048
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,6 +117,7 @@ def repair_picture(
             for each in choices
             if not each.is_only and each.gain < CLEAR_GAIN and each.margin < _CLEAR_MARGIN
         }
+        doubtful |= _with_close_flips(choices)
         choices = [each for each in choices if each.interval not in doubtful]
     return [
         ByteRepair(
@@ -126,3 +130,14 @@ def repair_picture(
         )
         for each in choices
     ]
+
+
+def _with_close_flips(choices: list[Choice]) -> set[tuple[int, int] | None]:
+    """These intervals. Flips that lie close together are probably patching up a garbled stretch."""
+    in_data = sorted((each for each in choices if each.interval), key=lambda e: e.flip.offset)
+    return {
+        each.interval
+        for pair in itertools.pairwise(in_data)
+        if pair[1].flip.offset - pair[0].flip.offset < _CLOSE_BYTES
+        for each in pair
+    }
