@@ -59,6 +59,8 @@ class _Resolver:
 
 
 class Resolver(_Resolver, PictureRepairer):
+    can_search = staticmethod(lambda: True)
+
     judge: Any = property(lambda self: self.chooser)
     learner: Any = property(lambda self: self.lessons)
 

@@ -63,12 +63,12 @@ class Flow:
     _timestamp: int | None = None
     codec: Codec = CODECS[0]  # Its payloads are read as this one until they show another.
     transport: TransportEvidence | None = None  # If it carries MPEG-TS or MPEG-PS
-    inner_type: int | None = None  # The video's payload type, if RED wraps it
     announced: str = ""  # What a session description calls its payload type
     is_interleaved: bool = False
     frames: range = range(0)  # From its first to its last
     # By the key of another flow: how many of these packets repeat one of that
     repeats: collections.Counter[bytes] = dataclasses.field(default_factory=collections.Counter)
+    inner_type: int | None = None  # The video's payload type, if RED wraps it
 
     def __post_init__(self) -> None:
         self._evidence = [CodecEvidence(codec) for codec in CODECS]
