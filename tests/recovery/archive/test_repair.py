@@ -196,3 +196,13 @@ def test_the_input_is_never_the_output(made, vld, tmp_path):
     vld("repair", path, tmp_path).assert_refused("folder")
     vld("repair", tmp_path / "absent", tmp_path / "out").assert_refused("absent")
     vld("repair", path, tmp_path / "out", "--time-limit=nan").assert_refused("above 0")
+
+
+def test_sizes_that_leave_only_delimiters_are_damage_and_no_repair(shared, tmp_path):
+    data = (shared / "recordings/gopro_karma.mp4").read_bytes()
+    (path := tmp_path / "video.mp4").write_bytes(data[:722_432] + bytes(4096) + data[726_528:])
+    report, _ = repair(path, seconds=2)
+    assert not report.repairs and report.unrepaired[0].kind == "zeroed"
+    size_of_all = data.index(b"stsz", 4_100_000) + 11
+    (checked,) = vld_jax.check(damaged(path, (size_of_all, 8), data=data))
+    assert [each.reason for each in checked.faults] == ["no sample holds a picture"]

@@ -43,6 +43,11 @@ class CheckedSample:
     def is_intact(self) -> bool:
         return not (self.faults or self.sample.is_incomplete or self.examination.abstention)
 
+    @property
+    def is_empty(self) -> bool:
+        """Nothing is wrong in it, but it holds no picture. Its size may be far too small."""
+        return self.is_intact and not self.examination.slices
+
     def examine(self, verdicts: Verdicts | None = None, locate: bool = True) -> None:
         """With `verdicts`, a sample is read again only if it or its sets have changed."""
         examination, data = self.examination, self.sample.data

@@ -37,6 +37,7 @@ class _Outcome:
     pictures: int = 0
     intact: int = 0
     intact_at_first_fault: int | None = None
+    empty: int = 0
     unread: set[str] = dataclasses.field(default_factory=set)
     flaws: set[str] = dataclasses.field(default_factory=set)  # That lose no picture
     oddities: int = 0
@@ -51,7 +52,8 @@ class _Outcome:
         if gained == 0 and before.faults[0].kind is FaultKind.CUT_OFF:
             return False  # Many flips make sound end sooner, and we cannot tell which is right.
         if gained == 0:
-            return not self.faults and self.flaws <= before.flaws and self.has_video
+            is_no_worse = self.flaws <= before.flaws and self.empty <= before.empty
+            return not self.faults and is_no_worse and self.has_video
         return _GAINED_FOR_A_FAULT * len(self.faults) <= gained
 
     @property
@@ -138,10 +140,9 @@ class StructureSearch:
         outcome, sets = _Outcome(), set()
         for step in self._steps(view):
             if isinstance(step, CheckedSample):
-                outcome.pictures, outcome.intact = (
-                    outcome.pictures + 1,
-                    outcome.intact + step.is_intact,
-                )
+                outcome.pictures += 1
+                outcome.empty += step.is_empty
+                outcome.intact += step.is_intact and not step.is_empty
                 outcome.reach = step.sample.offset(len(step.sample.data) - 1)
                 outcome.oddities += step.sample.data.endswith(b"\0")
                 sets |= {(step.sample.track.codec, step.after.nals)} if step.after else set()

@@ -35,6 +35,18 @@ class _StreamTally:
         self.times: tuple[float, float] | None = None  # The earliest and the latest
         self.is_spoilt = False  # Damage spreads until the next random access point.
         self._last = track
+        self._first: Sample | None = None
+        self._is_all_empty = True  # And of one size, which an index may give for all samples
+
+    def note_size(self, picture: CheckedSample) -> None:
+        first = self._first = self._first or picture.sample
+        is_alike = self._is_all_empty and len(picture.sample.data) == len(first.data)
+        self._is_all_empty = is_alike and picture.is_empty
+
+    def size_faults(self) -> list[Fault]:
+        if not (self._first and self._is_all_empty and self.pictures > 1):
+            return []
+        return [self._first.fault(0, "no sample holds a picture", FaultKind.CONTAINER)]
 
     def enter(self, sample: Sample) -> None:
         self.pictures += 1
@@ -135,6 +147,7 @@ class Tally:
             self._streams[sample.track.identity] = _StreamTally(sample.track)
         stream = self._streams[sample.track.identity]
         stream.enter(sample)
+        stream.note_size(picture)
         stream.sets.add(picture)
         if examination.abstention or (picture.borrows_sets and picture.faults):
             reason = examination.abstention or "it begins with pictures that lack their parameters"
@@ -184,6 +197,7 @@ class Tally:
         """In the order of the file. Ask for them only after the last step."""
         for stream in self._streams.values():
             self._list([*stream.order.findings(), *(() if stream.is_habit else stream.padded_at)])
+            self._list(stream.size_faults())
             for finding in stream.sets.findings():
                 self.add(finding)
         return joined_stretches(sorted(self._faults, key=lambda fault: fault.offset))
