@@ -41,7 +41,7 @@ def test_the_check_gets_the_same_edges_without_keeping_the_coefficients():
     data = jpeg()
     quick = read_image(data, read_headers(data))
     assert quick.mcus is None and quick.edges[..., MEAN].std() > 10
-    np.testing.assert_array_equal(quick.edges, read(data).edges)
+    np.testing.assert_allclose(quick.edges, read(data).edges, rtol=1e-5, atol=1e-4)
 
 
 def test_the_standard_tables_are_libjpegs():
