@@ -173,7 +173,7 @@ def test_a_faulty_backbone_is_refused(model, name, tensors, cause, tmp_path):
 
 
 def test_only_a_hub_name_goes_to_the_hub(monkeypatch, tmp_path):
-    def offline(*_):
+    def offline(*_, **__):
         raise ConnectionError("no route\nmore detail")
 
     monkeypatch.setattr(huggingface_hub, "hf_hub_download", offline)

@@ -79,6 +79,8 @@ def _is_error(record: logging.LogRecord) -> bool:
 def exit_status(command: Callable[[], int | None]) -> int:
     """Runs a command. A user's mistake becomes one line and status 2, with no traceback."""
     logging.getLogger("absl").addFilter(_is_error)  # TFDS and Orbax warn about ordinary things.
+    # The hub's logger prints for itself, so the root logger would show each warning again.
+    logging.getLogger("huggingface_hub").propagate = False
     try:
         return command() or 0
     except BrokenPipeError:

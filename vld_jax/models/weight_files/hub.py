@@ -13,27 +13,36 @@ MODEL_FILE = "model.safetensors"
 _HUB_NAME = re.compile(r"(\w[\w.-]*)/(\w[\w.-]*)(@[\w./-]+)?", re.ASCII)
 
 
+class HubError(Exception):
+    pass
+
+
 def is_hub_name(name: str) -> bool:
     """OWNER/NAME or OWNER/NAME@REVISION. What looks like a mistyped path is not sent to the hub."""
     match = _HUB_NAME.fullmatch(name)
     return bool(match and not Path(match[1]).is_dir() and not match[2].endswith(".safetensors"))
 
 
-def fetch_model(name: str) -> Path:
-    """The saved model of a folder that `vld export` wrote. Without a network, the cache serves."""
+def download(repository: str, file: str, revision: str | None = None) -> Path:
+    """Without a network, the cache serves. A `HubError` gives the cause in one line."""
     import huggingface_hub
 
+    try:
+        return Path(huggingface_hub.hf_hub_download(repository, file, revision=revision))
+    except Exception as error:  # The hub's errors and its HTTP client's share no base class.
+        cause = str(error).strip().partition("\n")[0]
+        raise HubError(f"the hub did not supply it ({cause})") from error
+
+
+def fetch_model(name: str) -> Path:
+    """The saved model of a folder that `vld export` wrote."""
     from vld_jax.models.weight_files.saved import read_header
 
     repository, _, revision = name.partition("@")
     try:
-        path = Path(
-            huggingface_hub.hf_hub_download(repository, MODEL_FILE, revision=revision or None)
-        )
-    except Exception as error:  # The hub's errors and its HTTP client's share no base class.
-        raise InputError(
-            f"{name}: no such model here, and the hub did not supply it ({_cause(error)})"
-        ) from error
+        path = download(repository, MODEL_FILE, revision or None)
+    except HubError as error:
+        raise InputError(f"{name}: no such model here, and {error}") from error
     with renaming(path, name):
         architecture = read_header(path)["settings"].get("name")
     if is_import_path(architecture):
@@ -44,10 +53,6 @@ def fetch_model(name: str) -> Path:
     return path
 
 
-def _cause(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0]
-
-
 def from_collection(name: str, otherwise: str) -> Path:
     """Downloaded once. `otherwise` says what to do without the hub."""
     import huggingface_hub
@@ -56,7 +61,6 @@ def from_collection(name: str, otherwise: str) -> Path:
         return Path(cached)
     notice(f"downloading {name} from {COLLECTION}, whose licence allows no commercial use")
     try:
-        return Path(huggingface_hub.hf_hub_download(COLLECTION, name))
-    except Exception as error:  # The hub's errors and its HTTP client's share no base class.
-        cause = _cause(error)
-        raise InputError(f"{name}: the hub did not supply it ({cause}); {otherwise}") from error
+        return download(COLLECTION, name)
+    except HubError as error:
+        raise InputError(f"{name}: {error}; {otherwise}") from error

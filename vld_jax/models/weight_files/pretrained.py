@@ -4,12 +4,11 @@ import math
 import re
 from pathlib import Path
 
-import huggingface_hub
 import numpy as np
 
 from vld_jax.models import registry
 from vld_jax.models.maniqa.network import Maniqa
-from vld_jax.models.weight_files import dinov2, layouts
+from vld_jax.models.weight_files import dinov2, hub, layouts
 from vld_jax.models.weight_files.adapt import resize_patch_kernel, resize_positions
 from vld_jax.models.weight_files.tensors import (
     first_bytes,
@@ -62,12 +61,10 @@ def locate(source: PathLike) -> Path:
         missing = source if bucket_url(source) else path
         raise InputError(f"{missing}: no such file, and not a hub name of the form OWNER/MODEL")
     try:
-        return Path(huggingface_hub.hf_hub_download(name, HUB_FILE))
-    except Exception as error:  # The hub's errors and its HTTP client's share no base class.
-        cause = str(error).strip().partition("\n")[0]
+        return hub.download(name, HUB_FILE)
+    except hub.HubError as error:
         raise InputError(
-            f"{name}: no such file, and the hub did not supply it ({cause}); "
-            "set pretrained to a local file or to none"
+            f"{name}: no such file, and {error}; set pretrained to a local file or to none"
         ) from error
 
 
