@@ -34,6 +34,13 @@ def _count_parts(settings: TrainSettings, rows: int) -> int:
     return next(parts for parts in range(fewest, rows + 1) if rows % parts == 0)
 
 
+def all_finite(tree: Any) -> jax.Array:
+    # XLA would copy a chain of `and`s into the update of every parameter, so that the time to
+    # compile would grow with the square of their number. It computes a norm only once.
+    flaws = jax.tree.map(lambda each: jnp.where(jnp.isfinite(each), 0.0, 1.0), tree)
+    return optax.tree.norm(flaws) == 0
+
+
 class Trainer:
     def __init__(self, settings: TrainSettings, loss: Loss, mesh: Mesh) -> None:
         if settings.batch_size % mesh.size:
@@ -97,8 +104,7 @@ class Trainer:
         # By the step's number, since the optimiser does not count the steps that were skipped.
         rate = learning_rate(self.settings, jnp.maximum(number - 1, 0))
         updated, norm = self._updated(state, gradients, rate), optax.tree.norm(gradients)
-        checked = jax.tree.leaves([terms["loss"], norm, self._trained(updated["parameters"])])
-        is_finite = jnp.array([jnp.isfinite(each).all() for each in checked]).all()
+        is_finite = all_finite([terms["loss"], norm, self._trained(updated["parameters"])])
         measures = terms | {
             "gradient_norm": norm,
             "learning_rate": rate,
