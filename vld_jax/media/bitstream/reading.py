@@ -11,6 +11,10 @@ MOST_PADDING = 64  # Bytes that a camera may put after a slice's end
 Version = Callable[[int, int], bytes]  # The bytes of a NAL unit between two offsets
 
 
+def as_version(nal: bytes) -> Version:
+    return lambda low, high: nal[low:high]
+
+
 @dataclasses.dataclass(frozen=True)
 class Verdict:
     reason: str | None = None  # Why the picture is damaged; None if it passed or was not checked

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from vld_jax.media.bitstream.reading import Place, SliceReader
+from vld_jax.media.bitstream.reading import Place, SliceReader, as_version
 
 _MOST_MILESTONES = 512
 
@@ -83,7 +83,7 @@ def read_evidence(
     milestones: list[Place] = []
     offsets, evidence = [], []
     while True:
-        reading = reader.read(lambda low, high: nal[low:high], start, 2**31, math.inf)
+        reading = reader.read(as_version(nal), start, 2**31, math.inf)
         offsets.append(reading.offsets)
         evidence.append(reading.evidence)
         if not milestones or len(offsets) % (1 + len(nal) // 2048 // _MOST_MILESTONES) == 0:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from vld_jax.media.bitstream.nal import unescape
 from vld_jax.media.bitstream.parsing.reader import BaseReader, Cursor
-from vld_jax.media.bitstream.reading import Version
+from vld_jax.media.bitstream.reading import as_version
 
 _JUST_RENORMALISED = 508  # From this range on, reading the end flag may have taken a bit.
 
@@ -17,7 +17,7 @@ def can_take_end_flag(cursor: Cursor) -> bool:
 def read_to_end(reader: BaseReader, beginning: bytes) -> tuple[list[Cursor], bool]:
     """The last places in it, and whether it has a proper end already."""
     start, found = reader.skim(beginning, len(beginning)), []
-    while not (reading := reader.read(_window_of(beginning), start, 2**31, math.inf)).ended:
+    while not (reading := reader.read(as_version(beginning), start, 2**31, math.inf)).ended:
         found, start = reading.cursors, reading.cursors[-1]
     inside = [each for each in found + reading.cursors if each.offset < len(beginning)]
     return inside, not reading.failed
@@ -28,15 +28,11 @@ def last_suitable(
 ) -> Cursor | None:
     """After the last whole block of `beginning` at which the slice may end."""
     for start in reversed(places):
-        closer = reader.blocks_after(_window_of(beginning), start, len(beginning))
+        closer = reader.blocks_after(as_version(beginning), start, len(beginning))
         for each in reversed([start, *closer]):
             if each.offset < len(beginning) and not each.is_start and suits(each):
                 return each
     return None
-
-
-def _window_of(nal: bytes) -> Version:
-    return lambda low, high: nal[low:high]
 
 
 def with_end_flag(beginning: bytes, data_offset: int, cursor: Cursor) -> bytes:

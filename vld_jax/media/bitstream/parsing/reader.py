@@ -15,7 +15,7 @@ from vld_jax.media.bitstream.parsing import tracing
 from vld_jax.media.bitstream.parsing.evidence import no_priors
 from vld_jax.media.bitstream.parsing.parser import BaseParser
 from vld_jax.media.bitstream.parsing.state import NUMBERS, word_index
-from vld_jax.media.bitstream.reading import Reading, Screening, Version
+from vld_jax.media.bitstream.reading import Reading, Screening, Version, as_version
 
 _LONGEST_READING = 2048  # Bytes
 _LONGEST_HEADER = 4096
@@ -88,7 +88,7 @@ class BaseReader:
         except (Malformed, Unsupported):
             return None
         start.snapshot[_WEIGHS], step = 0, max(8 * (goal - start.offset), _STEP)
-        reading = self._read(lambda low, high: nal[low:high], start, goal, math.inf, False, step)
+        reading = self._read(as_version(nal), start, goal, math.inf, False, step)
         last = reading.cursors[-1]
         last.snapshot[_WEIGHS] = 1
         return last if last.offset < stop and not reading.failed else None
@@ -104,7 +104,7 @@ class BaseReader:
             self.priors = no_priors()
         start = None
         while not start or start.offset < stop:
-            reading = self._read(lambda low, high: nal[low:high], start, stop, math.inf, True)
+            reading = self._read(as_version(nal), start, stop, math.inf, True)
             if reading.ended:
                 return
             start = reading.cursors[-1]
