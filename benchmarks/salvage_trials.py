@@ -154,7 +154,7 @@ def hole_rows(args, folder):
                 error_against(original, out),
             )
             gains.append(10 * np.log10(theirs / ours))
-            whole += count >= len(original)  # An edit list may have hidden the last ones.
+            whole += count == len(original)
             if args.list:
                 print(
                     path.name, hole, f"{gains[-1]:.1f} dB", count, len(original), result.concealed
