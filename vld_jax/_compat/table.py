@@ -136,6 +136,7 @@ _SINCE_ABABD64 = {
     "locations": "support.locations",
     "media": "media.pictures",
     "models.registry:ARCHITECTURES": "_compat.retired.models:ARCHITECTURES",
+    "models.weight_files.pretrained:HUB_FILE": "models.weight_files.hub:MODEL_FILE",
     "moved": "_compat.old_paths _compat.table",
     "outputs": "support.outputs",
     "receiver": "recovery.receiver",

@@ -23,7 +23,6 @@ from vld_jax.support.inputs import readable_path
 from vld_jax.support.locations import bucket_url
 from vld_jax.support.outputs import PathLike
 
-HUB_FILE = "model.safetensors"
 FILE_SUFFIXES = (".safetensors", ".npz", ".pt", ".pth", ".bin")
 KERNEL, POSITIONS = "patch_embed.kernel", "pos_embed"
 
@@ -54,14 +53,14 @@ def locate(source: PathLike) -> Path:
     """The file of weights, downloaded or from the hub's cache if `source` is a hub name."""
     path, name = readable_path(source).expanduser(), str(source)
     if path.is_dir():
-        path /= HUB_FILE
+        path /= hub.MODEL_FILE
     if path.is_file():
         return path
     if not re.fullmatch(r"\w[\w.-]*/[\w.-]+", name) or path.suffix in FILE_SUFFIXES:
         missing = source if bucket_url(source) else path
         raise InputError(f"{missing}: no such file, and not a hub name of the form OWNER/MODEL")
     try:
-        return hub.download(name, HUB_FILE)
+        return hub.download(name, hub.MODEL_FILE)
     except hub.HubError as error:
         raise InputError(
             f"{name}: no such file, and {error}; set pretrained to a local file or to none"
