@@ -2,6 +2,7 @@
 
 import hashlib
 import shutil
+import struct
 import subprocess
 
 import av
@@ -151,6 +152,59 @@ def test_after_a_hole_every_picture_is_there_at_its_time(codec, extra, tmp_path,
         )
         assert result.exact + len(result.concealed) == 30
         assert vld_jax.check(work / "out.mp4", decode=True)[0].status == "ok"
+
+
+def trim(path, start, seconds, changes_header=True):
+    """As an editor does that keeps all the data. FFmpeg's movies count in milliseconds."""
+    data = bytearray(path.read_bytes())
+    with av.open(str(path)) as file:
+        scales = [each.time_base.denominator for each in file.streams]
+    at = data.index(b"moov")
+    for scale in scales:
+        header, at = data.index(b"tkhd", at), data.index(b"elst", at + 4)
+        first = struct.unpack_from(">i", data, at + 16)[0]
+        struct.pack_into(">Ii", data, at + 12, round(1000 * seconds), first + round(start * scale))
+        if changes_header:
+            struct.pack_into(">I", data, header + 24, round(1000 * seconds))
+    path.write_bytes(data)
+    return path
+
+
+def shown(path):
+    return [(round(each.time, 3), each.to_ndarray().tobytes()) for each in frames_of(path)]
+
+
+@pytest.mark.parametrize("codec", ["h264", "hevc"])
+@pytest.mark.parametrize(("start", "seconds"), [(0, 0.72), (0.12, 0.4), (0.6, 0.4), (0.6, 0.6)])
+def test_what_an_editor_has_trimmed_stays_hidden(codec, start, seconds, tmp_path, work):
+    path = trim(record(tmp_path / "a.mp4", codec), start, seconds)
+    assert len(shown(path)) == round(25 * seconds)
+    vld_jax.salvage(path, out := work / "out.mov")
+    assert shown(out) == shown(path)
+    assert digests_of(out) == digests_of(path)
+    with av.open(str(out)) as file:
+        assert file.duration / av.time_base == pytest.approx(seconds, abs=0.03)
+    assert vld_jax.check(out, strict=True, decode=True)[0].status == "ok"
+
+
+def test_an_edit_that_the_tracks_header_belies_hides_nothing(tmp_path, work):
+    path = trim(record(tmp_path / "a.mp4"), 0, 0.333, changes_header=False)
+    vld_jax.salvage(path, work / "out.mov")
+    assert len(shown(path)) == 9 and len(shown(work / "out.mov")) == 30
+
+
+@pytest.mark.parametrize(
+    "name", ["recordings/iphone_hevc.mp4", "recordings/samsung_slow_motion.mp4"]
+)
+def test_a_phones_trimmed_recording_shows_the_same_pictures(name, shared, tmp_path):
+    vld_jax.salvage(shared / name, tmp_path / "out.mov")
+    assert shown(tmp_path / "out.mov") == shown(shared / name)
+
+
+def test_a_track_that_the_output_cannot_hold_is_refused_by_the_outputs_name(vld, shared, tmp_path):
+    result = vld("salvage", shared / "stored/av1.mp4", tmp_path / "out.mov")
+    assert result.status == 2 and "out.mov: it cannot hold" in result.err
+    assert "partial" not in result.err and not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("container", ["fragmented", "mkv", "ts"])

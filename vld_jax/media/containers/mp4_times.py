@@ -5,49 +5,26 @@ large, and if turning one bit back makes the numbers agree exactly.
 """
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from vld_jax.media.containers.boxes import Box
-from vld_jax.media.containers.faults import Fault, Flip, FlippedBit, flip_between
+from vld_jax.media.containers.faults import Fault, Flip, FlippedBit
+from vld_jax.media.containers.mp4_headers import (
+    Number,
+    read_edits,
+    scale_and_duration,
+    time_bytes,
+    track_duration,
+)
 from vld_jax.media.containers.mp4_tables import rows
-from vld_jax.media.containers.view import Fields
 
 _USUAL_TIMESCALES = (600, 1000, 2500, 10000, 24000, 25000, 30000, 44100, 48000, 60000, 90000)
 _USUAL_RATES = (10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 100, 120, 240)
 _LONGEST_DELAY = 32  # Pictures
 _MOST_REORDERED = 7  # Pictures
 _MOST_ROWS = 2**20
-
-
-@dataclasses.dataclass(frozen=True)
-class _Number:
-    offset: int
-    size: int
-    value: int
-
-    @classmethod
-    def read(cls, fields: Fields, size: int) -> "_Number":
-        return cls(fields.at, size, fields.number(size))
-
-    def flip_to(self, value: int) -> list[Flip]:
-        if not 0 <= value < 256**self.size:
-            return []
-        found = flip_between(self.offset, self.value.to_bytes(self.size), value.to_bytes(self.size))
-        return [found] if found else []
-
-    def flips_where(self, agrees: Callable[[int], bool]) -> list[Flip]:
-        values = (self.value ^ 1 << bit for bit in range(8 * self.size))
-        return [flip for value in values if agrees(value) for flip in self.flip_to(value)]
-
-
-def _scale_and_duration(header: Box) -> tuple[_Number, _Number]:
-    """Of an `mvhd` or an `mdhd` box."""
-    fields = header.fields()
-    wide = 8 if fields.version_and_flags()[0] else 4
-    fields.skip(2 * wide)
-    return _Number.read(fields, 4), _Number.read(fields, wide)
 
 
 class _Table:
@@ -63,9 +40,9 @@ class _Table:
         counts, values = np.array(self.rows, np.int64).reshape(-1, 2).T
         return values.repeat(counts)
 
-    def number(self, row: int, column: int) -> _Number:
+    def number(self, row: int, column: int) -> Number:
         assert self._box
-        return _Number(self._box.body + 8 + 8 * row + 4 * column, 4, self.rows[row][column] % 2**32)
+        return Number(self._box.body + 8 + 8 * row + 4 * column, 4, self.rows[row][column] % 2**32)
 
 
 def time_flaws(moov: Box, trak: Box, tables: Box, samples: int) -> Iterator[FlippedBit]:
@@ -75,7 +52,7 @@ def time_flaws(moov: Box, trak: Box, tables: Box, samples: int) -> Iterator[Flip
     ):
         return
     durations, delays = map(_Table, boxes)
-    scale, stated = _scale_and_duration(trak.child(b"mdia").child(b"mdhd"))
+    scale, stated = scale_and_duration(trak.child(b"mdia").child(b"mdhd"))
     flips = _in_counts(durations, samples) or _in_counts(delays, samples)
     if not flips and durations.samples == samples:
         flips = _in_delays(delays, durations) or _in_durations(durations, delays, stated)
@@ -131,7 +108,7 @@ def _in_even_times(durations: _Table, delays: _Table) -> list[Flip]:
     return delays.number(row, 1).flip_to(delay - excess.pop()) if is_one_row else []
 
 
-def _in_durations(durations: _Table, delays: _Table, stated: _Number) -> list[Flip]:
+def _in_durations(durations: _Table, delays: _Table, stated: Number) -> list[Flip]:
     """Some muxers count the first delay into the stated duration."""
     whole = sum(count * (value % 2**32) for count, value in durations.rows)
     longest_delay = max((abs(delay) for _, delay in delays.rows), default=0)
@@ -147,19 +124,13 @@ def _in_durations(durations: _Table, delays: _Table, stated: _Number) -> list[Fl
     return flips and flips + stated.flip_to(whole)
 
 
-def _in_edits(
-    moov: Box, trak: Box, durations: _Table, delays: _Table, scale: _Number
-) -> list[Flip]:
+def _in_edits(moov: Box, trak: Box, durations: _Table, delays: _Table, scale: Number) -> list[Flip]:
     """Only the usual list, whose one edit is meant to show the whole track."""
-    edits, movie = (edts := trak.find(b"edts")) and edts.find(b"elst"), moov.find(b"mvhd")
-    if not edits or not movie:
+    movie = moov.find(b"mvhd")
+    if not movie or not (edits := read_edits(trak, most=1)):
         return []
-    fields = edits.fields()
-    wide = 8 if fields.version_and_flags()[0] else 4
-    if fields.number(4) != 1:
-        return []
-    shown, start = _Number.read(fields, wide), _Number.read(fields, wide)
-    movie_scale, movie_duration = _scale_and_duration(movie)
+    shown, start = edits[0]
+    movie_scale, movie_duration = scale_and_duration(movie)
     times, step = _times_shown(durations, delays), float(durations.values().mean())
     first = int(times.min())
     whole = int(times.max()) - first + durations.rows[-1][1]
@@ -177,7 +148,7 @@ def _in_edits(
         is_odd = late > _MOST_REORDERED or (late > 0 and late != round(late) and lost <= 0)
         flips = start.flip_to(first) if is_odd else []
         return flips and flips + (delays.number(0, 1).flip_to(start.value) if delays.rows else [])
-    stated = _stated_duration(trak)
+    stated = track_duration(trak).value
     if (
         stated == movie_duration.value
         and abs(missing(stated, movie_scale.value, scale.value)) < 0.5
@@ -208,16 +179,9 @@ def _is_usual_rate(pictures_a_second: float) -> bool:
     return any(round(rate, 6) in _USUAL_RATES for rate in rates)
 
 
-def _stated_duration(trak: Box) -> int:
-    fields = trak.child(b"tkhd").fields()
-    wide = 8 if fields.version_and_flags()[0] else 4
-    fields.skip(2 * wide + 8)
-    return fields.number(wide)
-
-
 @dataclasses.dataclass
 class _Fragment:
-    start: _Number
+    start: Number
     samples_before: int
     gap: int | None  # From the end of the one before
     step: float = 0
@@ -232,7 +196,7 @@ class FragmentStarts:
     def enter(self, tfdt: Box, clock: int, samples: int) -> int:
         """Returns the time at which the fragment starts."""
         fields = tfdt.fields()
-        start = _Number.read(fields, 8 if fields.version_and_flags()[0] else 4)
+        start = Number.read(fields, time_bytes(fields))
         gap = start.value - clock if self._latest else None
         self._latest = [*self._latest[-1:], _Fragment(start, samples, gap)]
         return start.value

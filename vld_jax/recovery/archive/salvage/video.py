@@ -32,11 +32,14 @@ from vld_jax.recovery.archive.salvage.set_sources import SEARCH, find_sets
 from vld_jax.recovery.archive.salvage.sound import Sound
 from vld_jax.recovery.archive.salvage.survey import Survey, take_survey
 from vld_jax.recovery.archive.salvage.timing import timed_units
+from vld_jax.recovery.archive.salvage.trimming import edit_end, end_video_at
 from vld_jax.recovery.archive.salvage.unindexed import Unindexed
 from vld_jax.recovery.archive.salvage.writing import MUXERS, TrackWriter, VideoWriter, write_tracks
 from vld_jax.recovery.archive.video.scan import CheckedSample, Verdicts
 from vld_jax.recovery.archive.video.slice_repair import SliceRepair
 from vld_jax.support.errors import InputError
+
+_PACKETS_COMPARED = 256  # The first few may lie where the disk cannot be read.
 
 
 class VideoSalvage:
@@ -56,6 +59,7 @@ class VideoSalvage:
 
     def write(self, path: Path, conceals: bool = True) -> None:
         self._conceals, self._dropped = conceals, list[str]()
+        muxer = MUXERS[self._job.output.suffix.lower()]
         with self._stack:
             source = self._open_source()
             track, reference = self._find_track(source)
@@ -65,13 +69,18 @@ class VideoSalvage:
                 self._result.guessed.append("that its pictures are intact; vld does not read them")
                 writers = [functools.partial(self._copy_tracks, source, None)]
             try:
-                write_tracks(path, MUXERS[self._job.output.suffix.lower()], writers)
+                write_tracks(path, muxer, writers)
             except (av.FFmpegError, ValueError) as error:
                 if isinstance(error, OSError | InputError):
                     raise
+                # FFmpeg's whole message names the temporary file.
+                cause = error.strerror if isinstance(error, av.FFmpegError) else error
                 raise InputError(
-                    f"{self._job.output}: it cannot hold these tracks ({error})"
+                    f"{self._job.output}: it cannot hold these tracks ({cause})"
                 ) from None
+        has_edit_list = source and self._has_index and muxer in ("mp4", "mov")
+        if track and has_edit_list and (end := edit_end(self._view, track)):
+            end_video_at(path, end)
         if self._dropped:
             self._result.lost.append(f"{len(self._dropped):,} pictures that could not be concealed")
         self._result.sound_seconds = round(self._counts.seconds, 3)
@@ -177,11 +186,19 @@ class VideoSalvage:
 
     def _shift(self) -> float:
         """FFmpeg's times heed the edit list, and ours do not."""
-        own = next(self._listed_samples(), None)
-        packet = next(demuxed(source := self._open_source(), [source.streams.video[0]]), None)
-        if not own or own.time is None or not packet or packet.pts is None:
-            return 0.0
-        return float(packet.pts * packet.time_base) - own.time
+        source = self._open_source()
+        packets = itertools.islice(demuxed(source, [source.streams.video[0]]), _PACKETS_COMPARED)
+        times = [(e.pos, float(e.pts * e.time_base)) for e in packets if e.pts is not None]
+        by_offset, is_mp4 = dict(times), "mp4" in source.format.name
+        for sample in self._listed_samples():
+            if not times or sample.time is None:
+                break
+            if not is_mp4:
+                return times[0][1] - sample.time
+            # FFmpeg leaves out the groups of pictures that end before the edit begins.
+            if sample.offset(0) in by_offset:
+                return by_offset[sample.offset(0)] - sample.time
+        return 0.0
 
     def _copy_tracks(self, source: Any, but: Any, output: Any) -> Iterator[av.Packet]:
         outputs = {}
