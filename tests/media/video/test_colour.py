@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.sample_media import clip
+from vld_jax.media.video.colour import unrounded_yuv
 from vld_jax.media.video.frames import picture_to_frame
 from vld_jax.media.video.picture import YuvPicture
 from vld_jax.media.video.psnr import psnr, yuv_psnr
@@ -33,6 +34,15 @@ def test_bt601_by_hand(yuv, rgb):
 def test_rgb_is_close_to_ffmpegs():
     picture = clip(0)[0]
     assert psnr(picture.rgb(), picture_to_frame(picture).to_ndarray(format="rgb24")) > 38
+
+
+def test_luma_is_rounded_alike_on_every_cpu():
+    """Scalars round after each operation, which BLAS does not do with AVX-512."""
+    rgb = np.random.default_rng(0).integers(0, 256, (32, 32, 3)).astype(np.float32)
+    expected = [
+        [16 + (0.299 * r + 0.587 * g + 0.114 * b) * (219 / 255) for r, g, b in row] for row in rgb
+    ]
+    assert np.array_equal(unrounded_yuv(rgb)[0], expected)
 
 
 def test_dctt_and_black_touch_only_lost_pixels():

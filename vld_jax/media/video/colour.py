@@ -69,10 +69,16 @@ def rgb_to_yuv(rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def unrounded_yuv(samples: Any) -> tuple[Any, Any, Any]:
     """For float32 RGB in NumPy or JAX."""
-    luma = samples @ LUMA_WEIGHTS
+    luma = luma_of(samples)
     u = halve(halve(samples[..., 2] - luma, 0), 1) / 1.772
     v = halve(halve(samples[..., 0] - luma, 0), 1) / 1.402
     return limited_luma(luma), limited_chroma(u), limited_chroma(v)
+
+
+def luma_of(rgb: Any) -> Any:
+    """Written out, because a matrix product rounds differently from one CPU to another."""
+    red, green, blue = (LUMA_WEIGHTS[channel] * rgb[..., channel] for channel in range(3))
+    return red + green + blue
 
 
 def limited_luma(full_range: np.ndarray) -> np.ndarray:

@@ -11,8 +11,7 @@ from vld_jax.models.pixels import with_gradient_of
 
 def rgb_cell_features(rgb: jax.Array) -> jax.Array:
     """(height, width, 3) to (rows, columns, 96), as whole numbers in float32."""
-    with jax.default_matmul_precision("highest"):
-        y, u, v = map(_rounded, colour.unrounded_yuv(rgb.astype(jnp.float32)))
+    y, u, v = map(_rounded, colour.unrounded_yuv(rgb.astype(jnp.float32)))
     y, u, v = _whole_blocks(y, BLOCK), _whole_blocks(u, BLOCK // 2), _whole_blocks(v, BLOCK // 2)
     across, down = _steps(y, CELL)
     steps = [across, down, *_steps(u, CELL // 2), *_steps(v, CELL // 2)]

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from flax import nnx
 
-from vld_jax.media.video.colour import LUMA_WEIGHTS
+from vld_jax.media.video.colour import luma_of
 from vld_jax.models.layers import Layers, to_squares
 from vld_jax.models.maniqa.settings import BLOCK, ManiqaSettings
 
@@ -31,9 +31,8 @@ def halved(plane: jax.Array) -> jax.Array:
 
 def cell_features(image: jax.Array) -> jax.Array:
     """RGB in −1…1 to one vector for each 4×4 cell. Nothing here is learned."""
-    red, green, blue = (image[..., channel] for channel in range(3))
-    luma = LUMA_WEIGHTS[0] * red + LUMA_WEIGHTS[1] * green + LUMA_WEIGHTS[2] * blue
-    u, v = halved(blue - luma), halved(red - luma)
+    luma = luma_of(image)
+    u, v = halved(image[..., 2] - luma), halved(image[..., 0] - luma)
     planes = [*steps(luma), *steps(u), *steps(v), *map(halved, (halved(luma), u, v))]
     cells = len(image) // _CELL
     by_cell = [to_squares(plane[..., None], len(plane) // cells) for plane in planes]
