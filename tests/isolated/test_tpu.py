@@ -1,5 +1,6 @@
 """The real TPU compiler."""
 
+import importlib.util
 import json
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from vld_jax.models import registry
 from vld_jax.training.config_files import load_settings
 
 
+@pytest.mark.skipif(not importlib.util.find_spec("libtpu"), reason="libtpu is not installed")
 def test_estimates_for_a_slice(tmp_path):
     command = [sys.executable, "-m", "vld_jax", "scale", "--config=maniqa_small", "--json"]
     command += ["--topology", "v5e:2x2", "--out", tmp_path]
