@@ -20,6 +20,7 @@ import pi_heif
 import vld_jax
 from vld_jax.media.containers.formats import read_parts
 from vld_jax.media.containers.mp4 import is_mp4
+from vld_jax.media.video.ffmpeg_input import open_input
 from vld_jax.recovery.archive.checking import open_view
 from vld_jax.recovery.archive.video.scan import CheckedSample, with_sets
 from vld_jax.support.outputs import format_table
@@ -78,7 +79,7 @@ def shown(path):
             digests.append((image.size, hashlib.md5(np.asarray(image).tobytes()).digest()))
         return digests
     errors = av.FFmpegError, IndexError, ValueError
-    with contextlib.suppress(*errors), av.open(str(path), metadata_errors="ignore") as file:
+    with contextlib.suppress(*errors), open_input(str(path)) as file:
         for packet in file.demux(file.streams.video[0]):
             with contextlib.suppress(av.FFmpegError):
                 digests += map(_digest, packet.decode())

@@ -23,8 +23,9 @@ def write_video(path, frames, codec="ffv1", pixel_format="yuv420p", prepare=None
     with av.open(str(path), "w") as container:
         finish = prepare and prepare(container)
         stream = container.add_stream(codec, rate=25, options=options)
-        stream.width, stream.height = frames[0].width, frames[0].height
-        stream.pix_fmt = pixel_format
+        context = stream.codec_context
+        context.width, context.height = frames[0].width, frames[0].height
+        context.pix_fmt = pixel_format
         stream.codec_context.color_range = frames[0].color_range
         if finish:
             finish(stream)

@@ -1,4 +1,4 @@
-"""ByteRepair a photo, repair a capture, and train a small model. Needs no download.
+"""Repair a photo and a capture, and train a small model. Needs no download.
 
 Example:
   vld demo --out demo

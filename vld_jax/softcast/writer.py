@@ -40,7 +40,7 @@ def grey_video(path: Path, source: Source) -> Iterator[Write]:
         av.open(file, "w", "yuv4mpegpipe" if path.suffix == ".y4m" else "webm") as container,
     ):
         stream = cast(av.VideoStream, container.add_stream(codec, rate, options))
-        stream.pix_fmt = "yuv420p"
+        stream.codec_context.pix_fmt = "yuv420p"
 
         def write(frames: np.ndarray) -> None:
             grey = np.full(chroma_shape(*frames.shape[1:]), 128, np.uint8)
@@ -48,7 +48,7 @@ def grey_video(path: Path, source: Source) -> Iterator[Write]:
                 frame = picture_to_frame(YuvPicture(luma, grey, grey))
                 frame.pts = next(numbers)
                 if frame.pts == 0:
-                    stream.height, stream.width = luma.shape
+                    stream.codec_context.height, stream.codec_context.width = luma.shape
                 container.mux(stream.encode(frame))
 
         yield write

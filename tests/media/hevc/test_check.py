@@ -68,7 +68,7 @@ def test_other_sample_formats_with_adaptive_qp_pass(pixel_format, tmp_path):
     path = write_video(tmp_path / "a.mp4", frames, "libx265", pixel_format, **options)
     assert_all_pass(access_units(read_nals(path)))
     with av.open(str(path)) as container:
-        assert container.streams.video[0].format.name == pixel_format
+        assert container.streams.video[0].codec_context.format.name == pixel_format
 
 
 def test_cabac_zero_words_pass():

@@ -87,12 +87,13 @@ def test_audio_and_a_cover_may_come_first(tmp_path):
     def add_others(container):
         audio = container.add_stream("aac", rate=8000)
         cover = container.add_stream("png")
-        cover.width, cover.height, cover.pix_fmt = 16, 16, "rgb24"
+        context = cover.codec_context
+        context.width, context.height, context.pix_fmt = 16, 16, "rgb24"
         cover.disposition = Disposition.attached_pic.value
 
         def fill(_):
             sound = av.AudioFrame.from_ndarray(np.zeros((2, 2048), np.float32), "fltp", "stereo")
-            sound.sample_rate = 8000
+            sound.codec_context.sample_rate = 8000
             container.mux([*audio.encode(sound), *cover.encode(av.VideoFrame(16, 16, "rgb24"))])
 
         return fill

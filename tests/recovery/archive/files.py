@@ -38,7 +38,7 @@ def stored_video(folder, container="mp4", codec="hevc", extra="", frames=8, pres
     with av.open(str(path), "w", name or codec, options) as file:
         settings = {key: f"{parameters}:{extra}".strip(":"), "preset": preset}
         stream = file.add_stream(encoder, rate=25, options=settings)
-        stream.height, stream.width = 128, 192
+        stream.codec_context.height, stream.codec_context.width = 128, 192
         for frame in [*map(picture_to_frame, clip(0, frames, 128, 192)), None]:
             file.mux(stream.encode(frame))
     return path
@@ -82,8 +82,8 @@ def _tiles():
     with av.open(file, "w", "mp4") as container:
         encoder, key, parameters = ENCODERS["hevc"]
         stream = container.add_stream(encoder, options={key: f"{parameters}:keyint=1:ctu=16"})
-        stream.width = stream.height = 64
-        stream.codec_tag = "hvc1"
+        stream.codec_context.width = stream.codec_context.height = 64
+        stream.codec_context.codec_tag = "hvc1"
         crops = (whole.crop(top, left, 64, 64) for top in (0, 64) for left in (0, 64))
         for frame in [*map(picture_to_frame, crops), None]:
             container.mux(stream.encode(frame))

@@ -141,7 +141,8 @@ def with_sound(path, container, codec, pixels="yuv420p"):
             file.add_stream(codec, rate=25),
             file.add_stream("aac", rate=8000, layout="mono"),
         )
-        video.height, video.width, video.pix_fmt = 128, 192, pixels
+        context = video.codec_context
+        context.height, context.width, context.pix_fmt = 128, 192, pixels
         for frame in [*map(picture_to_frame, clip(0, 8, 128, 192)), None]:
             file.mux(video.encode(frame))
         noise = np.random.default_rng(0).normal(0, 0.1, (1, 8192)).astype(np.float32)

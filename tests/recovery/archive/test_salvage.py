@@ -27,7 +27,7 @@ def record(path, codec="h264", extra="", sound="aac", seed=0, rate=25):
     with av.open(str(path), "w") as file:
         options = {key: f"{parameters}:keyint=12:{extra}".strip(":")}
         video = file.add_stream(encoder, rate=rate, options=options)
-        video.height, video.width = 128, 192
+        video.codec_context.height, video.codec_context.width = 128, 192
         video.set_display_rotation(90)
         audio = file.add_stream(sound, rate=48000, layout="stereo")
         rng, count = np.random.default_rng(seed), 48000 // rate

@@ -72,11 +72,12 @@ def _mux(
     ):
         stream = container.add_stream_from_template(template, opaque=True)
         stream.time_base = Fraction(1, CLOCK_RATE)
-        if not stream.width:  # FFmpeg could not decode the first picture.
+        context = stream.codec_context
+        if not context.width:  # FFmpeg could not decode the first picture.
             sps = next(iter(codec.syntax.parameter_sets(first.nals).sequence.values()))
-            _, _, stream.height, stream.width = sps.window
+            _, _, context.height, context.width = sps.window
         if kind == "mp4":
-            stream.codec_context.codec_tag = codec.storage.sample_entries[not header_sets].decode()
+            context.codec_tag = codec.storage.sample_entries[not header_sets].decode()
         for unit, decoding_time, display_time in timed:
             nals = [
                 nal for nal in unit.nals if not (header_sets and codec.syntax.is_parameter_set(nal))

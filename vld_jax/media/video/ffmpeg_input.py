@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import av
 from av.codec.context import Flags
@@ -15,6 +16,16 @@ from vld_jax.support.errors import InputError
 
 # FFmpeg renders text files as terminal art, which nobody means here.
 _TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}
+# Tags need not be UTF-8. PyAV 19 takes any, and has dropped the option that PyAV 18 needs for that.
+_IS_PYAV_18 = av.__version__.startswith("18.")
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if _IS_PYAV_18 else {}
+
+
+def open_input(
+    file: Any, container_format: str | None = None, options: dict[str, str] | None = None
+) -> InputContainer:
+    """`av.open` for other people's files, alike in every version of PyAV that we support."""
+    return av.open(file, "r", container_format, options, **_ANY_TAGS)
 
 
 def open_container(
@@ -23,12 +34,7 @@ def open_container(
     """Opens a local file. A playlist inside it cannot make FFmpeg reach the network."""
     limits = {"protocol_whitelist": "file", "max_pixels": str(MAX_PIXELS), "pattern_type": "none"}
     try:
-        return av.open(
-            f"file:{path.absolute()}",
-            format=container_format,
-            options=limits | (options or {}),
-            metadata_errors="ignore",
-        )
+        return open_input(f"file:{path.absolute()}", container_format, limits | (options or {}))
     except av.FFmpegError as error:
         raise InputError(
             f"{path}: not a video, or cut off, or over the size limit ({error.strerror})"
@@ -40,8 +46,8 @@ def video_stream(container: InputContainer, path: Path) -> av.VideoStream:
     for stream in container.streams.video:
         is_cover = stream.disposition & Disposition.attached_pic
         if stream.codec_context and not is_cover and container.format.name not in _TEXT_FORMATS:
-            if stream.width:
-                check_size(stream.width, stream.height, path)
+            if stream.codec_context.width:
+                check_size(stream.codec_context.width, stream.codec_context.height, path)
             return stream
     raise InputError(f"{path}: it holds no video")
 

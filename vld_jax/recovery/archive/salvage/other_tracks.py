@@ -10,6 +10,7 @@ import av
 
 from vld_jax.media.containers.view import FileView
 from vld_jax.media.streams.decode import padded_packet
+from vld_jax.media.video.ffmpeg_input import open_input
 from vld_jax.recovery.archive.salvage import aac
 from vld_jax.recovery.archive.salvage.patched_view import ViewFile
 from vld_jax.recovery.archive.salvage.sound import Sound
@@ -46,7 +47,7 @@ def opened_by_ffmpeg(view: FileView) -> Iterator[Any]:
     """None if it finds no video."""
     file: Any = ViewFile(view)
     try:
-        source = av.open(file, options={"format_whitelist": _DEMUXERS}, metadata_errors="ignore")
+        source = open_input(file, options={"format_whitelist": _DEMUXERS})
     except av.FFmpegError:
         yield None
         return

@@ -222,10 +222,11 @@ def _encoded(tile: _Tile, planes: list[np.ndarray]) -> Replacement:
     with av.open(file, "w", "mp4") as container:
         options = codec.encoding.encoder_options((height, width), _QP, {}, "medium")
         stream: Any = container.add_stream(codec.encoding.encoder, options=options)
-        stream.height, stream.width, stream.pix_fmt = height, width, pixels
-        stream.codec_tag = codec.storage.sample_entries[0].decode()
+        context = stream.codec_context
+        context.height, context.width, context.pix_fmt = height, width, pixels
+        context.codec_tag = codec.storage.sample_entries[0].decode()
         for name in ("color_range", "colorspace", "color_primaries", "color_trc"):
-            setattr(stream.codec_context, name, getattr(model, name))
+            setattr(context, name, getattr(model, name))
             setattr(frame, name, getattr(model, name))
         container.mux([*stream.encode(frame), *stream.encode(None)])
     with av.open(io.BytesIO(file.getvalue()), "r") as written:

@@ -203,7 +203,8 @@ class VideoSalvage:
     def _copy_tracks(self, source: Any, but: Any, output: Any) -> Iterator[av.Packet]:
         outputs = {}
         for stream in (each for each in source.streams if each is not but):
-            is_described = stream.codec_context and (stream.type != "audio" or stream.sample_rate)
+            context = stream.codec_context
+            is_described = context and (stream.type != "audio" or context.sample_rate)
             with contextlib.suppress(ValueError):  # This kind of file cannot hold its codec.
                 if is_described and stream.type in ("audio", "video", "subtitle"):
                     outputs[stream.index] = output.add_stream_from_template(stream, opaque=True)
