@@ -14,7 +14,6 @@ demo: install
 test: lint
 	$(BIN)/python -m tests.precompile
 	$(BIN)/python -m pytest -n auto --dist worksteal -m 'not browser'
-	$(BIN)/python -m pytest -n auto --dist worksteal tests/released
 
 # Against a browser, TensorFlow, the TPU compiler and a storage emulator
 test-outside: $(VENV)/.dev $(EXTRAS)/.tpu

@@ -8,12 +8,8 @@ import pytest
 from hypothesis import settings
 
 from tests.sample_media import clip
-from vld_jax._compat import old_classes
 from vld_jax.cli.main import main
 from vld_jax.media.video.y4m import write_y4m
-
-# An old import path changes today's classes for the whole process, so those tests run apart.
-collect_ignore = ["released"]
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
@@ -99,11 +95,3 @@ def trained_run(tiny_training, tmp_path_factory):
     folder = tmp_path_factory.mktemp("runs") / "cnn"
     assert main(["train", *tiny_training, "--workdir", str(folder)]) == 0
     return folder
-
-
-@pytest.fixture(scope="session", autouse=True)
-def only_todays_names(request):
-    """An old name would put the rest of the tests on the adapters, and not on the code itself."""
-    yield
-    if not any("released" in item.path.parts for item in request.session.items):
-        assert not old_classes.is_wanted("vld_jax.media.codecs")

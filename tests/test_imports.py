@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 # By package: each part may import those before it.
 ORDERS = {
     "vld_jax": "support media data models scoring evaluation training experiments recovery "
-    "softcast cli _compat train __main__",
+    "softcast cli train __main__",
     "vld_jax.media": "clock video bitstream hevc h264 codecs containers jpeg streams "
     "pictures captures",
     "vld_jax.models": "checks shapes precision pixels noise dropout layers devices maniqa cnn fast "
@@ -81,8 +81,7 @@ def users_of(package, among=""):
 def test_a_codec_is_reached_only_through_its_interface():
     for name in (f"media.{codec.name}" for codec in CODECS):
         entering = {pair for pair in IMPORTS if within(pair[1], name) and not within(pair[0], name)}
-        ours = {pair for pair in entering if not within(pair[0], "_compat")}
-        assert ours == {("vld_jax.media.codecs", f"vld_jax.{name}.codec")}
+        assert entering == {("vld_jax.media.codecs", f"vld_jax.{name}.codec")}
 
 
 def test_list_decoding_and_concealment_know_no_file_and_no_packet():
@@ -97,9 +96,8 @@ def test_the_receiver_and_the_archive_both_go_through_the_list_decoder():
         assert users_of("recovery.list_decoding.decoder", part)
 
 
-def test_the_source_uses_no_old_path():
+def test_each_import_of_ours_exists():
     assert not [pair for pair in IMPORTS if pair[1].startswith("vld_jax") and not exists(pair[1])]
-    assert users_of("_compat") == {"vld_jax.__init__"}
 
 
 def test_media_never_imports_jax():

@@ -4,10 +4,8 @@ The public names are those in `__all__`, here and in `data`, `models`, `training
 `softcast`. All else is internal. docs/reference.md describes them.
 """
 
-import sys
 from typing import TYPE_CHECKING
 
-from vld_jax._compat.old_paths import OldPaths
 from vld_jax.support.lazy import export_lazily
 
 if TYPE_CHECKING:
@@ -51,5 +49,3 @@ export_lazily(
         "support.errors": "InputError",
     },
 )
-
-sys.meta_path.insert(0, OldPaths())

@@ -16,7 +16,7 @@ from tests.namespaces import NAMESPACES
 
 
 def public_names(describe):
-    """Those that the public namespaces declare. The first two releases' records hold every name."""
+    """Those that the public namespaces declare."""
     modules = {}
     for name in NAMESPACES:
         module = importlib.import_module(name)
@@ -31,7 +31,7 @@ def record(root):
     from tests.released import surface
 
     configs = [path.stem for path in sorted((root / "configs").glob("*.py"))]
-    pages = [root / "docs" / f"{name}.md" for name in ("dataset", "receiver", "scoring")]
+    pages = [root / "docs" / f"{name}.md" for name in ("dataset", "receiver", "scoring", "library")]
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         surface.write_inputs(Path(folder))
         keys = {command: surface.json_keys(command) for command in surface.JSON_COMMANDS}

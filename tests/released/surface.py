@@ -10,10 +10,9 @@ import json
 import subprocess
 import sys
 
-from vld_jax.video.y4m import write_y4m
-
 from tests.sample_media import clip
 from vld_jax.cli.main import build_parser, main
+from vld_jax.media.video.y4m import write_y4m
 
 # In this order, in a folder from `write_inputs`. `demo` and `reproduce` print what `evaluate` does.
 JSON_COMMANDS = [
@@ -24,8 +23,13 @@ JSON_COMMANDS = [
     "link-sweep clip.y4m --ber 1e-3 --runs 1 --model random",
     "score clip.y4m --model random",
     "select sent.265 sent.265 --model random",
+    "score clip.y4m --model random --out scores.csv",
+    "check sent.265",
+    "repair sent.265 repaired.265",
+    "salvage sent.265 saved.mp4",
     "build --videos videos --data-dir data --runs 1",
-    "evaluate --videos videos --model random",
+    "inspect qp37 --data-dir data --tile 32",
+    "evaluate --videos videos --model random --model piqe",
     "scale --config cnn_rcpl --config.model.tile=32 --devices 1 --steps 1 --peak-gflops 1",
     "softcast clip.y4m --csnr 10 --cr 1 --gop 2",
     "stimuli clip.y4m videos/1.y4m --csnr 3 --cr 1 --gop 2 --obvious 1 --crop 32x32 --out study",

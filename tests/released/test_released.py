@@ -59,8 +59,8 @@ def test_what_counts_as_the_same_calls(new, fits):
     assert takes_the_same_calls(["a", "b=1", "*", "c=2"], new.split()) == fits
 
 
-def test_both_releases_are_recorded():
-    assert {"eb4972e", "ababd64"} <= set(RELEASES)
+def test_the_release_is_recorded():
+    assert "f9c4ac1" in RELEASES
 
 
 @pytest.mark.parametrize(("release", "module"), entries("names"))
@@ -100,7 +100,6 @@ def test_json_keys(tmp_path, monkeypatch):
 
 @each_release
 def test_the_manuals_examples(release, tmp_path):
-    """In a new process, so that the old paths are the first to be imported."""
     surface.write_inputs(tmp_path)
     write_video(tmp_path / "clip.mp4", clip(0, 6, 128, 192), "mpeg4")
     build = "from vld_jax.cli.main import main; assert not main('build --videos videos'.split())"

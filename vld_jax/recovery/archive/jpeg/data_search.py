@@ -48,11 +48,11 @@ def next_choice(found: Examination, index: int, fault: ScanFault, deadline: floa
         if fault.kind is FaultKind.SEAM:
             return choice if choice and choice.gain > _LEAST_GAIN else None
         # A flip that only smooths the picture may be smoothing an edge that belongs to it.
-        if choice and choice.gain > CLEAR_GAIN and (choice.mends_syntax or choice.moves_the_rest):
+        if choice and choice.gain > CLEAR_GAIN and (choice.repairs_syntax or choice.moves_the_rest):
             choices.append(choice)
             if choice.gain > _DECISIVE_GAIN:
                 break
-        elif choice and choice.mends_syntax and choice.gain > _LEAST_GAIN:
+        elif choice and choice.repairs_syntax and choice.gain > _LEAST_GAIN:
             choices.append(choice)
     return max(choices, key=lambda each: each.gain, default=None)
 

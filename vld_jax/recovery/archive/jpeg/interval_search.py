@@ -52,7 +52,7 @@ class Choice(NamedTuple):
     gain: float  # Over the picture as it is
     margin: float  # Over the next best flip
     is_only: bool  # No other flip that was tried gives valid syntax.
-    mends_syntax: bool
+    repairs_syntax: bool
     moves_the_rest: bool = False
     interval: tuple[int, int] | None = None  # Its scan and its restart interval
 
@@ -116,12 +116,13 @@ class IntervalSearch:
         flip = Flip(*shortlist.edits[best, [OFFSET, MASK]].tolist())
         margin = costs[others[0]] - costs[best] if others else np.inf
         errors = self._further_errors(shortlist)[best]
-        mends = errors < self._errors or self._bad_codes_left(shortlist)[best] < len(self.bad_codes)
+        bad_codes = self._bad_codes_left(shortlist)[best]
+        repairs = errors < self._errors or bad_codes < len(self.bad_codes)
         gain, is_only = present - costs[best], valid == 1 and not errors and self._errors > 0
         moves = shortlist.shifts[best] != 0 and shortlist.outcomes[best, RESUMES_AT] >= 0
         mcu = int(shortlist.firsts[best])
         return Choice(
-            flip, mcu, float(gain), float(margin), bool(is_only), bool(mends), bool(moves)
+            flip, mcu, float(gain), float(margin), bool(is_only), bool(repairs), bool(moves)
         )
 
     def _survivors(self, low: int, high: int) -> _Candidates:

@@ -46,7 +46,7 @@ def take_good_parts(
 
 
 def _merit(tally: Tally) -> tuple[int, int, int]:
-    """Of two holes in one slice, mending the first only moves the fault further on."""
+    """Of two holes in one slice, filling the first only moves the fault further on."""
     return tally.intact, -tally.fault_count, sum(fault.offset for fault in tally.faults)
 
 
