@@ -68,6 +68,10 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON document")
 
 
+def add_overwrite(parser: argparse.ArgumentParser, what: str = "an output that exists") -> None:
+    parser.add_argument("--overwrite", action="store_true", help=f"replace {what}")
+
+
 def add_size(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--size", type=picture_size, metavar="WxH", help="picture size of raw .yuv files"

@@ -12,6 +12,7 @@ from vld_jax.cli.arguments import (
     add_coding,
     add_frames,
     add_json,
+    add_overwrite,
     add_resize,
     add_size,
     positive_int,
@@ -48,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: as this data folder has them, and new videos by name)",
     )
     parser.add_argument("--workers", type=positive_int, metavar="N", help="default: all cores")
-    parser.add_argument("--overwrite", action="store_true", help="replace an earlier build")
+    add_overwrite(parser, "an earlier build")
     parser.add_argument(
         "--beam",
         nargs="?",

@@ -17,7 +17,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vld_jax.cli.arguments import add_excludes, add_json, non_negative_float
+from vld_jax.cli.arguments import add_excludes, add_json, add_overwrite, non_negative_float
 from vld_jax.support.console import (
     EXIT_BAD_INPUT,
     EXIT_DAMAGED,
@@ -27,7 +27,8 @@ from vld_jax.support.console import (
     result,
 )
 from vld_jax.support.errors import InputError
-from vld_jax.support.outputs import refuse_overwriting, require_writable, to_json
+from vld_jax.support.outputs import prepare_output, to_json
+from vld_jax.support.overwriting import OverwriteRule, page_mark
 
 if TYPE_CHECKING:
     from vld_jax.media.containers.faults import Fault
@@ -58,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="write one page as well")
     add_excludes(parser)
+    add_overwrite(parser, "files that are not its earlier report")
     add_json(parser)
 
 
@@ -81,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
     from vld_jax.recovery.archive import checking
 
     if args.report:
-        _require_report(args)
+        prepare_output(args.report, _report_rule(args))
     options = checking.CheckOptions(args.state, args.reread, args.strict, args.decode)
     excludes = excludes_of(args, options.own_files + ([args.report] if args.report else []))
     paths = []
@@ -110,12 +112,14 @@ def run(args: argparse.Namespace) -> int:
     return EXIT_BAD_INPUT if is_incomplete else 0
 
 
-def _require_report(args: argparse.Namespace) -> None:
+def _report_rule(args: argparse.Namespace) -> OverwriteRule:
     """`--report *.mp4` must not cost a video."""
+    from vld_jax.recovery.archive.report import TITLE
+
     if args.report.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{args.report}: a report's name must end in .html")
-    require_writable(args.report)
-    refuse_overwriting(args.report, [*args.paths, *filter(None, [args.state])])
+    inputs = [*args.paths, *filter(None, [args.state])]
+    return OverwriteRule(args.overwrite, inputs, [page_mark(TITLE)])
 
 
 def _is_problem(checked: "Checked") -> bool:
@@ -145,7 +149,7 @@ def _finish(args: argparse.Namespace, results: "list[Checked]", is_whole: bool) 
     if args.report:
         from vld_jax.recovery.archive.report import write_report
 
-        write_report(args.report, results, args.state, is_whole)
+        write_report(args.report, results, args.state, is_whole, _report_rule(args))
 
 
 def _summary(args: argparse.Namespace, results: "list[Checked]") -> str:

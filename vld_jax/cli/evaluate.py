@@ -35,12 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_dtype(parser)
     arguments.add_check(parser)
     parser.add_argument("--out", metavar="DIR", help="write an HTML report, CSV and JSON there")
+    arguments.add_overwrite(parser, "files that are not its earlier report")
     arguments.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from vld_jax.evaluation.evaluate import evaluate_models, lists_from_videos, stored_lists
-    from vld_jax.evaluation.report import write_report
+    from vld_jax.evaluation.report import prepare_report, write_report
     from vld_jax.experiments.origins import experiment_of
     from vld_jax.scoring.loading import load_scorer
     from vld_jax.support.outputs import make_folder
@@ -53,7 +54,8 @@ def run(args: argparse.Namespace) -> None:
         model: load_scorer(model, args.stride, args.dtype) for model in args.model or ["fast"]
     }
     configs = list(dict.fromkeys(args.config or ["qp37"]))
-    folder = args.out and make_folder(args.out)
+    if args.out:
+        prepare_report(make_folder(args.out), args.overwrite)
     frames = {
         "first_frame": args.first_frame,
         "runs": args.runs,
@@ -67,9 +69,10 @@ def run(args: argparse.Namespace) -> None:
     ) as lists:
         evaluation = evaluate_models(scorers, lists, args.check, args.short)
         print_evaluation(evaluation, args.json)
-        if folder:
+        if args.out:
             experiments = {model: experiment_of(model) for model in scorers}
-            notice(f"wrote {write_report(evaluation, folder, experiments)}")
+            page = write_report(evaluation, args.out, experiments, overwrite=args.overwrite)
+            notice(f"wrote {page}")
 
 
 def print_evaluation(evaluation: "Evaluation", as_json: bool) -> None:

@@ -14,9 +14,11 @@ Example:
 import argparse
 from pathlib import Path
 
-from vld_jax.cli.arguments import add_stride, picture_size
+from vld_jax.cli.arguments import add_overwrite, add_stride, picture_size
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
+from vld_jax.support.outputs import prepare_output
+from vld_jax.support.overwriting import OverwriteRule
 
 _OTHER_FORMATS_SUFFIXES = (".pt", ".pth", ".mlir", ".stablehlo", "")
 
@@ -31,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("safetensors", "stablehlo", "hub", "pytorch"),
         help="default: safetensors",
     )
+    add_overwrite(parser)
     stablehlo = parser.add_argument_group("for stablehlo")
     stablehlo.add_argument(
         "--size", type=picture_size, metavar="WxH", help="of the pictures (default: one tile)"
@@ -48,17 +51,20 @@ def run(args: argparse.Namespace) -> None:
 
     if args.format != "stablehlo" and (args.size or args.stride):
         raise InputError("--size and --stride go with --format stablehlo")
-    (network, notes), inputs = load_with_notes(args.workdir), model_files(args.workdir)
+    network, notes = load_with_notes(args.workdir)
+    rule = OverwriteRule(args.overwrite, model_files(args.workdir))
+    if args.format != "hub":
+        prepare_output(args.out, rule)
     if args.format == "stablehlo":
         model = QualityModel(network, args.stride)
-        width, height = write_stablehlo(args.out, model, args.size, inputs)
+        width, height = write_stablehlo(args.out, model, args.size, rule)
         notice(f"it takes float32 RGB from 0 to 255, of shape (batch, {height}, {width}, 3)")
     elif args.format == "hub":
-        write_hub_folder(args.out, network, notes, inputs)
+        write_hub_folder(args.out, network, notes, rule)
     elif args.format == "pytorch":
-        write_state_dict(args.out, network, inputs)
+        write_state_dict(args.out, network, rule)
     else:
-        save_model(args.out, network, notes, inputs)
+        save_model(args.out, network, notes, overwrite=args.overwrite)
         if not args.format and Path(args.out).suffix in _OTHER_FORMATS_SUFFIXES:
             notice(f"{args.out} is a saved model in safetensors; --format chooses another kind")
     print(args.out)

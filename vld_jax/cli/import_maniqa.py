@@ -11,6 +11,8 @@ Example:
 
 import argparse
 
+from vld_jax.cli.arguments import add_overwrite
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("checkpoint", metavar="CHECKPOINT", help="the file to convert")
@@ -22,9 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the SSTB scale it was trained with, which a state dict does not record "
         "(default: 0.8, with a notice; the PIPAL checkpoint needs 0.13)",
     )
+    add_overwrite(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from vld_jax.models.weight_files.official import import_maniqa
 
-    import_maniqa(args.checkpoint, args.output, args.scale)
+    import_maniqa(args.checkpoint, args.output, args.scale, overwrite=args.overwrite)

@@ -7,7 +7,7 @@ Example:
 import argparse
 from typing import Any
 
-from vld_jax.cli.arguments import add_json, non_negative_int, positive_int
+from vld_jax.cli.arguments import add_json, add_overwrite, non_negative_int, positive_int
 
 _BAR_WIDTH = 30
 
@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--samples", type=non_negative_int, default=6, metavar="N", help="on the page (default: 6)"
     )
+    add_overwrite(parser, "files that are not its earlier report")
     add_json(parser)
     labels = parser.add_argument_group("labels")
     labels.add_argument(
@@ -39,15 +40,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from vld_jax.data.database import open_named
     from vld_jax.data.inspection import Labelling, count_tables, summarise
-    from vld_jax.evaluation.dataset_page import write_dataset_page
+    from vld_jax.evaluation.dataset_page import page_rule, write_dataset_page
     from vld_jax.support.console import notice
-    from vld_jax.support.outputs import format_table, to_json
+    from vld_jax.support.outputs import format_table, prepare_output, to_json
 
     labelling = Labelling(args.tile, args.patch, args.labels)
     database = open_named(args.dataset, args.data_dir)
+    rule = page_rule(database, args.overwrite)
+    if args.out:
+        prepare_output(args.out, rule)
     document = summarise(database, labelling, args.lists)
     if args.out:
-        write_dataset_page(args.out, database, document, labelling, args.samples)
+        write_dataset_page(args.out, database, document, labelling, args.samples, rule)
     if args.json:
         print(to_json(document))
         return

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from vld_jax.recovery.links.channel import Channel
     from vld_jax.recovery.links.patterns import read_patterns
-    from vld_jax.recovery.links.plot import format_rows, write_results
+    from vld_jax.recovery.links.plot import format_rows, prepare_results, write_results
     from vld_jax.recovery.links.sweep import Sweep
     from vld_jax.recovery.links.transmission import Link
     from vld_jax.support.outputs import to_json
@@ -56,6 +56,7 @@ def run(args: argparse.Namespace) -> None:
     )
     link = Link(args.link, channel, args.seed, args.packet_size, soft=args.soft)
     settings = args.ber or Sweep.bers, args.runs, args.model, args.share or Sweep.shares
+    overwriting = prepare_results(args.out, args.overwrite, [args.video])
     rows = Sweep(source_from(args), link, *settings).rows()
     print(to_json(rows) if args.json else format_rows(rows))
-    write_results(rows, args.out, f"{args.video.name}, {args.link} link", [args.video])
+    write_results(rows, args.out, f"{args.video.name}, {args.link} link", overwriting)

@@ -6,6 +6,7 @@ and `run`. It imports the library inside `run`, which keeps `vld --help` quick.
 
 import argparse
 import importlib
+import importlib.metadata
 import io
 import sys
 import textwrap
@@ -29,6 +30,8 @@ def build_parser() -> Parser:
     parser = Parser(
         prog="vld", description="Video list decoding: undo the few wrong bits in H.264 and HEVC."
     )
+    version = f"vld {importlib.metadata.version('vld-jax')}"
+    parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(metavar="COMMAND", required=True, help="one of those below")
     lines = []
     for title, names in _GROUPS.items():

@@ -12,7 +12,7 @@ import argparse
 import dataclasses
 from pathlib import Path
 
-from vld_jax.cli.arguments import add_json, add_model, positive_int
+from vld_jax.cli.arguments import add_json, add_model, add_overwrite, positive_int
 from vld_jax.recovery.receiver.settings import CHECKSUM_POLICIES, CONCEALMENTS, SELECTIONS, Settings
 from vld_jax.support.errors import InputError
 
@@ -69,6 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ):
         add(flag, type=positive_int, metavar="N", help=f"{text} (default: %(default)s)")
     add("--timeout", type=float, metavar="S", help="seconds to decode one picture (default: 10)")
+    add_overwrite(parser)
     add_json(parser)
     parser.set_defaults(**dataclasses.asdict(Settings()))
 
@@ -90,7 +91,15 @@ def run(args: argparse.Namespace) -> None:
         paths = [args.capture, args.output, *args.more]
         captures, args.output = paths[:-1], paths[-1]
         report = receive(
-            captures, args.output, settings, args.model, args.sdp, args.flow, None, args.format
+            captures,
+            args.output,
+            settings,
+            args.model,
+            args.sdp,
+            args.flow,
+            None,
+            args.format,
+            overwrite=args.overwrite,
         )
         warnings = report.warnings
         document, text = (to_json(report.document()), "") if args.json else ("", report.text())

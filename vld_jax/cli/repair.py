@@ -18,7 +18,7 @@ import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vld_jax.cli.arguments import add_excludes, add_json, add_model, positive_float
+from vld_jax.cli.arguments import add_excludes, add_json, add_model, add_overwrite, positive_float
 from vld_jax.cli.check import excludes_of, print_faults
 from vld_jax.support.console import (
     EXIT_BAD_INPUT,
@@ -72,6 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_excludes(parser)
     add_model(parser)
+    add_overwrite(parser)
     add_json(parser)
 
 
@@ -81,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
     from vld_jax.recovery.archive.repairing import repair
 
     options: dict[str, Any] = {"seconds": args.time_limit, "model": args.model}
-    options |= {"guess": args.guess, "state": args.state}
+    options |= {"guess": args.guess, "state": args.state, "overwrite": args.overwrite}
     if args.file.is_dir():
         return _repair_folder(args, options)
     try:

@@ -9,7 +9,7 @@ Example:
 
 import argparse
 
-from vld_jax.cli.arguments import add_json, add_resize, add_runs
+from vld_jax.cli.arguments import add_json, add_overwrite, add_resize, add_runs
 from vld_jax.cli.evaluate import print_evaluation
 from vld_jax.support.console import EXIT_TERMINATED
 
@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--only", nargs="+", action="extend", metavar="NAME", help="these rows only"
     )
     parser.add_argument("--pretrained", metavar="M", help="a model from vld import-maniqa")
+    add_overwrite(parser, "files that are not its earlier report")
     add_json(parser)
     parser.set_defaults(overrides={})
 
@@ -37,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     from vld_jax.experiments.reproduce import Reproduction
 
     choices = args.size, args.runs, args.overrides, args.only, args.pretrained, args.resize
-    evaluation = Reproduction(args.out, args.videos, *choices).run()
+    evaluation = Reproduction(args.out, args.videos, *choices, args.overwrite).run()
     if evaluation is None:
         return EXIT_TERMINATED
     print_evaluation(evaluation, args.json)

@@ -14,7 +14,13 @@ import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vld_jax.cli.arguments import add_json, picture_size, positive_float, positive_int
+from vld_jax.cli.arguments import (
+    add_json,
+    add_overwrite,
+    picture_size,
+    positive_float,
+    positive_int,
+)
 from vld_jax.support.console import EXIT_DAMAGED, interrupted_by_sigterm, printable, result
 from vld_jax.support.outputs import to_json
 
@@ -44,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="another damaged copy of the same file, whose good parts are taken",
     )
     parser.add_argument("--preview", type=Path, metavar="DIR", help="draw before and after")
+    add_overwrite(parser)
     add_json(parser)
     guesses = parser.add_argument_group("in place of guesses")
     guesses.add_argument("--rate", type=positive_float, metavar="N", help="pictures a second")
@@ -57,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from vld_jax.recovery.archive.salvaging import salvage
 
-    names = "preview", "rate", "size", "rotation", "colour", "sound_rate"
+    names = "preview", "rate", "size", "rotation", "colour", "sound_rate", "overwrite"
     options = {name: getattr(args, name) for name in names}
     salvaged = salvage(args.file, args.output, args.like, copies=args.copy, **options)
     print(to_json(dataclasses.asdict(salvaged))) if args.json else _describe(salvaged)

@@ -11,9 +11,17 @@ Example:
 
 import argparse
 import itertools
+from pathlib import Path
 from typing import Any
 
-from vld_jax.cli.arguments import add_config, add_hosts, add_json, non_negative_int, positive_int
+from vld_jax.cli.arguments import (
+    add_config,
+    add_hosts,
+    add_json,
+    add_overwrite,
+    non_negative_int,
+    positive_int,
+)
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import format_table, make_folder, to_json
@@ -58,6 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a device's peak (default: the measured rate of a large matrix product)",
     )
     parser.add_argument("--out", metavar="DIR", help="write the table and the plot there")
+    add_overwrite(parser, "files that are not its earlier report")
     add_json(parser)
     add_hosts(parser)
 
@@ -67,6 +76,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _estimate(args: argparse.Namespace) -> None:
+    from vld_jax.experiments.scaling import prepare_scaling
     from vld_jax.experiments.tpu_estimates import estimate_scaling, estimates_table, write_estimates
     from vld_jax.experiments.tpu_slices import parse_slice
     from vld_jax.training.config_files import load_settings
@@ -78,10 +88,10 @@ def _estimate(args: argparse.Namespace) -> None:
     if others:
         raise InputError("--topology takes one kind of --scaling at a time")
     settings, slices = load_settings(args.config, args.overrides), map(parse_slice, args.topology)
-    folder = args.out and make_folder(args.out)
+    rule = args.out and prepare_scaling(args.out, args.overwrite)
     rows = list(estimate_scaling(settings, list(slices), grow_batch))
-    if folder:
-        write_estimates(rows, folder)
+    if args.out:
+        write_estimates(rows, Path(args.out), rule)
     notice("These are estimates for one chip, from the compiler. The times are lower bounds.")
     print(to_json(rows) if args.json else format_table(estimates_table(rows)))
 
@@ -89,7 +99,12 @@ def _estimate(args: argparse.Namespace) -> None:
 def _measure(args: argparse.Namespace) -> None:
     import jax
 
-    from vld_jax.experiments.scaling import measure_scaling, pretend_devices, write_scaling
+    from vld_jax.experiments.scaling import (
+        measure_scaling,
+        prepare_scaling,
+        pretend_devices,
+        write_scaling,
+    )
     from vld_jax.training.config_files import load_settings
     from vld_jax.training.hosts import check_devices, join_job
 
@@ -99,7 +114,7 @@ def _measure(args: argparse.Namespace) -> None:
         pretend_devices(max(counts))
     check_devices(args.platform)
     settings = load_settings(args.config, args.overrides)
-    folder = args.out and make_folder(args.out)
+    rule = args.out and prepare_scaling(args.out, args.overwrite)
     peak = args.peak_gflops and 1e9 * args.peak_gflops
     options = {"repeats": args.repeats, "with_data": args.with_data}
     options["profile"] = args.profile and make_folder(args.profile)
@@ -109,8 +124,8 @@ def _measure(args: argparse.Namespace) -> None:
         rows += measure_scaling(settings, counts, args.steps, grows, peak, work=work, **options)
     if jax.process_index() != 0:
         return
-    if folder:
-        write_scaling(rows, folder)
+    if args.out:
+        write_scaling(rows, Path(args.out), rule)
     if jax.default_backend() == "cpu":
         notice("Not run on an accelerator. CPU devices share their host's cores, and add none.")
     rounded = [{name: _shown(value) for name, value in row.items()} for row in rows]

@@ -18,6 +18,7 @@ from vld_jax.cli.arguments import (
     add_hosts,
     add_json,
     add_model,
+    add_overwrite,
     add_previous,
     add_size,
     add_stride,
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="an image, a video, a folder, or a .txt file with one path on each line",
     )
     parser.add_argument("--out", metavar="FILE", help="write the rows as .csv, .jsonl or .parquet")
-    parser.add_argument("--overwrite", action="store_true", help="replace another job's FILE")
+    add_overwrite(parser, "a FILE that is not this job's, and pictures that are not maps")
     add_model(parser)
     add_stride(parser)
     add_dtype(parser)
@@ -122,7 +123,7 @@ def _job(args: argparse.Namespace) -> "Job":
         return dataset_job(scorer, args.data_dir, args.dataset, args.split or "test")
     previous = last_picture(args.previous, args.size) if args.previous else None
     reading = Reading(args.size, previous, args.temporal)
-    return files_job(scorer, args.files, reading, args.map, whole_folders=bool(args.out))
+    return files_job(scorer, args.files, reading, args.map, bool(args.out), args.overwrite)
 
 
 def _print_rows(job: "Job", args: argparse.Namespace) -> int:

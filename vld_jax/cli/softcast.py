@@ -10,7 +10,7 @@ Example:
 import argparse
 from pathlib import Path
 
-from vld_jax.cli.arguments import add_json, add_size, non_negative_int, positive_int
+from vld_jax.cli.arguments import add_json, add_overwrite, add_size, non_negative_int, positive_int
 from vld_jax.support.console import EXIT_BAD_INPUT
 
 
@@ -51,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--save-videos", action="store_true", help="also write every decoded video, as Y4M"
     )
+    add_overwrite(parser, "files that are not its earlier report")
     add_json(parser)
 
 
@@ -70,7 +71,9 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
     )
     sources = named_sources(args.videos, args.size, args.frames)
-    rows, complete = sweep_videos(sources, sweep, args.out, args.save_videos)
+    rows, complete = sweep_videos(
+        sources, sweep, args.out, args.save_videos, overwrite=args.overwrite
+    )
     if rows:
         print(to_json(rows) if args.json else format_rows(rows))
     return 0 if complete else EXIT_BAD_INPUT

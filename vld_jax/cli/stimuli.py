@@ -9,7 +9,13 @@ Example:
 import argparse
 from pathlib import Path
 
-from vld_jax.cli.arguments import add_json, non_negative_int, picture_size, positive_int
+from vld_jax.cli.arguments import (
+    add_json,
+    add_overwrite,
+    non_negative_int,
+    picture_size,
+    positive_int,
+)
 from vld_jax.cli.softcast import add_numbers, add_source_arguments
 
 _COUNTS = (
@@ -51,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="X,Y",
         help="the crop's top left corner in each video (default: a central crop)",
     )
+    add_overwrite(parser)
     add_json(parser)
 
 
@@ -64,5 +71,7 @@ def run(args: argparse.Namespace) -> None:
     sweep = Sweep(args.csnr or (0, 3, 6, 9, 15), args.cr or (1, 0.25), [args.gop], seed=args.seed)
     design = Design(len(args.videos), sweep, args.observers, args.obvious, args.dummies)
     sources = named_sources(args.videos, args.size, args.frames)
-    summary = write_study(sources, design, args.out, args.crop, args.corner, args.plays)
+    summary = write_study(
+        sources, design, args.out, args.crop, args.corner, args.plays, args.overwrite
+    )
     print(to_json(summary) if args.json else format_table([summary]))

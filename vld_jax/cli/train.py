@@ -10,13 +10,14 @@ Example:
 import argparse
 from pathlib import Path
 
-from vld_jax.cli.arguments import add_config, add_hosts
+from vld_jax.cli.arguments import add_config, add_hosts, add_overwrite
 from vld_jax.support.console import EXIT_TERMINATED
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
     parser.add_argument("--workdir", metavar="RUN", help="default: runs/<config name>")
+    add_overwrite(parser, "files in RUN that are not a run's; checkpoints always stay")
     add_hosts(parser)
 
 
@@ -31,4 +32,4 @@ def run(args: argparse.Namespace) -> int:
 
     workdir = args.workdir or Path("runs", Path(args.config).name.removesuffix(".py"))
     settings = load_settings(args.config, args.overrides, workdir)
-    return 0 if train(settings, workdir) else EXIT_TERMINATED
+    return 0 if train(settings, workdir, overwrite=args.overwrite) else EXIT_TERMINATED

@@ -12,7 +12,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vld_jax.cli.arguments import add_json, add_size, non_negative_int, positive_int
+from vld_jax.cli.arguments import add_json, add_overwrite, add_size, non_negative_int, positive_int
 
 if TYPE_CHECKING:
     from vld_jax.recovery.links.source import Source
@@ -60,6 +60,7 @@ def add_link_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--codec", choices=("hevc", "h264"), help="default: a raw stream's own, or else hevc")
     add_size(parser)
+    add_overwrite(parser)
     add_json(parser)
 
 
@@ -99,5 +100,6 @@ def run(args: argparse.Namespace) -> None:
     network = args.loss, args.duplicate, args.reorder
     channel = Channel(args.ber, args.burst, args.errors, args.share, *network, patterns)
     link = Link(args.link, channel, args.seed, args.packet_size, args.ipv6, args.hidden_errors)
-    sent = transmit(source_from(args), args.capture, link, args.sdp, args.stream)
+    outputs = args.sdp, args.stream
+    sent = transmit(source_from(args), args.capture, link, *outputs, overwrite=args.overwrite)
     print(to_json(sent.document()) if args.json else sent.text())

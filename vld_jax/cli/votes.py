@@ -10,7 +10,7 @@ Example:
 import argparse
 from pathlib import Path
 
-from vld_jax.cli.arguments import add_json
+from vld_jax.cli.arguments import add_json, add_overwrite
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--encoding", metavar="NAME", help="such as cp1251 (default: Unicode, else cp1252)"
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="folder for the tables and plot")
+    add_overwrite(parser, "files that are not its earlier report")
     add_json(parser)
 
 
@@ -32,5 +33,5 @@ def run(args: argparse.Namespace) -> None:
 
     analysis = analyse(read_votes(args.files, args.encoding), args.pool_scenes)
     if args.out:
-        write_analysis(analysis, args.out, args.files)
+        write_analysis(analysis, args.out, args.files, args.overwrite)
     print(to_json(analysis.document()) if args.json else format_analysis(analysis))

@@ -28,6 +28,7 @@ from vld_jax.support.cores import ordered_map
 from vld_jax.support.errors import InputError
 from vld_jax.support.locations import bucket_url
 from vld_jax.support.outputs import atomic_output
+from vld_jax.support.overwriting import RENEW
 
 MAX_PAIR_FRAMES = 60  # Of each video, held in memory
 
@@ -111,7 +112,7 @@ def _write_alone(shard: Shard, config: Config) -> None:
 
 
 def _write(shard: Shard, serialised: Iterable[bytes]) -> None:
-    with atomic_output(shard.path) as path:
+    with atomic_output(shard.path, RENEW) as path:
         write_records(path, shard.file_format, serialised)
 
 

@@ -10,6 +10,7 @@ from vld_jax.data.inspection import Labelling, count_tables, evenly_spaced_lists
 from vld_jax.evaluation.pages import render, webp
 from vld_jax.support.figures import panels, png_bytes
 from vld_jax.support.outputs import PathLike, write_text
+from vld_jax.support.overwriting import OverwriteRule, page_mark
 
 _THUMBNAIL = (224, 224)
 
@@ -21,8 +22,18 @@ class Shown(NamedTuple):
     label_map: bytes
 
 
+def page_rule(database: Database, overwrite: bool) -> OverwriteRule:
+    own_marks = [page_mark("Video list decoding: a dataset")]
+    return OverwriteRule(overwrite, list(database.folder.iterdir()), own_marks)
+
+
 def write_dataset_page(
-    path: PathLike, database: Database, document: dict[str, Any], labelling: Labelling, samples: int
+    path: PathLike,
+    database: Database,
+    document: dict[str, Any],
+    labelling: Labelling,
+    samples: int,
+    rule: OverwriteRule,
 ) -> None:
     labels = document.get("labels")
     page = render(
@@ -32,7 +43,7 @@ def write_dataset_page(
         histogram=labels and _histogram(labels),
         samples=list(_samples(database, labelling, samples)) if labels else [],
     )
-    write_text(path, page, database.folder.iterdir())
+    write_text(path, page, rule)
 
 
 def _videos(document: dict[str, Any]) -> list[dict[str, Any]]:

@@ -12,7 +12,16 @@ from vld_jax.evaluation.pages import render
 from vld_jax.evaluation.published import published
 from vld_jax.evaluation.summary import Evaluation, Row, choice
 from vld_jax.evaluation.tables import check_table, difference_table, results_table
-from vld_jax.support.outputs import PathLike, write_csv, write_json, write_text
+from vld_jax.support.outputs import PathLike, prepare_outputs, write_csv, write_json, write_text
+from vld_jax.support.overwriting import OverwriteRule, page_mark
+
+_FILES = ("results.json", "results.csv", "choices.csv", "report.html")
+_OWN_MARKS = (
+    b'{\n  "results": [\n    {\n      "model":',
+    b"model,qp,kind,lists,check,",
+    b"model,video,start,kind,qp,",
+    page_mark("Video list decoding: results"),
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,18 +32,27 @@ class Section:
     png: bytes = b""
 
 
+def prepare_report(folder: PathLike, overwrite: bool) -> OverwriteRule:
+    rule = OverwriteRule(overwrite, own_marks=_OWN_MARKS)
+    prepare_outputs(folder, _FILES, rule)
+    return rule
+
+
 def write_report(
     evaluation: Evaluation,
     folder: PathLike,
     experiments: Mapping[str, str],
     extra_sections: Sequence[Section] = (),
     extra_json: Mapping[str, Any] | None = None,
+    *,
+    overwrite: bool = False,
 ) -> Path:
     """`experiments` names, for each model that has one, the papers' experiment that it matches."""
-    folder, document = Path(folder), evaluation.document()
-    write_json(folder / "results.json", document | dict(extra_json or {}))
-    write_csv(folder / "results.csv", document["results"])
-    write_csv(folder / "choices.csv", _choices(evaluation))
+    folder, rule = Path(folder), prepare_report(folder, overwrite)
+    document = evaluation.document()
+    write_json(folder / "results.json", document | dict(extra_json or {}), rule)
+    write_csv(folder / "results.csv", document["results"], rule)
+    write_csv(folder / "choices.csv", _choices(evaluation), rule)
     page = render(
         "report.html",
         count=len(evaluation.facts),
@@ -42,7 +60,7 @@ def write_report(
         sections=[*_tables(document, experiments), *_plots(evaluation, document), *extra_sections],
         mistaken=list(mistaken_lists(evaluation)),
     )
-    write_text(folder / "report.html", page)
+    write_text(folder / "report.html", page, rule)
     return folder / "report.html"
 
 

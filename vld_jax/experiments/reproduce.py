@@ -14,7 +14,7 @@ from vld_jax.data.builder import stored_splits
 from vld_jax.data.database import build_from_sources
 from vld_jax.data.sources import find_sources
 from vld_jax.evaluation.evaluate import Joined
-from vld_jax.evaluation.report import headline, write_report
+from vld_jax.evaluation.report import headline, prepare_report, write_report
 from vld_jax.evaluation.summary import Evaluation
 from vld_jax.evaluation.trials import Answer, Facts, ask, gather_facts
 from vld_jax.experiments import grid, sections
@@ -26,6 +26,7 @@ from vld_jax.scoring.tile_scorer import TileScorer
 from vld_jax.support.console import notice, progress
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import PathLike, make_folder, to_json, write_json
+from vld_jax.support.overwriting import RENEW
 from vld_jax.training.loop import train
 
 BASELINES = ("fast", "piqe", "niqe", "brisque")
@@ -43,10 +44,13 @@ class Reproduction:
         only: Sequence[str] | None = None,
         pretrained: PathLike | None = None,
         resize: tuple[int, int] | None = None,
+        overwrite: bool = False,
     ) -> None:
         if unknown := [name for name in only or () if name not in NAMES]:
             raise InputError(f"{unknown[0]}: no such experiment; there are {', '.join(NAMES)}")
         self.out, self.size, self.pretrained = make_folder(out), grid.SIZES[size], pretrained
+        self._overwrite = overwrite
+        prepare_report(self.out, overwrite)
         self.names = [name for name in NAMES if name in (only or NAMES)]
         changes = {**(overrides or {}), "data_dir": str(self.out / "data")}
         self.settings = {
@@ -114,7 +118,7 @@ class Reproduction:
         path, key = self.out / "answers" / f"{name}.json", to_json([identity, self._recipes])
         digest = hashlib.sha256(key.encode()).hexdigest()
         if not path.exists() or json.loads(path.read_text())["key"] != digest:
-            write_json(path, {"key": digest, "value": compute()})
+            write_json(path, {"key": digest, "value": compute()}, RENEW)
         return json.loads(path.read_text())["value"]
 
     def _ask(self, name: str) -> list[dict[str, Any]]:
@@ -143,4 +147,5 @@ class Reproduction:
         parts.append(sections.budget_section(self.settings, self.not_run))
         variants = {name: variant for name, (variant, _) in grid.RUNS.items()}
         extra = {"aggregation": counts, "not_run": self.not_run}
-        notice(f"wrote {write_report(evaluation, self.out, variants, parts, extra)}")
+        page = write_report(evaluation, self.out, variants, parts, extra, overwrite=self._overwrite)
+        notice(f"wrote {page}")

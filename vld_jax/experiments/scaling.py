@@ -17,7 +17,8 @@ from vld_jax.models import devices
 from vld_jax.support.console import progress
 from vld_jax.support.errors import InputError
 from vld_jax.support.figures import panels, save_figure
-from vld_jax.support.outputs import write_csv, write_json
+from vld_jax.support.outputs import PathLike, make_folder, prepare_outputs, write_csv, write_json
+from vld_jax.support.overwriting import DRAWING_MARK, OverwriteRule
 from vld_jax.training.flops import matmul_rate
 from vld_jax.training.memory import bytes_needed
 from vld_jax.training.settings import TrainSettings
@@ -159,11 +160,22 @@ def _time_steps(
     return times
 
 
+def prepare_scaling(folder: PathLike, overwrite: bool) -> OverwriteRule:
+    own_marks = b"devices,batch_size,", b',\n    "batch_size":', DRAWING_MARK
+    rule = OverwriteRule(overwrite, own_marks=own_marks)
+    prepare_outputs(make_folder(folder), ["scaling.json", "scaling.csv", "scaling.png"], rule)
+    return rule
+
+
 def write_scaling(
-    rows: list[Row], folder: Path, titles: Mapping[str, str] = COLUMNS, unit: str | None = None
+    rows: list[Row],
+    folder: Path,
+    rule: OverwriteRule,
+    titles: Mapping[str, str] = COLUMNS,
+    unit: str | None = None,
 ) -> None:
-    write_json(folder / "scaling.json", rows)
-    write_csv(folder / "scaling.csv", rows)
+    write_json(folder / "scaling.json", rows, rule)
+    write_csv(folder / "scaling.csv", rows, rule)
     columns = [name for name in titles if any(row.get(name) is not None for row in rows)]
     figure, grid = panels(1, len(columns) or 1)
     counts = sorted({row["devices"] for row in rows})
@@ -176,7 +188,7 @@ def write_scaling(
         axes.set(xlabel=unit or _unit(), title=titles[column], ylim=(0, None))
     if any(map(_series, rows)):
         grid[0, 0].legend()
-    save_figure(figure, folder / "scaling.png")
+    save_figure(figure, folder / "scaling.png", rule)
 
 
 def _series(row: Row) -> str:

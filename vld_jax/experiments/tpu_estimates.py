@@ -13,6 +13,7 @@ from vld_jax.experiments.tpu_slices import Chip, Slice, compile_only_mesh
 from vld_jax.experiments.workloads import noise_batch
 from vld_jax.models import devices
 from vld_jax.support.console import notice
+from vld_jax.support.overwriting import OverwriteRule
 from vld_jax.training.flops import Product, products
 from vld_jax.training.memory import is_out_of_memory, way_to_save_memory
 from vld_jax.training.settings import TrainSettings
@@ -115,5 +116,5 @@ def estimates_table(rows: list[Row]) -> list[Row]:
     ]
 
 
-def write_estimates(rows: list[Row], folder: Path) -> None:
-    write_scaling(rows, folder, _PLOTTED, "chips")
+def write_estimates(rows: list[Row], folder: Path, rule: OverwriteRule) -> None:
+    write_scaling(rows, folder, rule, _PLOTTED, "chips")

@@ -15,7 +15,6 @@ import numpy as np
 import orbax.checkpoint as ocp
 
 from vld_jax.models import devices, registry
-from vld_jax.models.weight_files.saved import save_model
 from vld_jax.support.errors import InputError, naming
 from vld_jax.support.locations import bucket_url, cache_path
 from vld_jax.support.outputs import PathLike, make_folder
@@ -206,8 +205,3 @@ def run_notes(path: PathLike, step: int) -> dict[str, Any]:
     training = {name: value for name, value in run["settings"].items() if name != "data_dir"}
     notes = {"step": step, "training": training, "dataset": run["dataset"]}
     return notes | {name: run[name] for name in ("started_from", "changes") if name in run}
-
-
-def export_run(path: PathLike, out: PathLike) -> None:
-    model, step = load_run(path)
-    save_model(out, model, run_notes(path, step), inputs=locate(path)[0].rglob("*"))

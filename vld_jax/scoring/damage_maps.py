@@ -6,31 +6,35 @@ from pathlib import Path
 import numpy as np
 
 from vld_jax.media.video.colour import to_bytes
-from vld_jax.media.video.images import write_image
+from vld_jax.media.video.images import read_image, write_image
 from vld_jax.media.video.picture import Picture
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import PathLike
+from vld_jax.support.overwriting import DRAWING_MARK, OverwriteRule
+from vld_jax.support.partial_files import clear_stale
 
 
-def score_and_draw(
-    scorer: Scorer,
-    picture: Picture,
-    previous: Picture | None,
-    prefix: Path,
-    frame: int,
-    source: PathLike,
-) -> float:
-    """The map goes to PREFIX_FRAME.png, unless that is `source`, which the picture came from."""
-    score, chances = scorer.score_and_map(picture, previous)
-    write_image(f"{prefix}_{frame:05}.png", draw_map(picture, chances), [source])
-    return score
+def write_map(path: Path, pixels: np.ndarray, source: PathLike, overwrite: bool) -> None:
+    """`source` is the file that the picture came from."""
+    rule = OverwriteRule(overwrite, [source], [DRAWING_MARK])
+    # A job of format 1 may have been killed just after it drew this map, with no mark.
+    if rule.is_own(path) or not _shows(path, pixels):
+        write_image(path, pixels, rule)
+
+
+def _shows(path: Path, pixels: np.ndarray) -> bool:
+    try:
+        return path.is_file() and np.array_equal(read_image(path).rgb(), pixels)
+    except InputError:
+        return False
 
 
 def map_prefixes(paths: list[str], scorer: Scorer, folder: PathLike) -> list[Path]:
     """A different one for each file, even for files of one name."""
     if not hasattr(scorer, "damage_map"):
         raise InputError("--map needs a model that gives a damage map, such as fast")
+    clear_stale(Path(folder))
     stems: dict[str, str] = {}
     for path in paths:
         stem = Path(path).resolve().stem

@@ -18,6 +18,7 @@ from vld_jax.softcast.settings import Point, Sweep
 from vld_jax.softcast.source import Group, Source
 from vld_jax.softcast.writer import grey_videos
 from vld_jax.support.console import progress
+from vld_jax.support.overwriting import REFUSE, OverwriteRule
 
 METRICS = ("psnr", "ssim", "ms_ssim", "vmaf")
 
@@ -33,7 +34,7 @@ class Example:
 
 
 def sweep_video(
-    source: Source, sweep: Sweep, video_folder: Path | None = None
+    source: Source, sweep: Sweep, video_folder: Path | None = None, rule: OverwriteRule = REFUSE
 ) -> tuple[list[Row], Example]:
     """One row a point, with the mean of each metric over the frames."""
     content = complexity(source.frames())  # This also finds a cut-off file before the long part.
@@ -41,7 +42,7 @@ def sweep_video(
     example_setting = sweep.gops[0], sweep.crs[0], min(sweep.csnrs)
     sums: dict[Point, np.ndarray] = defaultdict(lambda: np.zeros(len(METRICS)))
     bits: Counter[Point] = Counter()
-    with grey_videos(source) as write:
+    with grey_videos(source, rule) as write:
         steps = _step_count(sweep, content.frames)
         for group, decoded in progress(_code_video(source, sweep), source.name, steps):
             point = decoded.point
@@ -50,7 +51,7 @@ def sweep_video(
             if group.index == 0 and point[:3] == example_setting:
                 example.decoded[point] = decoded.frames[0].copy()
             if video_folder:
-                write(video_folder / f"{source.name}_{point.name}.y4m", decoded.frames)
+                write(video_folder / decoded_name(source, point), decoded.frames)
     rows = [
         {"video": source.name, "estimator": point.estimator, "alpha": point.alpha}
         | {"csnr": point.csnr, "cr": point.cr, "gop": point.gop, "loss": sweep.loss}
@@ -59,6 +60,10 @@ def sweep_video(
         for point, total in sums.items()
     ]
     return rows, example
+
+
+def decoded_name(source: Source, point: Point) -> str:
+    return f"{source.name}_{point.name}.y4m"
 
 
 def frame_scores(group: Group, decoded: np.ndarray) -> np.ndarray:

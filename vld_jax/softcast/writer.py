@@ -15,6 +15,7 @@ from vld_jax.media.video.frames import picture_to_frame
 from vld_jax.media.video.picture import YuvPicture, chroma_shape
 from vld_jax.softcast.source import Source
 from vld_jax.support.outputs import atomic_output
+from vld_jax.support.overwriting import OverwriteRule
 
 Write = Callable[[np.ndarray], None]
 
@@ -29,13 +30,13 @@ _CODECS: dict[str, tuple[str, dict[str, str]]] = {
 
 
 @contextlib.contextmanager
-def grey_video(path: Path, source: Source) -> Iterator[Write]:
+def grey_video(path: Path, source: Source, rule: OverwriteRule) -> Iterator[Write]:
     """Yields a function that appends frames. The file appears only when the block succeeds."""
     codec, options = _CODECS[path.suffix]
     rate = Fraction(frame_rate(source.path)).limit_denominator(1001)
     numbers = itertools.count()
     with (
-        atomic_output(path, [source.path]) as partial,
+        atomic_output(path, rule) as partial,
         partial.open("wb") as file,
         av.open(file, "w", "yuv4mpegpipe" if path.suffix == ".y4m" else "webm") as container,
     ):
@@ -56,14 +57,16 @@ def grey_video(path: Path, source: Source) -> Iterator[Write]:
 
 
 @contextlib.contextmanager
-def grey_videos(source: Source) -> Iterator[Callable[[Path, np.ndarray], None]]:
+def grey_videos(
+    source: Source, rule: OverwriteRule
+) -> Iterator[Callable[[Path, np.ndarray], None]]:
     """As `grey_video`, for many files that grow together. Each is opened at its first frames."""
     writers: dict[Path, Write] = {}
     with contextlib.ExitStack() as stack:
 
         def write(path: Path, frames: np.ndarray) -> None:
             if path not in writers:
-                writers[path] = stack.enter_context(grey_video(path, source))
+                writers[path] = stack.enter_context(grey_video(path, source, rule))
             writers[path](frames)
 
         yield write

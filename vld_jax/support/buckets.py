@@ -7,7 +7,6 @@ and faults. Here they see only local files, and one client moves those.
 import base64
 import contextlib
 import functools
-import os
 import shutil
 import uuid
 from collections.abc import Callable, Iterator
@@ -25,6 +24,7 @@ from vld_jax.support.console import progress
 from vld_jax.support.cores import ordered_map
 from vld_jax.support.errors import InputError
 from vld_jax.support.locations import cache_path
+from vld_jax.support.partial_files import partial_path
 
 _TRANSFERS_AT_ONCE = 8
 _FIRST_ANSWER_SECONDS = 20  # Later requests are retried for minutes, as a run depends on them.
@@ -179,7 +179,7 @@ def _download(blob: storage.Blob, path: Path) -> None:
     if path.is_file() and path.stat().st_size == blob.size and _crc32c(path) == blob.crc32c:
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
+    partial = partial_path(path)
     try:
         blob.download_to_filename(str(partial))
         partial.replace(path)

@@ -2,13 +2,13 @@
 
 import io
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from vld_jax.support.outputs import atomic_output
+from vld_jax.support.outputs import write_bytes
+from vld_jax.support.overwriting import DRAWING_TEXT, REFUSE, OverwriteRule
 
 
 def panels(
@@ -28,10 +28,9 @@ def png_bytes(figure: Figure) -> bytes:
     file = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(file, format="png", dpi=100)
+        figure.savefig(file, format="png", dpi=100, metadata=DRAWING_TEXT)
     return file.getvalue()
 
 
-def save_figure(figure: Figure, path: Path, inputs: Iterable[Path] = ()) -> None:
-    with atomic_output(path, inputs) as partial:
-        partial.write_bytes(png_bytes(figure))
+def save_figure(figure: Figure, path: Path, rule: OverwriteRule = REFUSE) -> None:
+    write_bytes(path, png_bytes(figure), rule)

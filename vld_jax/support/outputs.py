@@ -1,44 +1,41 @@
-"""Writing files: whole or not at all, and never over an input."""
+"""Writing files: whole or not at all, and only where the rule on overwriting allows."""
 
 import contextlib
 import csv
+import filecmp
 import json
 import math
 import os
 import shutil
 import tempfile
-import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from vld_jax.support.errors import InputError
-from vld_jax.support.locations import PathLike, bucket_url, cache_path
+from vld_jax.support.locations import PathLike, bucket_url, joined
+from vld_jax.support.overwriting import REFUSE, OverwriteRule
+from vld_jax.support.partial_files import clear_stale, partial_path, publish
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_LONGEST_KEPT_NAME = 120  # Bytes. Most disks allow 255, and encrypted ones 143.
 
 
-def shortened(name: str, most_bytes: int) -> str:
-    while len(os.fsencode(name)) > most_bytes:
-        name = name[:-1]
-    return name
-
-
-def require_writable(path: PathLike, size: int = 0) -> None:
-    """Call this before long work. It leaves nothing behind."""
+def prepare_output(path: PathLike, rule: OverwriteRule, size: int = 0) -> None:
+    """Call this before long work, so that a bad output is found at once. It makes no file."""
     if bucket_url(path):
+        rule.check(path)
         return
-    path = Path(path).absolute()
-    folder = next(each for each in path.parents if os.path.lexists(each))
+    whole = Path(path).absolute()
+    folder = next((each for each in whole.parents if os.path.lexists(each)), whole)
     if not folder.is_dir():
         raise InputError(f"{path}: {folder} is a file, and not a folder")
-    if max(len(os.fsencode(part)) for part in path.parts) > os.pathconf(folder, "PC_NAME_MAX"):
+    if max(len(os.fsencode(part)) for part in whole.parts) > os.pathconf(folder, "PC_NAME_MAX"):
         raise InputError(f"{path}: this name is too long for the disk")
-    if path.is_dir():
-        raise InputError(f"{path}: this is a folder; give a file name")
-    if path.exists() and not path.is_file():
+    _refuse_folder(path)
+    rule.check(path)
+    if _is_stream(whole):
         return
+    clear_stale(whole.parent)
     try:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
@@ -47,11 +44,20 @@ def require_writable(path: PathLike, size: int = 0) -> None:
         raise InputError(f"{path}: it needs {size:,} bytes, and the disk has {free:,} free")
 
 
-def refuse_overwriting(output: PathLike, inputs: Iterable[PathLike]) -> None:
-    path = cache_path(url) if (url := bucket_url(output)) else Path(output)
-    for source in inputs:
-        if path.exists() and Path(source).exists() and path.samefile(source):
-            raise InputError(f"{output}: this is also an input; choose another output")
+def prepare_outputs(folder: PathLike, names: Sequence[str], rule: OverwriteRule) -> None:
+    """So that a report is refused before any of its files is written."""
+    for name in names:
+        prepare_output(joined(folder, name), rule)
+
+
+def _refuse_folder(path: PathLike) -> None:
+    if Path(path).is_dir():
+        raise InputError(f"{path}: this is a folder; give a file name")
+
+
+def _is_stream(path: Path) -> bool:
+    """A device or a pipe is written into, and must not be replaced."""
+    return path.exists() and not path.is_file()
 
 
 def make_folder(path: PathLike) -> Path:
@@ -61,40 +67,53 @@ def make_folder(path: PathLike) -> Path:
     if Path(path).exists() and not Path(path).is_dir():
         raise InputError(f"{path}: this is a file; give a folder")
     Path(path).mkdir(parents=True, exist_ok=True)
+    clear_stale(Path(path))
     return Path(path)
 
 
 @contextlib.contextmanager
-def atomic_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
-    """Yields a hidden path with the same suffix, which becomes `path` if the block succeeds."""
-    refuse_overwriting(path, inputs)
+def atomic_output(path: PathLike, rule: OverwriteRule = REFUSE) -> Iterator[Path]:
+    """Yields a hidden path with the same suffix, which becomes `path` if the block succeeds.
+
+    The rule is applied at the end, since a file may have appeared meanwhile. One that already has
+    the very same bytes is no reason to refuse.
+    """
+    rule.protect_inputs(path)
     if url := bucket_url(path):
         from vld_jax.support.buckets import upload
 
         with tempfile.TemporaryDirectory(prefix="vld-") as folder:
             yield Path(folder, Path(url).name)
+            rule.check(url)
             upload(Path(folder, Path(url).name), url)
         return
-    path = Path(path)
-    if path.is_dir():
-        raise InputError(f"{path}: this is a folder; give a file name")
-    if path.exists() and not path.is_file():  # A device or a pipe must not be replaced.
-        yield path
+    _refuse_folder(path)
+    if _is_stream(path := Path(path)):
+        rule.check(path)
+        with naming_output(path):
+            yield path
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    name = path.name
-    if len(os.fsencode(name)) > _LONGEST_KEPT_NAME:
-        name = f"{zlib.crc32(os.fsencode(name)):08x}{shortened(path.suffix, 32)}"
-    partial = path.with_name(f".partial-{os.getpid()}-{name}")
+    partial = partial_path(path)
     try:
-        yield partial
-        partial.replace(path)
+        with naming_output(path, partial):
+            yield partial
+            if rule.overwrite or not (path.is_file() and filecmp.cmp(partial, path, shallow=False)):
+                rule.check(path)
+                publish(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def naming_output(path: PathLike, partial: Path | None = None) -> Iterator[None]:
+    """A failed write, as on a full disk, names no file, or only the hidden one."""
+    try:
+        yield
     except OSError as error:
         if error.errno and str(error.filename or partial) == str(partial):
             raise OSError(error.errno, error.strerror, str(path)) from error
         raise
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def to_json(document: Any) -> str:
@@ -112,20 +131,24 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def write_text(path: PathLike, text: str, inputs: Iterable[PathLike] = ()) -> None:
-    with atomic_output(path, inputs) as partial:
-        partial.write_text(text, encoding="utf-8", errors="replace")
+def write_bytes(path: PathLike, data: bytes, rule: OverwriteRule = REFUSE) -> None:
+    with atomic_output(path, rule) as partial:
+        partial.write_bytes(data)
 
 
-def write_json(path: PathLike, document: Any, inputs: Iterable[PathLike] = ()) -> None:
-    write_text(path, to_json(document) + "\n", inputs)
+def write_text(path: PathLike, text: str, rule: OverwriteRule = REFUSE) -> None:
+    write_bytes(path, text.encode(errors="replace"), rule)
+
+
+def write_json(path: PathLike, document: Any, rule: OverwriteRule = REFUSE) -> None:
+    write_text(path, to_json(document) + "\n", rule)
 
 
 def write_csv(
-    path: PathLike, rows: Sequence[Mapping[str, Any]], inputs: Iterable[PathLike] = ()
+    path: PathLike, rows: Sequence[Mapping[str, Any]], rule: OverwriteRule = REFUSE
 ) -> None:
     with (
-        atomic_output(path, inputs) as partial,
+        atomic_output(path, rule) as partial,
         partial.open("w", newline="", encoding="utf-8", errors="replace") as file,
     ):
         writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))

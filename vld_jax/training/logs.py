@@ -7,7 +7,8 @@ import jax
 from tensorboardX import SummaryWriter
 
 from vld_jax.support.console import notice
-from vld_jax.support.outputs import write_text
+from vld_jax.support.outputs import naming_output, write_text
+from vld_jax.support.overwriting import RENEW
 
 LOG_FILE = "log.jsonl"
 
@@ -26,7 +27,7 @@ class Log:
         self._path, self._steps, self._board = workdir / LOG_FILE, steps, None
         if jax.process_index() == 0:
             kept = (entry for entry in read_log(workdir) if entry["step"] <= start)
-            write_text(self._path, "".join(json.dumps(entry) + "\n" for entry in kept))
+            write_text(self._path, "".join(json.dumps(entry) + "\n" for entry in kept), RENEW)
             self._board = SummaryWriter(str(workdir / "tensorboard"), purge_step=start + 1)
 
     def write(self, step: int, values: dict[str, float]) -> None:
@@ -34,7 +35,7 @@ class Log:
             return
         shown = "  ".join(f"{name} {value:.4g}" for name, value in values.items())
         notice(f"step {step}/{self._steps}  {shown}")
-        with self._path.open("a") as file:
+        with naming_output(self._path), self._path.open("a") as file:
             file.write(json.dumps({"step": step, **values}) + "\n")
         for name, value in values.items():
             self._board.add_scalar(name, value, step)

@@ -30,7 +30,7 @@ from vld_jax.training.tile_task import TileTask
 from vld_jax.training.workdir import as_begun, claim, record_start
 
 
-def train(settings: TrainSettings, workdir: PathLike) -> bool:
+def train(settings: TrainSettings, workdir: PathLike, *, overwrite: bool = False) -> bool:
     """Trains to `settings.steps`. Returns False if SIGTERM or Ctrl-C made it save and stop."""
     with contextlib.ExitStack() as stack:
         with devices.all_hosts_or_none():
@@ -40,7 +40,7 @@ def train(settings: TrainSettings, workdir: PathLike) -> bool:
             datasets = open_datasets(settings)
             task = task_class(settings)(settings, datasets)
             trainer = Trainer(_in_steps(settings, task), training_loss(settings), mesh)
-            stack.enter_context(claim(folder.path, trainer.settings, describe(datasets)))
+            stack.enter_context(claim(folder.path, trainer.settings, describe(datasets), overwrite))
         if jax.process_index() == 0:
             notice(introduction(trainer, datasets))
         with memory_errors_explained(trainer), stop_requests() as stop:

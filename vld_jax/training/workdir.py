@@ -15,11 +15,14 @@ from vld_jax.models import registry
 from vld_jax.models.checkpoints import FORMAT_VERSION, KINDS, RUN_FILE, Checkpoints, read_run
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
-from vld_jax.support.outputs import make_folder, write_json
+from vld_jax.support.outputs import make_folder, prepare_outputs, write_json
+from vld_jax.support.overwriting import RENEW, OverwriteRule
 from vld_jax.training.config_files import flatten
+from vld_jax.training.logs import LOG_FILE
 from vld_jax.training.settings import FREE_SETTINGS, SETTING_DEFAULTS, TrainSettings
 
 _DIVERGED = "diverged_before_first_checkpoint"
+_RUN_MARK = b',\n  "settings": {\n    "model": {'
 
 
 def _can_resume(workdir: Path) -> bool:
@@ -45,7 +48,9 @@ def as_begun(settings: TrainSettings, workdir: Path) -> TrainSettings:
 
 
 @contextlib.contextmanager
-def claim(workdir: Path, settings: TrainSettings, dataset: dict[str, Any]) -> Iterator[None]:
+def claim(
+    workdir: Path, settings: TrainSettings, dataset: dict[str, Any], overwrite: bool = False
+) -> Iterator[None]:
     run = {"format_version": FORMAT_VERSION, "settings": settings.to_dict(), "dataset": dataset}
     resumes = _can_resume(workdir)
     if resumes:
@@ -56,6 +61,9 @@ def claim(workdir: Path, settings: TrainSettings, dataset: dict[str, Any]) -> It
         yield
         return
     make_folder(workdir)
+    rule = OverwriteRule(overwrite, own_marks=[_RUN_MARK])
+    if not resumes and not rule.is_own(workdir / RUN_FILE):
+        prepare_outputs(workdir, [RUN_FILE, LOG_FILE], rule)
     with (workdir / ".lock").open("w") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -65,7 +73,7 @@ def claim(workdir: Path, settings: TrainSettings, dataset: dict[str, Any]) -> It
             pass  # Some cluster file systems have no locks.
         if not resumes:
             _drop_checkpoints(workdir)
-        write_json(workdir / RUN_FILE, run)
+        write_json(workdir / RUN_FILE, run, RENEW)
         yield
 
 
@@ -77,12 +85,12 @@ def _drop_checkpoints(workdir: Path) -> None:
 
 
 def record_start(workdir: Path, origin: dict[str, Any]) -> None:
-    write_json(workdir / RUN_FILE, read_run(workdir) | {"started_from": origin})
+    write_json(workdir / RUN_FILE, read_run(workdir) | {"started_from": origin}, RENEW)
 
 
 def mark_diverged(workdir: Path) -> None:
     """The run's only checkpoint gives no finite loss, so the next job starts anew."""
-    write_json(workdir / RUN_FILE, read_run(workdir) | {_DIVERGED: True})
+    write_json(workdir / RUN_FILE, read_run(workdir) | {_DIVERGED: True}, RENEW)
 
 
 def _resumed(workdir: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:

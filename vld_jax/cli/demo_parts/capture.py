@@ -12,16 +12,16 @@ from vld_jax.recovery.links.sweep import count_exact
 from vld_jax.recovery.links.transmission import Link, transmit
 from vld_jax.recovery.receiver.receiving import receive
 from vld_jax.recovery.receiver.settings import Settings
+from vld_jax.support.overwriting import RENEW
 
 
 def repair_a_capture(out: Path) -> Part:
     video, capture = out / "sent.y4m", out / "wifi.pcap"
-    write_y4m(video, itertools.islice(sample_video("astronaut.png"), 20))
-    sent = transmit(
-        video, capture, Link("wifi", Channel(ber=3e-4, burst=8), seed=3), out / "wifi.sdp"
-    )
-    receive(capture, out / "as_it_came.y4m", Settings("none", "keep"), sdp=out / "wifi.sdp")
-    report = receive(capture, out / "repaired.mp4", sdp=out / "wifi.sdp")
+    write_y4m(video, itertools.islice(sample_video("astronaut.png"), 20), rule=RENEW)
+    link, sdp = Link("wifi", Channel(ber=3e-4, burst=8), seed=3), out / "wifi.sdp"
+    sent = transmit(video, capture, link, sdp, overwrite=True)
+    receive(capture, out / "as_it_came.y4m", Settings("none", "keep"), sdp=sdp, overwrite=True)
+    report = receive(capture, out / "repaired.mp4", sdp=sdp, overwrite=True)
     outputs = {"as it came": "as_it_came.y4m", "after vld receive": "repaired.mp4"}
     shown = {title: last_picture(out / name) for title, name in outputs.items()}
     lines = [

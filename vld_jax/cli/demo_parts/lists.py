@@ -9,6 +9,7 @@ from vld_jax.evaluation.report import write_report
 from vld_jax.evaluation.summary import Evaluation, choice
 from vld_jax.scoring.loading import load_scorer
 from vld_jax.support.figures import panels, save_figure
+from vld_jax.support.overwriting import RENEW
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.loop import train
 
@@ -17,17 +18,17 @@ TRAINED = "demo CNN"
 _SELECTORS = {"the CNN just trained": (TRAINED, False), "the check, then fast": ("fast", True)}
 
 
-def train_and_choose(out: Path, steps: int) -> tuple[Part, Evaluation] | None:
+def train_and_choose(out: Path, steps: int, overwrite: bool) -> tuple[Part, Evaluation] | None:
     """None if a signal stopped it."""
     database = build_database(data_dir=out / "data", runs=2)
     changes = {"data_dir": str(out / "data"), "steps": steps, "log_every": 500, "batch_size": 16}
     changes |= {"inter_share": 0.25, "validate_every": 0, "validate_at_end": False}
-    if not train(load_settings("cnn_rcpl", changes), out / "run"):
+    if not train(load_settings("cnn_rcpl", changes), out / "run", overwrite=overwrite):
         return None
     scorers = {TRAINED: load_scorer(out / "run"), "fast": load_scorer("fast")}
     evaluation = evaluate_models(scorers, Joined([database.lists("test")]))
     draw_list(evaluation, 0, out / "list.png")
-    write_report(evaluation, out, {})
+    write_report(evaluation, out, {}, overwrite=overwrite)
     lines = [
         "Each list holds a picture, and ten versions of it with one bit flipped.",
         f"The papers' CNN trained for {steps:,} steps. The default needs no training.",
@@ -66,4 +67,4 @@ def draw_list(evaluation: Evaluation, at: int, path: Path) -> None:
         axes.set_frame_on(bool(choosers))
         axes.spines[:].set(color="green" if facts.is_intact[index] else "red", linewidth=5)
     figure.suptitle(f"The first list. {_tally(evaluation)}")
-    save_figure(figure, path)
+    save_figure(figure, path, RENEW)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from vld_jax.media.video.picture import Picture
 from vld_jax.support.figures import panels, save_figure
+from vld_jax.support.overwriting import RENEW
 
 
 class Part(NamedTuple):
@@ -23,5 +24,5 @@ def draw_side_by_side(pictures: Mapping[str, Picture], path: Path) -> Path:
         axes.imshow(picture.shown())
         axes.set_title(title)
         axes.set_axis_off()
-    save_figure(figure, path)
+    save_figure(figure, path, RENEW)
     return path

@@ -17,19 +17,21 @@ from vld_jax.media.streams.muxing import write_mp4
 from vld_jax.media.streams.units import Unit
 from vld_jax.recovery.archive.checking import check
 from vld_jax.recovery.archive.repairing import repair
+from vld_jax.support.outputs import atomic_output
+from vld_jax.support.overwriting import RENEW
 
 
 def repair_a_photo(out: Path) -> Part:
     picture = next(sample_video("coffee.png"))
     ((*sets, nal),) = encode([picture], 22, encoding=DEFAULT_CODEC.encoding)
     rotten = flip_bit(nal, 8 * len(nal) // 4)
-    write_mp4(photo := out / "rotten.heic", [Unit([*sets, nal])], DEFAULT_STEP, DEFAULT_CODEC)
-    with av.open(io.BytesIO(photo.read_bytes())) as video:
-        head = _heic_head(
-            video.streams.video[0].codec_context.extradata or b"", picture.shape, len(nal)
-        )
-    photo.write_bytes(head + rotten)
-    (found,), repaired = check(photo), repair(photo, out / "repaired.heic")
+    with atomic_output(photo := out / "rotten.heic", RENEW) as partial:
+        write_mp4(partial, [Unit([*sets, nal])], DEFAULT_STEP, DEFAULT_CODEC)
+        with av.open(io.BytesIO(partial.read_bytes()), "r") as video:
+            configuration = video.streams.video[0].codec_context.extradata or b""
+        head = _heic_head(configuration, picture.shape, len(nal))
+        partial.write_bytes(head + rotten)
+    (found,), repaired = check(photo), repair(photo, out / "repaired.heic", overwrite=True)
     after = (out / "repaired.heic").read_bytes()[len(head) :]
     versions = {"one bit has flipped": rotten, "after vld repair": after}
     decoded = {

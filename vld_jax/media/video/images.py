@@ -1,16 +1,17 @@
 """Still images, through Pillow."""
 
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageOps
+from PIL.PngImagePlugin import PngInfo
 
 from vld_jax.media.video.colour import to_bytes
 from vld_jax.media.video.picture import MAX_PIXELS, RgbPicture, check_size
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import PathLike, atomic_output
+from vld_jax.support.overwriting import DRAWING_TEXT, REFUSE, OverwriteRule
 
 IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".ppm", ".pgm"}
 PHOTO_SUFFIXES = {".heic", ".heif", ".hif", ".avif"}
@@ -60,6 +61,9 @@ def _eight_bit_rgb(image: Image.Image, path: Path) -> np.ndarray:
     return np.asarray(image if image.mode == "RGB" else image.convert("RGB"))
 
 
-def write_image(path: PathLike, pixels: np.ndarray, inputs: Iterable[PathLike] = ()) -> None:
-    with atomic_output(path, inputs) as partial:
-        Image.fromarray(pixels).save(partial)
+def write_image(path: PathLike, pixels: np.ndarray, rule: OverwriteRule = REFUSE) -> None:
+    """A PNG is marked as our drawing, so that a later command can renew it."""
+    text = PngInfo()
+    text.add_text("Software", DRAWING_TEXT["Software"])
+    with atomic_output(path, rule) as partial:
+        Image.fromarray(pixels).save(partial, pnginfo=text)

@@ -6,15 +6,16 @@ from fractions import Fraction
 from vld_jax.media.video.picture import YuvPicture
 from vld_jax.support.errors import InputError, naming
 from vld_jax.support.outputs import PathLike, atomic_output
+from vld_jax.support.overwriting import REFUSE, OverwriteRule
 
 
 def write_y4m(
     path: PathLike,
     pictures: Iterable[YuvPicture],
     rate: float = 25.0,
-    inputs: Iterable[PathLike] = (),
+    rule: OverwriteRule = REFUSE,
 ) -> None:
-    with atomic_output(path, inputs) as partial, partial.open("wb") as file, naming(path):
+    with atomic_output(path, rule) as partial, partial.open("wb") as file, naming(path):
         file.writelines(y4m_chunks(pictures, rate))
 
 

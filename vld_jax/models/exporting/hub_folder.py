@@ -1,7 +1,7 @@
 """A folder that is ready for the model hub: the saved model, its settings and its card."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,17 @@ from vld_jax.models.weight_files.hub import MODEL_FILE
 from vld_jax.models.weight_files.saved import save_model
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
-from vld_jax.support.outputs import PathLike, make_folder, to_json, write_json, write_text
+from vld_jax.support.outputs import (
+    PathLike,
+    make_folder,
+    prepare_outputs,
+    to_json,
+    write_json,
+    write_text,
+)
+from vld_jax.support.overwriting import REFUSE, OverwriteRule
 
-_CARD_FILE = "README.md"
+_CARD_FILE, _SETTINGS_FILE = "README.md", "config.json"
 _CARD = """\
 ---
 library_name: vld_jax
@@ -67,15 +75,16 @@ def write_hub_folder(
     folder: PathLike,
     model: registry.Model,
     notes: Mapping[str, Any],
-    inputs: Iterable[PathLike] = (),
+    rule: OverwriteRule = REFUSE,
 ) -> None:
     """A card that is already there stays, as people edit it."""
     folder = make_folder(folder)
     if (folder / "run.json").exists():
         raise InputError(f"{folder}: this is a training run's folder; choose another output")
+    prepare_outputs(folder, [MODEL_FILE, _SETTINGS_FILE], rule)
     notes = _without_local_paths(notes)
-    save_model(folder / MODEL_FILE, model, notes, inputs)
-    write_json(folder / "config.json", registry.settings_to_dict(model.settings))
+    save_model(folder / MODEL_FILE, model, notes, overwrite=rule.overwrite)
+    write_json(folder / _SETTINGS_FILE, registry.settings_to_dict(model.settings), rule)
     if (folder / _CARD_FILE).exists():
         notice(f"{folder / _CARD_FILE} is kept as it was; delete it to get a new card")
     else:

@@ -1,7 +1,5 @@
 """MANIQA's weights under the names, and in the shapes, of the official PyTorch model."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import safetensors.numpy
 
@@ -11,12 +9,11 @@ from vld_jax.models.weight_files.layouts import OFFICIAL_MANIQA
 from vld_jax.models.weight_files.official import SETTINGS_KEY
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
-from vld_jax.support.outputs import PathLike, atomic_output, to_json
+from vld_jax.support.outputs import PathLike, to_json, write_bytes
+from vld_jax.support.overwriting import REFUSE, OverwriteRule
 
 
-def write_state_dict(
-    path: PathLike, model: registry.Model, inputs: Iterable[PathLike] = ()
-) -> None:
+def write_state_dict(path: PathLike, model: registry.Model, rule: OverwriteRule = REFUSE) -> None:
     """A safetensors file. Its metadata holds the settings, which a state dict cannot."""
     if not isinstance(model, Maniqa):
         name = registry.architecture_name(model.settings)
@@ -26,7 +23,6 @@ def write_state_dict(
     parameters = {name: np.asarray(each) for name, each in registry.flat_parameters(model).items()}
     tensors = OFFICIAL_MANIQA.export(parameters, model.settings.heads)
     metadata = {SETTINGS_KEY: to_json(registry.settings_to_dict(model.settings))}
-    with atomic_output(path, inputs) as partial:
-        partial.write_bytes(safetensors.numpy.save(tensors, metadata))
+    write_bytes(path, safetensors.numpy.save(tensors, metadata), rule)
     if model.settings.stem_width:
         notice(f"{path}: this model has a stem, which the official code lacks and would need")

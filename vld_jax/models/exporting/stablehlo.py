@@ -1,13 +1,12 @@
 """A model as one serialised `jax.export` function, which holds its weights."""
 
-from collections.abc import Iterable
-
 import jax
 import jax.numpy as jnp
 
 from vld_jax.media.video.picture import check_size
 from vld_jax.models.quality import QualityModel
-from vld_jax.support.outputs import PathLike, atomic_output
+from vld_jax.support.outputs import PathLike, write_bytes
+from vld_jax.support.overwriting import REFUSE, OverwriteRule
 
 PLATFORMS = ("cpu", "cuda", "rocm", "tpu")
 _SIDE_WITHOUT_TILES = 256
@@ -17,7 +16,7 @@ def write_stablehlo(
     path: PathLike,
     model: QualityModel,
     size: tuple[int, int] | None = None,
-    inputs: Iterable[PathLike] = (),
+    rule: OverwriteRule = REFUSE,
 ) -> tuple[int, int]:
     """It maps float32 (any batch, height, width, 3) to scores. Gives the width and the height."""
     width, height = size or (getattr(model.settings, "tile", _SIDE_WITHOUT_TILES),) * 2
@@ -29,6 +28,5 @@ def write_stablehlo(
 
     export = jax.export.export(jax.jit(score), platforms=PLATFORMS)
     exported = export(jax.ShapeDtypeStruct(shape, jnp.float32))
-    with atomic_output(path, inputs) as partial:
-        partial.write_bytes(exported.serialize())
+    write_bytes(path, bytes(exported.serialize()), rule)
     return width, height

@@ -22,7 +22,8 @@ from vld_jax.models.weight_files.torch_file import Checkpoint, read_torch_file
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError, naming
 from vld_jax.support.inputs import readable_path
-from vld_jax.support.outputs import PathLike, refuse_overwriting
+from vld_jax.support.outputs import PathLike, prepare_output
+from vld_jax.support.overwriting import OverwriteRule
 
 SETTINGS_KEY = "vld_jax_settings"  # In the metadata of a state dict that we exported
 # Published weights never saw the DCTT pattern.
@@ -34,16 +35,18 @@ PUBLISHED_SCALES = {
 }
 
 
-def import_maniqa(checkpoint: PathLike, output: PathLike, scale: float | None = None) -> None:
+def import_maniqa(
+    checkpoint: PathLike, output: PathLike, scale: float | None = None, *, overwrite: bool = False
+) -> None:
     """Converts a .pt, .pth or safetensors checkpoint into a saved model.
 
     A name in `PUBLISHED_SCALES` that is no file here is downloaded.
     """
     path, name = readable_path(checkpoint), str(checkpoint).removeprefix(f"{COLLECTION}/")
+    prepare_output(output, OverwriteRule(overwrite, [path]))
     if name in PUBLISHED_SCALES and not path.exists():
         path = from_collection(name, "download it yourself, and give the file")
         scale = PUBLISHED_SCALES[name] if scale is None else scale
-    refuse_overwriting(output, [path])
     tensors, numbers = _read_checkpoint(path)
     recorded = _recorded_settings(path)
     stored = recorded.scale if recorded else numbers.get("swintransformer1.scale")
@@ -54,7 +57,7 @@ def import_maniqa(checkpoint: PathLike, output: PathLike, scale: float | None = 
     with naming(path):
         model = from_official(tensors, settings)
     notes = {"imported_from": path.name, "scale_assumed": known is None}
-    save_model(output, model, notes, inputs=[path])
+    save_model(output, model, notes, overwrite=overwrite)
     if known is None:
         notice(
             f"{path} does not record its SSTB scale, so {settings.scale} was assumed. A wrong "

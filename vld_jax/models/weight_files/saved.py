@@ -1,7 +1,7 @@
 """A saved model: one safetensors file, with its settings in the metadata."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,8 @@ from vld_jax.models.weight_files.tensors import (
 )
 from vld_jax.support.errors import InputError, naming
 from vld_jax.support.inputs import readable_path
-from vld_jax.support.outputs import PathLike, atomic_output, to_json
+from vld_jax.support.outputs import PathLike, prepare_output, to_json, write_bytes
+from vld_jax.support.overwriting import OverwriteRule
 
 FORMAT_VERSION = 1
 METADATA_KEY = "vld_jax"  # One entry: safetensors would write several in a random order.
@@ -32,9 +33,11 @@ def save_model(
     path: PathLike,
     model: registry.Model,
     notes: Mapping[str, Any] | None = None,
-    inputs: Iterable[PathLike] = (),
+    *,
+    overwrite: bool = False,
 ) -> None:
-    """`notes` says where the weights came from. `inputs` are files that must not be replaced."""
+    """`notes` says where the weights came from."""
+    prepare_output(path, rule := OverwriteRule(overwrite))
     header = {
         "format_version": FORMAT_VERSION,
         "settings": registry.settings_to_dict(model.settings),
@@ -44,8 +47,7 @@ def save_model(
         name: np.asarray(value, np.float32, order="C")
         for name, value in registry.flat_parameters(model).items()
     }
-    with atomic_output(path, inputs) as partial:
-        partial.write_bytes(safetensors.numpy.save(tensors, {METADATA_KEY: to_json(header)}))
+    write_bytes(path, safetensors.numpy.save(tensors, {METADATA_KEY: to_json(header)}), rule)
 
 
 def read_header(path: PathLike) -> dict[str, Any]:

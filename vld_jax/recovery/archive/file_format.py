@@ -9,6 +9,9 @@ from vld_jax.media.containers.faults import Fault, FaultKind
 from vld_jax.media.containers.view import CHUNK_BYTES, FileView
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.support.console import byte_progress
+from vld_jax.support.locations import PathLike
+from vld_jax.support.outputs import make_folder
+from vld_jax.support.overwriting import DRAWING_MARK, OverwriteRule
 
 OK, DAMAGED, UNCHECKED = "ok", "damaged", "unchecked"
 UNKNOWN_FORMAT = "unknown"  # Of a file that cannot be opened
@@ -112,10 +115,23 @@ class ByteRepair:
 
 
 @dataclasses.dataclass(frozen=True)
+class Previews:
+    """Where one file's pictures are drawn."""
+
+    stem: Path  # The beginning of their names
+    rule: OverwriteRule
+
+    @classmethod
+    def of(cls, file: Path, folder: PathLike, rule: OverwriteRule) -> "Previews":
+        renewing = dataclasses.replace(rule, own_marks=[DRAWING_MARK])
+        return cls(make_folder(folder) / file.name, renewing)
+
+
+@dataclasses.dataclass(frozen=True)
 class RepairOptions:
     seconds: float  # The longest search in one slice
     load_scorer: Callable[[], Scorer]
-    preview: Path | None  # The beginning of the names of the pictures to draw
+    preview: Previews | None
     guess: bool = False  # Whether a choice among several repairs is written
 
 

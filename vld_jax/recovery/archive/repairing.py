@@ -16,6 +16,7 @@ from vld_jax.recovery.archive.file_format import (
     DAMAGED,
     ByteRepair,
     NotInspected,
+    Previews,
     Proposal,
     RepairOptions,
     Stopped,
@@ -31,10 +32,9 @@ from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike
 from vld_jax.support.outputs import (
     atomic_output,
-    make_folder,
-    refuse_overwriting,
-    require_writable,
+    prepare_output,
 )
+from vld_jax.support.overwriting import RENEW, OverwriteRule
 
 DEFAULT_SECONDS = 10.0
 
@@ -62,13 +62,21 @@ def repair(
     always_write: bool = True,
     guess: bool = False,
     state: PathLike | None = None,
+    overwrite: bool = False,
 ) -> Repaired:
-    """`seconds` is the longest search for one fault. `preview` is a folder for pictures."""
+    """`seconds` is the longest search for one fault. `preview` is a folder for pictures.
+
+    Without `always_write`, an existing output matters only if there are repairs to write, and it
+    does not already hold them. So a folder can be repaired every night.
+    """
     path = Path(path)
     require_path(path)
-    require_writable(output, path.stat().st_size * always_write)
-    refuse_overwriting(output, [path, state] if state else [path])
-    drawn = make_folder(preview) / path.name if preview else None
+    rule = OverwriteRule(overwrite, [path, state] if state else [path])
+    if always_write:
+        prepare_output(output, rule, path.stat().st_size)
+    else:
+        prepare_output(output, dataclasses.replace(rule, overwrite=True))
+    drawn = Previews.of(path, preview, rule) if preview else None
     options = RepairOptions(seconds, deferred_scorer(model), drawn, guess)
     with open_view(path) as view:
         try:
@@ -77,7 +85,7 @@ def repair(
             raise Stopped(_result(stop.result, view, None)) from stop
         if writes := bool(always_write or proposal.repairs):
             try:
-                write_like(proposal.write, path, view, output)
+                write_like(proposal.write, path, view, output, rule)
             except KeyboardInterrupt as stop:
                 raise Stopped(_result(proposal, view, None)) from stop
     return _result(proposal, view, str(output) if writes else None)
@@ -125,15 +133,17 @@ def files_and_outputs(
         raise InputError(f"{output}: it must be apart from {folder}, which is never written to")
     if output.exists() and not output.is_dir():
         raise InputError(f"{output}: this is a file; for a folder, give a folder")
-    require_writable(output / "file")
+    prepare_output(output / "file", RENEW)
     return [(file, output / file.relative_to(folder)) for file in files_in(folder, True, excludes)]
 
 
-def write_like(write: Callable[[Path], None], path: Path, view: FileView, output: PathLike) -> None:
+def write_like(
+    write: Callable[[Path], None], path: Path, view: FileView, output: PathLike, rule: OverwriteRule
+) -> None:
     """The result keeps the input's mode, owner and times. An archive is sorted by its dates."""
     state = view.state
-    with atomic_output(output, [path]) as partial:
-        if is_file := not partial.exists():
+    with atomic_output(output, rule) as partial:
+        if is_file := partial != Path(output):
             partial.touch(0o600)
         write(partial)
         if view.has_changed():

@@ -13,8 +13,11 @@ from vld_jax.recovery.archive.file_format import DAMAGED, UNKNOWN_FORMAT, Checke
 from vld_jax.recovery.archive.thumbnails import shown_at
 from vld_jax.support.console import printable
 from vld_jax.support.locations import PathLike
-from vld_jax.support.outputs import shortened, write_text
+from vld_jax.support.outputs import write_text
+from vld_jax.support.overwriting import OverwriteRule
+from vld_jax.support.partial_files import shortened
 
+TITLE = "Damaged photos and videos"  # An earlier report is known by it.
 _THUMBNAIL = 240, 180
 _MOST_THUMBNAILS, _MOST_LISTED, _FAULTS_SHOWN = 200, 2000, 5
 
@@ -28,7 +31,11 @@ class _Entry:
 
 
 def write_report(
-    path: PathLike, results: Sequence[Checked], state: PathLike | None, is_whole: bool
+    path: PathLike,
+    results: Sequence[Checked],
+    state: PathLike | None,
+    is_whole: bool,
+    rule: OverwriteRule,
 ) -> None:
     damaged = sorted((each for each in results if each.status == DAMAGED), key=_harm, reverse=True)
     entries = [
@@ -50,6 +57,7 @@ def write_report(
     page = render(
         "report.html",
         package=__package__,
+        title=TITLE,
         counts=collections.Counter(each.status for each in results),
         entries=entries,
         unlisted=len(damaged) - len(entries),
@@ -59,7 +67,7 @@ def write_report(
         is_whole=is_whole,
         printable=printable,
     )
-    write_text(path, page)
+    write_text(path, page, rule)
 
 
 def _is_lost_whole(checked: Checked) -> bool:

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from vld_jax.media.containers.faults import Fault, FaultKind
@@ -12,7 +12,7 @@ from vld_jax.media.containers.parts import Sample
 from vld_jax.media.video.images import PHOTO_SUFFIXES
 from vld_jax.recovery.archive import jpeg_format
 from vld_jax.recovery.archive.checking import open_view, require_path
-from vld_jax.recovery.archive.file_format import RepairOptions, write_view
+from vld_jax.recovery.archive.file_format import Previews, RepairOptions, write_view
 from vld_jax.recovery.archive.jpeg_format import JpegFormat
 from vld_jax.recovery.archive.repairing import write_like
 from vld_jax.recovery.archive.salvage import remnants
@@ -32,7 +32,8 @@ from vld_jax.recovery.archive.video.tally import Tally
 from vld_jax.recovery.list_decoding.judge import DEFAULT_MODEL, deferred_scorer
 from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike
-from vld_jax.support.outputs import make_folder, refuse_overwriting, require_writable
+from vld_jax.support.outputs import prepare_output
+from vld_jax.support.overwriting import OverwriteRule
 
 _SECONDS = 2.0  # Of search for one fault. Most damage that comes here is no flipped bit.
 _MOST_PREVIEWS = 8
@@ -51,6 +52,7 @@ def salvage(
     rotation: int | None = None,
     colour: str | None = None,
     sound_rate: int | None = None,
+    overwrite: bool = False,
 ) -> Salvaged:
     """`like` is a healthy file from the same device, and `copies` are other damaged copies.
 
@@ -60,11 +62,11 @@ def salvage(
     inputs = [path, *others, *([Path(like)] if like else [])]
     for each in inputs:
         require_path(each)
-    require_writable(out, path.stat().st_size)
-    refuse_overwriting(out, inputs)
+    rule = OverwriteRule(overwrite, inputs)
+    prepare_output(out, rule, path.stat().st_size)
     if colour and colour not in COLOURS:
         raise InputError(f"{colour} is no colour; choose from {', '.join(COLOURS)}")
-    folder = make_folder(preview) if preview else None
+    previews = Previews.of(path, preview, rule) if preview else None
     overrides = Overrides(rate, size, rotation, colour, sound_rate)
     job = Job(path, output, Path(like) if like else None, overrides, Salvaged(str(path)))
     with contextlib.ExitStack() as stack:
@@ -75,12 +77,12 @@ def salvage(
             copy = stack.enter_context(open_view(other))
             job.result.bytes_from_copies += take_good_parts(view, copy, str(other), salvager.check)
         try:
-            write_like(salvager.write, path, view, out)
+            write_like(salvager.write, path, view, out, rule)
         except NothingToSave as why:
             return Salvaged(str(path), reason=str(why))
     job.result.output = str(out)
-    if folder:
-        _draw_previews(folder, job)
+    if previews:
+        _draw_previews(previews, job)
     return job.result
 
 
@@ -93,8 +95,7 @@ class _JpegSalvager:
 
     def write(self, path: Path) -> None:
         view, job, result = self._view, self._job, self._job.result
-        if job.output.suffix.lower() in MUXERS:
-            raise InputError(f"{job.output}: a JPEG's name must not be a video's")
+        _require_name(job, "JPEG", jpeg_format.SUFFIXES)
         if view.size > jpeg_format.MAX_BYTES:
             raise NothingToSave(f"it is over the limit of {jpeg_format.MAX_BYTES:,} bytes")
         proposal = JpegFormat().propose(job.path, view, _options())
@@ -103,6 +104,12 @@ class _JpegSalvager:
         data = view.read_around_faults(0, view.size)[0]
         path.write_bytes(saved := salvage_jpeg(data, job))
         result.reason = _AS_RECORDED if saved == data and not result.guessed else _PASSES
+
+
+def _require_name(job: Job, kind: str, suffixes: Sequence[str]) -> None:
+    """A photo is never converted, so its new name must not promise another format."""
+    if job.output.suffix.lower() not in ("", job.path.suffix.lower(), *suffixes):
+        raise InputError(f"{job.output}: a {kind}'s name must end in {' or '.join(suffixes)}")
 
 
 def _options() -> RepairOptions:
@@ -137,7 +144,8 @@ class _Salvager:
             tally = repair.repair()
         self._result.repairs += repair.repairs
         is_whole = is_untouched and tally.intact and not tally.faults
-        meta = index_of_photo(view)
+        if meta := index_of_photo(view):
+            _require_name(job, "HEIF photo", sorted(PHOTO_SUFFIXES - {".avif"}))
         is_plain = not tally.notes and self._keeps_its_kind
         if is_whole and (meta or (is_plain and not has_broken_sound(view))):
             self._result.exact, self._result.reason = tally.pictures, _AS_RECORDED
@@ -173,7 +181,7 @@ class _Salvager:
     @property
     def _keeps_its_kind(self) -> bool:
         old, new = (each.suffix.lower() for each in (self._job.path, self._job.output))
-        return new not in MUXERS or MUXERS[new] == MUXERS.get(old)
+        return new in ("", old) or MUXERS.get(new, new) == MUXERS.get(old)
 
     def _lead_to_index(self) -> bool:
         """A destroyed beginning, or an `mdat` box of the wrong size, may hide a whole index."""
@@ -198,11 +206,11 @@ class _Salvager:
         return next(iter(self._faults_of_output or ()), None)
 
 
-def _draw_previews(folder: Path, job: Job) -> None:
+def _draw_previews(previews: Previews, job: Job) -> None:
     """Of the first picture of each concealed stretch, or else of the first picture."""
     times: list[float] = []
     for time in sorted(each.time or 0.0 for each in job.result.concealed):
         times += [time] if not times or time > times[-1] + 1 else []
     for time in times[:_MOST_PREVIEWS] or [0.0]:
         before, after = map(functools.partial(shown_at, time=time), (job.path, job.output))
-        draw_side_by_side(folder / job.path.name, f"{time:.2f}s", before, after)
+        draw_side_by_side(previews, f"{time:.2f}s", before, after)

@@ -6,9 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from vld_jax.support.figures import literal, panels, save_figure
-from vld_jax.support.outputs import format_table, write_csv
+from vld_jax.support.outputs import format_table, prepare_outputs, write_csv
+from vld_jax.support.overwriting import DRAWING_MARK, OverwriteRule
 
 Rows = Sequence[Mapping[str, Any]]
+
+_TABLE, _FIGURE = "link_sweep.csv", "link_sweep.png"
+_OWN_MARKS = (b",rule,psnr,damaged,exact,", DRAWING_MARK)
 
 
 def format_rows(rows: Rows) -> str:
@@ -28,8 +32,14 @@ def format_rows(rows: Rows) -> str:
     )
 
 
-def write_results(rows: Rows, folder: Path, title: str, inputs: Sequence[Path]) -> None:
-    write_csv(folder / "link_sweep.csv", rows, inputs)
+def prepare_results(folder: Path, overwrite: bool, inputs: Sequence[Path]) -> OverwriteRule:
+    overwriting = OverwriteRule(overwrite, inputs, _OWN_MARKS)
+    prepare_outputs(folder, [_TABLE, _FIGURE], overwriting)
+    return overwriting
+
+
+def write_results(rows: Rows, folder: Path, title: str, overwriting: OverwriteRule) -> None:
+    write_csv(folder / _TABLE, rows, overwriting)
     intact, *rest = rows
     figure, ((quality, exact),) = panels(1, 2, width=4.6, height=3.2)
     quality.axhline(intact["psnr"], color="grey", linestyle=":", label=intact["rule"])
@@ -47,4 +57,4 @@ def write_results(rows: Rows, folder: Path, title: str, inputs: Sequence[Path]) 
         axes.grid(alpha=0.3)
     figure.suptitle(literal(title))
     figure.legend(loc="outside lower center", ncols=6, frameon=False)
-    save_figure(figure, folder / "link_sweep.png", inputs)
+    save_figure(figure, folder / _FIGURE, overwriting)

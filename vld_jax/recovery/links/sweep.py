@@ -134,7 +134,7 @@ class _Bench:
                 self._count += 1
 
     def send(self, link: Link) -> Transmission:
-        return transmit(self._source, self._capture, link)
+        return transmit(self._source, self._capture, link, overwrite=True)
 
     def receive(self, sent: Transmission, settings: Settings, rule: str) -> tuple[float, int, int]:
         """The mean luma PSNR, and the numbers of damaged and of exactly repaired packets."""

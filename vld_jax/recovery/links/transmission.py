@@ -22,7 +22,8 @@ from vld_jax.recovery.receiver.capture.rtp import RTP_HEADER, Rtp
 from vld_jax.recovery.receiver.capture.sdp import format_sdp
 from vld_jax.support.console import progress
 from vld_jax.support.errors import InputError, naming
-from vld_jax.support.outputs import PathLike, atomic_output, refuse_overwriting, write_text
+from vld_jax.support.outputs import PathLike, atomic_output, prepare_output, write_text
+from vld_jax.support.overwriting import OverwriteRule
 
 PACKET_SIZES = range(32, 65001)
 PAYLOAD_TYPE = 96
@@ -85,18 +86,23 @@ def transmit(
     link: Link | None = None,
     sdp: PathLike | None = None,
     stream: PathLike | None = None,
+    *,
+    overwrite: bool = False,
 ) -> Transmission:
     """Writes pcapng if `capture` ends in .pcapng, and else pcap. `stream` gets what was sent."""
     source, link = video if isinstance(video, Source) else Source(Path(video)), link or Link()
     outputs = [Path(path) for path in (capture, sdp, stream) if path]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError(f"{capture}: the capture, --sdp and --stream need different names")
+    rule = OverwriteRule(overwrite, [source.path])
     for path in outputs:
-        refuse_overwriting(path, [source.path])
+        prepare_output(path, rule)
     codec = source.codec
     sets = SentSets(syntax=codec.syntax)
     with contextlib.ExitStack() as stack:
-        copy = stream and stack.enter_context(stack.enter_context(atomic_output(stream)).open("wb"))
+        copy = None
+        if stream:
+            copy = stack.enter_context(stack.enter_context(atomic_output(stream, rule)).open("wb"))
 
         def units() -> Iterator[list[bytes]]:
             for unit in progress(source.units(), "Sending"):
@@ -105,12 +111,12 @@ def transmit(
                     copy.write(join_nals(unit))
                 yield unit
 
-        partial = stack.enter_context(atomic_output(capture))
+        partial = stack.enter_context(atomic_output(capture, rule))
         with naming(source.path):
             sent = send_units(units(), partial, link, source.rate, codec=codec)
         if sdp:
             host = Framing(link.kind == "wifi", link.ipv6).hosts[1]
-            write_text(sdp, format_sdp(host, PORT, PAYLOAD_TYPE, sets.nals(), codec))
+            write_text(sdp, format_sdp(host, PORT, PAYLOAD_TYPE, sets.nals(), codec), rule)
     return sent
 
 

@@ -21,6 +21,7 @@ from vld_jax.recovery.receiver.reception import READER, SEARCH, Frames, Receptio
 from vld_jax.recovery.receiver.repair.stage import Repairer
 from vld_jax.recovery.receiver.report import Report
 from vld_jax.recovery.receiver.warm_up import WarmUp
+from vld_jax.support.overwriting import OverwriteRule
 
 _TICKS = 20  # In one latency
 _FOR_SEARCHING = 0.75  # Of the latency. Concealment needs the rest.
@@ -120,9 +121,9 @@ class LiveReception(Reception):
         for problem in self._capture.table.problems:
             self.report.warn(problem)
 
-    def write(self, output: Path, kind: str) -> Report:
+    def write(self, output: Path, kind: str, rule: OverwriteRule) -> Report:
         with self._stopping_on_signals(), contextlib.suppress(BrokenPipeError):
-            super().write(output, kind)
+            super().write(output, kind, rule)
         return self.report
 
     @contextlib.contextmanager

@@ -13,7 +13,8 @@ from vld_jax.recovery.receiver.reception import Reception
 from vld_jax.recovery.receiver.report import Report
 from vld_jax.recovery.receiver.settings import Settings
 from vld_jax.scoring.scorer import Scorer
-from vld_jax.support.outputs import PathLike, refuse_overwriting
+from vld_jax.support.outputs import PathLike, prepare_output
+from vld_jax.support.overwriting import OverwriteRule
 
 
 def receive(
@@ -25,13 +26,17 @@ def receive(
     flow: int | None = None,
     llrs: Mapping[int, np.ndarray] | None = None,
     file_format: str | None = None,
+    *,
+    overwrite: bool = False,
 ) -> Report:
     """Repairs a capture's video, and writes Annex B, MP4, MPEG-TS or Y4M by `output`'s suffix.
 
     "-" is standard input, which is read live, or standard output. Several captures of one link
     repair each other.
     """
-    refuse_overwriting(output, [*(paths := capture_paths(capture)), *filter(None, [sdp])])
-    kind = output_format(Path(output), file_format)
+    paths, kind = capture_paths(capture), output_format(Path(output), file_format)
+    rule = OverwriteRule(overwrite, [*paths, *filter(None, [sdp])])
+    if Path(output) != PIPE:
+        prepare_output(output, rule)
     start = LiveReception if paths == [PIPE] else Reception
-    return start(capture, settings, model, sdp, flow, llrs).write(Path(output), kind)
+    return start(capture, settings, model, sdp, flow, llrs).write(Path(output), kind, rule)

@@ -20,7 +20,7 @@ from vld_jax.recovery.receiver.capture.merging import capture_paths, open_captur
 from vld_jax.recovery.receiver.capture.sdp import Session, read_sdp
 from vld_jax.recovery.receiver.concealing import Assembler
 from vld_jax.recovery.receiver.ordering.stage import order_packets
-from vld_jax.recovery.receiver.output.files import write_output
+from vld_jax.recovery.receiver.output.files import Destination, write_output
 from vld_jax.recovery.receiver.output.stage import deliver
 from vld_jax.recovery.receiver.output.timeline import Timeline
 from vld_jax.recovery.receiver.packets.packet import Tick
@@ -41,6 +41,7 @@ from vld_jax.support.console import progress
 from vld_jax.support.cores import read_ahead
 from vld_jax.support.errors import naming
 from vld_jax.support.outputs import PathLike
+from vld_jax.support.overwriting import OverwriteRule
 
 Frames = Iterable[Frame | Tick]
 READER, SEARCH, DECODER, SCORER = range(4)  # What repair needs, in the order in which it is loaded
@@ -204,7 +205,13 @@ class Reception:
         )
         return False
 
-    def write(self, output: Path, kind: str) -> Report:
+    def write(self, output: Path, kind: str, rule: OverwriteRule) -> Report:
         with contextlib.closing(self.units()) as units, naming(self._table.path):
-            write_output(output, kind, units, self.flow, self.report, self.settings.timeout)
+            write_output(
+                Destination(output, kind, rule),
+                units,
+                self.flow,
+                self.report,
+                self.settings.timeout,
+            )
         return self.report

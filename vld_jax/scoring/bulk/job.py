@@ -89,6 +89,7 @@ def files_job(
     reading: Reading,
     maps: PathLike | None = None,
     whole_folders: bool = True,
+    overwrite: bool = False,
 ) -> Job:
     """`maps` is the folder to draw damage maps in."""
     left_out = [Path(maps).resolve()] if maps else []
@@ -97,7 +98,7 @@ def files_job(
     if maps:
         files = list(dict.fromkeys(each.row(0).file for each in inputs))
         prefixes = dict(zip(files, map_prefixes(files, scorer, maps), strict=True))
-    return Job(inputs, RowMaker(scorer, reading, map_prefixes=prefixes), paths)
+    return Job(inputs, RowMaker(scorer, reading, map_prefixes=prefixes, overwrite=overwrite), paths)
 
 
 def dataset_job(scorer: Scorer, data_dir: PathLike | None, config: str, split: str) -> Job:

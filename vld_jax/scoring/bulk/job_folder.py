@@ -18,11 +18,11 @@ from vld_jax.scoring.bulk.inputs import Row
 from vld_jax.scoring.bulk.journal import SUFFIX, StoredJournal
 from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike, bucket_url, joined
-from vld_jax.support.outputs import atomic_output, make_folder, to_json, write_json
+from vld_jax.support.outputs import atomic_output, make_folder, prepare_output, to_json, write_json
+from vld_jax.support.overwriting import RENEW, WAY_OUT, holds_data
 
 FORMAT_VERSION = 1
 _RECORD = "job.json"
-_WAY_OUT = "choose another output, or pass --overwrite"
 
 
 class Share(NamedTuple):
@@ -57,23 +57,15 @@ class JobFolder:
         """Refuses an output that holds another job's rows. A job may gain paths."""
         given = [str(Path(path).absolute()) for path in paths]
         self._fetch(_RECORD, SUFFIX)
-        if not overwrite and self._output_exists():
+        prepare_output(self._out, RENEW)
+        if not overwrite and holds_data(self._out):
             self._require_same(given)
         if not self._url:
             make_folder(self._local / self._own)
         record = {"format_version": FORMAT_VERSION, "settings": self._settings, "paths": given}
-        write_json(joined(self._location, _RECORD), record)
+        write_json(joined(self._location, _RECORD), record, RENEW)
         earlier = (self._local / self._own).glob(f"*{SUFFIX}")
         return StoredJournal(joined(self._location, self._own), earlier)
-
-    def _output_exists(self) -> bool:
-        if self._url:
-            from vld_jax.support.buckets import object_exists
-
-            return object_exists(self._url)
-        if Path(self._out).is_dir():
-            raise InputError(f"{self._out}: this is a folder; give a file name")
-        return Path(self._out).exists() and Path(self._out).stat().st_size > 0
 
     def _require_same(self, given: list[str]) -> None:
         try:
@@ -83,7 +75,7 @@ class JobFolder:
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(
                 f"{self._out}: it exists, and {self._location} does not say what model scored it; "
-                + _WAY_OUT
+                + WAY_OUT
             ) from None
         if is_newer:
             raise InputError(f"{self._location}: a newer release wrote this; upgrade vld")
@@ -91,15 +83,15 @@ class JobFolder:
             if (earlier := settings.get(name)) != (now := self._settings.get(name)):
                 raise InputError(
                     f"{self._out}: its rows were scored with another {name} "
-                    f"({earlier or 'none'}, not {now or 'none'}); {_WAY_OUT}"
+                    f"({earlier or 'none'}, not {now or 'none'}); {WAY_OUT}"
                 )
         if dropped := sorted(filter(os.path.exists, paths - set(given))):
-            raise InputError(f"{self._out}: it would lose its rows for {dropped[0]}; {_WAY_OUT}")
+            raise InputError(f"{self._out}: it would lose its rows for {dropped[0]}; {WAY_OUT}")
 
     def write_share(self, inputs: str, share: Share, rows: Iterable[tuple[int, Row]]) -> None:
         """`inputs` is a digest of all the hosts' inputs, so that only like shares are joined."""
         path = joined(self._location, self._own, _share_name(inputs, share))
-        with atomic_output(path) as partial, partial.open("w") as file:
+        with atomic_output(path, RENEW) as partial, partial.open("w") as file:
             file.writelines(json.dumps([place, *row]) + "\n" for place, row in rows)
 
     def all_shares(self, inputs: str, hosts: int) -> Iterator[Row] | None:

@@ -15,6 +15,7 @@ from typing import TextIO
 
 from vld_jax.support.locations import bucket_url, joined
 from vld_jax.support.outputs import write_text
+from vld_jax.support.overwriting import RENEW
 
 SUFFIX = ".scores"
 _UPLOAD_SECONDS = 60
@@ -85,7 +86,7 @@ class StoredJournal(Journal):
             self._upload()
 
     def _upload(self) -> None:
-        write_text(self._new_name(), "".join(self._unsaved))  # An object cannot grow.
+        write_text(self._new_name(), "".join(self._unsaved), RENEW)  # An object cannot grow.
         self._unsaved, self._saved_at = [], time.monotonic()
 
     def _new_name(self) -> str:

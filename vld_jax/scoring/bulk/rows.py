@@ -11,7 +11,7 @@ from pathlib import Path
 from vld_jax.media.video.picture import Picture
 from vld_jax.scoring.bulk.inputs import Input, Reading, Row
 from vld_jax.scoring.bulk.journal import Journal
-from vld_jax.scoring.damage_maps import score_and_draw
+from vld_jax.scoring.damage_maps import draw_map, write_map
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.support.cores import core_count, ordered_map
 from vld_jax.support.errors import InputError, describe, naming
@@ -36,6 +36,7 @@ class RowMaker:
     reading: Reading = dataclasses.field(default_factory=Reading)
     journal: Journal = dataclasses.field(default_factory=Journal)
     map_prefixes: Mapping[str, Path] | None = None  # By a row's file
+    overwrite: bool = False  # Whether a map may replace a picture that is no map
 
     def rows(self, inputs: Iterable[tuple[int, Input]]) -> Iterator[tuple[int, Row]]:
         """In order, each with its input's place. A bad input costs only its own pictures."""
@@ -117,5 +118,7 @@ class RowMaker:
 
     def _score_and_draw(self, row: Row, picture: Picture, previous: Picture | None) -> float:
         assert self.map_prefixes and row.frame is not None
-        prefix = self.map_prefixes[row.file]
-        return score_and_draw(self.scorer, picture, previous, prefix, row.frame, row.file)
+        path = Path(f"{self.map_prefixes[row.file]}_{row.frame:05}.png")
+        score, chances = self.scorer.score_and_map(picture, previous)
+        write_map(path, draw_map(picture, chances), row.file, self.overwrite)
+        return score

@@ -11,7 +11,8 @@ from pathlib import Path
 from vld_jax.scoring.bulk.inputs import Row
 from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike, bucket_url
-from vld_jax.support.outputs import atomic_output, inert
+from vld_jax.support.outputs import atomic_output, inert, naming_output
+from vld_jax.support.overwriting import RENEW
 
 _PARQUET_GROUP_ROWS = 2**16
 
@@ -28,9 +29,10 @@ def write_rows(out: PathLike, rows: Iterable[Row], growing: bool = False) -> Non
     """With `growing`, a local text file shows each row at once. Any other appears when whole."""
     suffix = Path(out).suffix.lower()
     if growing and suffix != ".parquet" and not bucket_url(out):
-        _WRITERS[suffix](Path(out), map(_storable, rows))
+        with naming_output(out):
+            _WRITERS[suffix](Path(out), map(_storable, rows))
         return
-    with atomic_output(out) as partial:
+    with atomic_output(out, RENEW) as partial:
         _WRITERS[suffix](partial, map(_storable, rows))
 
 

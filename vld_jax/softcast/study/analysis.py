@@ -12,7 +12,16 @@ from vld_jax.softcast.study.preferences import Preference, preferences
 from vld_jax.softcast.study.votes import Vote, conditions_of
 from vld_jax.support.console import notice
 from vld_jax.support.figures import save_figure
-from vld_jax.support.outputs import format_table, refuse_overwriting, write_csv, write_json
+from vld_jax.support.outputs import format_table, prepare_outputs, write_csv, write_json
+from vld_jax.support.overwriting import DRAWING_MARK, OverwriteRule
+
+_OWN_MARKS = (
+    b"scene,condition_A,condition_B,votes,wins,",
+    b"condition,quality\r\n",
+    b"observer,outlier_score,flagged",
+    b'{\n  "quality": {',
+    DRAWING_MARK,
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,11 +98,11 @@ def _cell(value: Any) -> str:
     return f"{value:z.3f}" if isinstance(value, float) else "" if value is None else str(value)
 
 
-def write_analysis(analysis: Analysis, out: Path, inputs: Sequence[Path]) -> None:
-    tables = {out / f"{name}.csv": table for name, table in analysis.tables().items()}
-    for path in tables:
-        refuse_overwriting(path, inputs)
-    for path, table in tables.items():
-        write_csv(path, table)
-    write_json(out / "analysis.json", analysis.document(), inputs)
-    save_figure(preference_plot(analysis.pairs), out / "preferences.png", inputs)
+def write_analysis(analysis: Analysis, out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+    rule = OverwriteRule(overwrite, inputs, _OWN_MARKS)
+    tables = {f"{name}.csv": table for name, table in analysis.tables().items()}
+    prepare_outputs(out, [*tables, "analysis.json", "preferences.png"], rule)
+    for name, table in tables.items():
+        write_csv(out / name, table, rule)
+    write_json(out / "analysis.json", analysis.document(), rule)
+    save_figure(preference_plot(analysis.pairs), out / "preferences.png", rule)

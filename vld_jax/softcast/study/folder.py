@@ -13,9 +13,11 @@ from vld_jax.softcast.study.playlists import Design, Trial
 from vld_jax.softcast.study.stimuli import place_window, render, video_name
 from vld_jax.support.console import progress
 from vld_jax.support.errors import InputError
-from vld_jax.support.outputs import make_folder, write_csv, write_text
+from vld_jax.support.outputs import make_folder, prepare_outputs, write_csv, write_text
+from vld_jax.support.overwriting import OverwriteRule
 
 PAGE = "index.html"
+_PAGE_FILES = ("ballot.js", "player.js", PAGE)
 
 
 def write_study(
@@ -25,10 +27,9 @@ def write_study(
     crop: tuple[int, int],
     corners: Sequence[tuple[int, int]] = (),
     plays: int = 2,
+    overwrite: bool = False,
 ) -> dict[str, Any]:
     """Returns a summary. The page comes last, so a folder that has it is complete."""
-    if (out / PAGE).exists():
-        raise InputError(f"{out}: it already holds {PAGE}; choose another folder")
     if corners and len(corners) != len(sources):
         raise InputError(f"--corner needs a position for each of the {len(sources)} videos")
     scenes = [
@@ -37,20 +38,24 @@ def write_study(
     ]
     make_folder(out)
     playlists = design.playlists()
+    rule = OverwriteRule(overwrite, [source.path for source in sources])
+    videos = sorted({video_name(trial) for own in playlists.values() for trial in own})
+    prepare_outputs(out, [*reversed(_PAGE_FILES), "study.js", "playlists.csv", *videos], rule)
+    (out / PAGE).unlink(missing_ok=True)  # An earlier page must not play a mix of two studies.
     pairs = defaultdict(set)  # A pair's two arrangements share their decoding.
     for playlist in playlists.values():
         for trial in playlist:
             pairs[trial.scene, frozenset((trial.left, trial.right))].add(trial)
     for (index, _), trials in progress(pairs.items(), "stimuli"):
-        render(scenes[index], trials, design.sweep.seed, out)
+        render(scenes[index], trials, design.sweep.seed, out, rule)
 
     entries = {
         observer: [_entry(trial, sources[trial.scene].name) for trial in playlist]
         for observer, playlist in playlists.items()
     }
     rows = [{"observer": name} | entry for name, own in entries.items() for entry in own]
-    write_csv(out / "playlists.csv", rows)
-    _write_page(out, {"id": uuid.uuid4().hex, "plays": plays, "playlists": entries})
+    write_csv(out / "playlists.csv", rows, rule)
+    _write_page(out, {"id": uuid.uuid4().hex, "plays": plays, "playlists": entries}, rule)
     return {
         "page": str(out / PAGE),
         "observers": len(playlists),
@@ -70,9 +75,9 @@ def _entry(trial: Trial, scene: str) -> dict[str, Any]:
     }
 
 
-def _write_page(out: Path, study: dict[str, Any]) -> None:
+def _write_page(out: Path, study: dict[str, Any], rule: OverwriteRule) -> None:
     # A script, because a page that is opened from disk may not fetch JSON.
-    write_text(out / "study.js", f"const STUDY = {json.dumps(study)};\n")
-    for name in ("ballot.js", "player.js", PAGE):
+    write_text(out / "study.js", f"const STUDY = {json.dumps(study)};\n", rule)
+    for name in _PAGE_FILES:
         text = (resources.files(__package__) / "page" / name).read_text(encoding="utf-8")
-        write_text(out / name, text)
+        write_text(out / name, text, rule)

@@ -13,6 +13,7 @@ from vld_jax.softcast.source import Source
 from vld_jax.softcast.study.playlists import Trial
 from vld_jax.softcast.writer import grey_videos
 from vld_jax.support.errors import InputError
+from vld_jax.support.overwriting import OverwriteRule
 
 GAP = 10
 BLACK = 16
@@ -60,13 +61,15 @@ def video_name(trial: Trial) -> str:
     return f"videos/scene{trial.scene + 1:02}_{trial.left.name}_vs_{trial.right.name}.webm"
 
 
-def render(scene: Scene, trials: Iterable[Trial], seed: int, out: Path) -> None:
+def render(
+    scene: Scene, trials: Iterable[Trial], seed: int, out: Path, rule: OverwriteRule
+) -> None:
     """Writes trials of one group size and ratio. The whole picture is sent, and then cropped."""
     videos = {out / video_name(trial): (trial.left, trial.right) for trial in trials}
     points: set[Point] = {point for pair in videos.values() for point in pair}
     (gop,), crs, csnrs, alphas = (sorted(set(values)) for values in zip(*points, strict=True))
     sweep = Sweep(csnrs, crs, [gop], alphas, seed=seed)
-    with grey_videos(scene.source) as write:
+    with grey_videos(scene.source, rule) as write:
         for group in scene.source.groups(gop):
             crops = {
                 decoded.point: scene.window.cut(decoded.frames)

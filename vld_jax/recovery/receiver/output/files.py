@@ -5,7 +5,7 @@ import itertools
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from vld_jax.media.captures.files import PIPE
 from vld_jax.media.clock import CLOCK_RATE
@@ -25,8 +25,15 @@ from vld_jax.recovery.receiver.output.pictures import steady_pictures
 from vld_jax.recovery.receiver.report import Report
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import atomic_output
+from vld_jax.support.overwriting import OverwriteRule
 
 OUTPUT_SUFFIXES = (*sorted(ANNEX_B_SUFFIXES), ".mp4", ".ts", ".y4m")
+
+
+class Destination(NamedTuple):
+    path: Path
+    kind: str
+    rule: OverwriteRule
 
 
 def output_format(output: Path, asked: str | None) -> str:
@@ -39,10 +46,10 @@ def output_format(output: Path, asked: str | None) -> str:
 
 
 def write_output(
-    output: Path, kind: str, units: Iterator[Unit], flow: Flow, report: Report, timeout: float
+    destination: Destination, units: Iterator[Unit], flow: Flow, report: Report, timeout: float
 ) -> None:
     try:
-        _write(output, kind, units, flow, report, timeout)
+        _write(destination, units, flow, report, timeout)
     except NoPlayablePicture:
         raise InputError(
             "the flow has no picture with parameter sets, which this kind of file needs; see --sdp"
@@ -50,18 +57,18 @@ def write_output(
 
 
 def _write(
-    output: Path, kind: str, units: Iterator[Unit], flow: Flow, report: Report, timeout: float
+    destination: Destination, units: Iterator[Unit], flow: Flow, report: Report, timeout: float
 ) -> None:
-    codec = flow.codec
+    (output, kind, rule), codec = destination, flow.codec
     suffixes = codec.storage.suffixes
     if kind == "annexb" and output.suffix.lower() in ANNEX_B_SUFFIXES - {*suffixes}:
         report.warn(
             f"the video is {codec.title}, so players expect the name to end in {suffixes[0]}"
         )
     if kind == "mp4":
-        with atomic_output(output) as partial:
+        with atomic_output(output, rule) as partial:
             return write_mp4(partial, join_fields(units, codec.syntax), flow.period, codec)
-    with _opened(output) as file:
+    with _opened(output, rule) as file:
         if kind == "ts":
             return write_ts(file, join_fields(units, codec.syntax), flow.period, codec)
         chunks = (join_nals(unit.nals) for unit in units)
@@ -71,12 +78,12 @@ def _write(
 
 
 @contextlib.contextmanager
-def _opened(output: Path) -> Iterator[BinaryIO]:
+def _opened(output: Path, rule: OverwriteRule) -> Iterator[BinaryIO]:
     if output == PIPE:
         with open(sys.stdout.fileno(), "wb", closefd=False) as file:
             yield file
     else:
-        with atomic_output(output) as partial, partial.open("wb") as file:
+        with atomic_output(output, rule) as partial, partial.open("wb") as file:
             yield file
 
 
