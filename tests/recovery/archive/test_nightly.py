@@ -16,6 +16,7 @@ import pytest
 import vld_jax
 from tests.recovery.archive.files import damaged, slices
 from vld_jax.recovery.archive import checking, fingerprint, remembering
+from vld_jax.recovery.archive.state import result_text
 from vld_jax.recovery.archive.video.file_repair import FileRepair
 
 
@@ -227,3 +228,90 @@ def test_a_signal_gives_the_results_so_far(number, status, archive, vld, tmp_pat
         offset,
     )
     assert not (tmp_path / "out").exists()
+
+
+def cut_to(path, size):
+    state = path.stat()
+    os.truncate(path, size)
+    os.utime(path, ns=(state.st_atime_ns, state.st_mtime_ns))
+
+
+@pytest.mark.parametrize("is_checked_between", [False, True])
+def test_the_hash_of_a_file_that_was_damaged_at_first_proves_nothing(
+    is_checked_between, archive, tmp_path
+):
+    video, state = archive / "a.mp4", archive / "state.db"
+    intact = video.read_bytes()
+    rot(video, (slices(video)[0][500], 4))
+    assert statuses(archive)[0] == "damaged"
+    vld_jax.repair(video, tmp_path / "repaired.mp4", state=state)
+    (tmp_path / "repaired.mp4").replace(video)
+    if is_checked_between:
+        assert statuses(archive)[0] == "ok"
+    again = vld_jax.repair(video, tmp_path / "again.mp4", state=state)
+    assert again.status == "ok" and (tmp_path / "again.mp4").read_bytes() == intact
+    assert statuses(archive)[0] == "ok"
+    rot(video, (len(intact) - 3, 1))  # From now on the hash is the truth, also for metadata.
+    assert statuses(archive, reread_days=0)[0] == "damaged"
+
+
+@pytest.mark.parametrize("recorded", ["ok", "changed"])
+def test_nor_does_one_whose_record_hides_the_damage(recorded, archive, tmp_path):
+    """An earlier check may have missed it, or have called the repaired file changed."""
+    video, state = archive / "a.mp4", archive / "state.db"
+    intact, flip = video.read_bytes(), (slices(video)[0][500], 4)
+    result = vld_jax.check(video)[0].with_faults(
+        fingerprint.as_faults([range(len(intact))] if recorded == "changed" else [])
+    )
+    rot(video, flip)
+    statuses(archive)
+    rot(video, flip)
+    with contextlib.closing(sqlite3.connect(state)) as database, database:
+        row = result_text(result), video.stat().st_ctime_ns, os.fsencode(video)
+        change = "result = ?, changed_ns = ?, checks_version = 2"
+        database.execute(f"UPDATE files SET {change} WHERE path = ?", row)
+    assert not vld_jax.repair(video, tmp_path / "out.mp4", state=state).repairs
+    assert (tmp_path / "out.mp4").read_bytes() == intact
+    assert statuses(archive)[0] == "ok"
+
+
+@pytest.mark.parametrize("size", [2500, 0])
+def test_a_file_that_has_shrunk_under_its_time_is_damaged_and_its_hash_kept(
+    size, archive, tmp_path
+):
+    path, state = archive / "c.bin", archive / "state.db"
+    backup = shutil.copy2(path, tmp_path / "backup")
+    statuses(archive)
+    cut_to(path, size)
+    assert statuses(archive)[2] == statuses(archive)[2] == "damaged"
+    (fault,) = vld_jax.repair(path, tmp_path / "out", state=state).unrepaired
+    assert (fault.kind, fault.offset, fault.end) == ("changed", size, 5000)
+    shutil.copy2(backup, path)
+    rot(path, (9, 1))
+    assert statuses(archive, reread_days=0)[2] == "damaged"
+    rot(path, (9, 1))
+    assert statuses(archive)[2] == "unchecked"
+
+
+def test_a_file_that_was_cut_on_purpose_is_checked_anew(archive):
+    statuses(archive)
+    cut_to(archive / "c.bin", 2500)
+    os.utime(archive / "c.bin", (1e9, 1e9))
+    assert statuses(archive)[2] == "unchecked"
+
+
+@pytest.mark.parametrize("year", [1902, 1970, 2300, 2440])
+def test_a_file_of_any_date_is_checked_and_its_rot_found(year, archive, tmp_path):
+    os.utime(archive / "c.bin", ns=(0, (year - 1970) * 365 * 86_400 * 10**9))
+    assert statuses(archive)[2] == "unchecked"
+    rot(archive / "c.bin", (77, 4))
+    assert statuses(archive)[2] == "unchecked"  # It is not read again, so its time is known.
+    assert statuses(archive, reread_days=0)[2] == "damaged"
+    assert vld_jax.repair(archive / "c.bin", tmp_path / "c", state=archive / "state.db").repairs
+
+
+def test_a_report_from_a_release_is_renewed(archive, vld, tmp_path):
+    head = '<!doctype html>\n<html lang="en">\n<title>Damaged photos and videos</title>\n'
+    (tmp_path / "damage.html").write_text(head)
+    assert vld("check", archive, "--report", tmp_path / "damage.html").status == 0
+    assert "2 ok" in (tmp_path / "damage.html").read_text()

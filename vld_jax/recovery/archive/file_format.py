@@ -67,6 +67,11 @@ class Checked:
         object.__setattr__(self, "fault_count", max(self.fault_count, len(self.faults)))
 
     @property
+    def has_rotted(self) -> bool:
+        """Its bytes are not those that a state file knows."""
+        return any(fault.kind is FaultKind.CHANGED for fault in self.faults)
+
+    @property
     def command_that_helps(self) -> str | None:
         """Flipped bits need `repair`, and missing data needs `salvage`."""
         kinds = {fault.kind for fault in self.faults} - {FaultKind.NOTE, FaultKind.DECODING}

@@ -19,8 +19,8 @@ from vld_jax.recovery.archive.fingerprint import CHANGED, Fingerprint, as_faults
 
 def repair_to_match(
     path: Path, view: FileView, known: Fingerprint, search: Callable[[], Proposal]
-) -> Proposal | None:
-    """None if the file has not changed. `search` is the format's own repair, in the same view."""
+) -> Proposal:
+    """For a file that has rotted. `search` is the format's own repair, in the same view."""
 
     def changed_blocks() -> list[range]:
         return known.changed_blocks(take_fingerprint(view)[0], view.size)
@@ -30,8 +30,7 @@ def repair_to_match(
             view.flip(*flip)
         return changed_blocks()
 
-    if not (at_first := changed_blocks()):
-        return None
+    at_first = changed_blocks()
     checked, found = Checked(str(path), DAMAGED, CHANGED, as_faults(at_first), 0), {}
     unrepaired, left = [], undo_single_bits()
     if left:

@@ -9,8 +9,17 @@ from pathlib import Path
 from vld_jax.media.containers.faults import Fault, FaultKind
 from vld_jax.media.containers.view import FileView
 from vld_jax.recovery.archive.file_format import DAMAGED, Checked, Concluded, Inspection, Task
-from vld_jax.recovery.archive.fingerprint import as_faults, take_fingerprint
-from vld_jax.recovery.archive.state import CHECKS_VERSION, Record, State, key_of, result_text
+from vld_jax.recovery.archive.fingerprint import take_fingerprint
+from vld_jax.recovery.archive.rot import rot_in, vouches_for
+from vld_jax.recovery.archive.state import (
+    CHECKS_VERSION,
+    SAME_FAULTS_SINCE,
+    Record,
+    State,
+    key_of,
+    result_text,
+    storable,
+)
 
 _SECONDS_A_DAY = 86_400
 
@@ -24,19 +33,21 @@ class Memory:
     def recall(self, path: Path) -> Checked | None:
         """The last result, unless the file has to be read."""
         record, now = self.state.record_of(path), path.stat()
-        if not record or not record.describes(now) or not self.is_current(record):
+        if not record or not record.describes(now):
             return None
         age = (time.time() - record.read_at) / _SECONDS_A_DAY
-        if self.reread_days is not None and age >= self.reread_days:
+        # A reading that lies in the future was made by a wrong clock.
+        if self.reread_days is not None and not 0 <= age < self.reread_days:
             return None
-        checked = record.checked(path)
+        if not self.is_current(record, checked := record.checked(path)):
+            return None
         # A copy from a backup has the size and the time of the damaged file that it replaces.
-        return (
-            None if checked.status == DAMAGED and record.changed_ns != now.st_ctime_ns else checked
-        )
+        is_replaced = record.changed_ns != storable(now.st_ctime_ns)
+        return None if checked.status == DAMAGED and is_replaced else checked
 
-    def is_current(self, record: Record) -> bool:
-        return record.checks_version == CHECKS_VERSION and record.decoded >= self.decode
+    def is_current(self, record: Record, checked: Checked) -> bool:
+        oldest = CHECKS_VERSION if checked.has_rotted else SAME_FAULTS_SINCE
+        return oldest <= record.checks_version <= CHECKS_VERSION and record.decoded >= self.decode
 
 
 class Remembered:
@@ -54,11 +65,11 @@ class Remembered:
         self._read_at, before = time.time(), state.record_of(self._path)
         self._fingerprint, self._faults = take_fingerprint(view, lambda _: state.save_if_due())
         known = None if self._faults else self._known_result()
-        if before and before.describes(view.state) and not self._faults:
-            self._faults = as_faults(
-                before.fingerprint.changed_blocks(self._fingerprint, view.size)
-            )
-            self._fingerprint = before.fingerprint
+        self._size = view.size
+        if before and vouches_for(before, view) and not self._faults:
+            self._faults = rot_in(self._path, view, before, self._fingerprint)
+            if self._faults:
+                self._size, self._fingerprint = before.size, before.fingerprint
         self._inspection = Concluded(known) if known else self._inspect()
         yield from self._inspection.tasks()
         self._has_changed = view.has_changed()
@@ -67,11 +78,10 @@ class Remembered:
         """The name counts too, since a file of garbage is damaged only if it is named as media."""
         for record in self._memory.state.same_bytes(self._fingerprint.sha256):
             old_path, checked = Path(os.fsdecode(record.path)), record.checked(self._path)
-            has_rotted = any(fault.kind is FaultKind.CHANGED for fault in checked.faults)
-            if old_path.suffix == self._path.suffix and not has_rotted:
+            if old_path.suffix == self._path.suffix and not checked.has_rotted:
                 if not os.path.lexists(old_path):
                     self._moved_from = record
-                if self._memory.is_current(record):
+                if self._memory.is_current(record, checked):
                     return checked
         return None
 
@@ -81,9 +91,9 @@ class Remembered:
         if not is_unreadable and not self._has_changed:
             record = Record(
                 key_of(self._path),
-                now.st_size,
-                now.st_mtime_ns,
-                now.st_ctime_ns,
+                self._size,
+                storable(now.st_mtime_ns),
+                storable(now.st_ctime_ns),
                 self._read_at,
                 self._fingerprint.sha256,
                 self._fingerprint.block_sums,

@@ -22,9 +22,11 @@ from vld_jax.recovery.archive.file_format import (
     Stopped,
     write_view,
 )
+from vld_jax.recovery.archive.fingerprint import take_fingerprint
 from vld_jax.recovery.archive.folders import Excludes, files_in
 from vld_jax.recovery.archive.formats import format_of
 from vld_jax.recovery.archive.proving import repair_to_match
+from vld_jax.recovery.archive.rot import rot_in, vouches_for
 from vld_jax.recovery.archive.state import Record, State
 from vld_jax.recovery.list_decoding.judge import DEFAULT_MODEL, deferred_scorer
 from vld_jax.scoring.scorer import Scorer
@@ -96,7 +98,7 @@ def _record_of(path: Path, view: FileView, state: PathLike | None) -> Record | N
         return None
     with contextlib.closing(State(state, must_exist=True)) as opened:
         record = opened.record_of(path)
-    return record if record and record.describes(view.state) else None
+    return record if record and vouches_for(record, view) else None
 
 
 def _propose(path: Path, view: FileView, options: RepairOptions, record: Record | None) -> Proposal:
@@ -106,9 +108,15 @@ def _propose(path: Path, view: FileView, options: RepairOptions, record: Record 
         unchecked = NotInspected(path, OTHER_FORMAT).conclude()
         return Proposal(unchecked, [], [], functools.partial(write_view, view))
 
+    rot = rot_in(path, view, record, take_fingerprint(view)[0]) if record else []
+    if not record or not rot:
+        return search(options)
+    if view.size < record.size:  # No flip can bring the missing bytes back.
+        found = search(options)
+        checked, left = found.checked.with_faults(rot), rot + found.unrepaired
+        return dataclasses.replace(found, checked=checked, unrepaired=left)
     guessing = functools.partial(search, dataclasses.replace(options, guess=True))
-    proved = record and repair_to_match(path, view, record.fingerprint, guessing)
-    return proved or search(options)
+    return repair_to_match(path, view, record.fingerprint, guessing)
 
 
 def _result(proposal: Proposal, view: FileView, output: str | None) -> Repaired:

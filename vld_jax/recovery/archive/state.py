@@ -14,14 +14,16 @@ from pathlib import Path
 from typing import Any
 
 from vld_jax.media.containers.faults import Fault, FaultKind
-from vld_jax.recovery.archive.file_format import Affected, Checked, TrackCheck
+from vld_jax.recovery.archive.file_format import DAMAGED, Affected, Checked, TrackCheck
 from vld_jax.recovery.archive.fingerprint import Fingerprint
 from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike
 
 FORMAT = 1
-# Raise this when the checks find more, so that every file is read again. Its hash is kept.
-CHECKS_VERSION = 2
+# Raise both when the checks find more, so that every file is read again. Its hash is kept.
+CHECKS_VERSION = 3
+# Version 2 found the same faults, but could take a repaired file for one that had rotted.
+SAME_FAULTS_SINCE = 2
 _APPLICATION = int.from_bytes(b"vldS")
 _SAVED_EVERY = 1.0  # Seconds
 _SCHEMA = f"""
@@ -47,7 +49,7 @@ COMMIT;
 
 @dataclasses.dataclass(frozen=True)
 class Record:
-    """One row. After rot, the hash stays that of the bytes as they should be."""
+    """One row. After rot, the size and the hash stay those of the bytes as they should be."""
 
     path: bytes
     size: int
@@ -65,9 +67,19 @@ class Record:
         return Fingerprint(self.sha256, self.block_sums)
 
     def describes(self, state: os.stat_result) -> bool:
+        return self.size == state.st_size and self.has_time_of(state)
+
+    def has_time_of(self, state: os.stat_result) -> bool:
         """FAT keeps times to two seconds, so an edit just after a reading may not show in them."""
-        is_coarse = self.modified_ns % 10**9 == 0 and 0 <= self.read_at - self.modified_ns / 1e9 < 2
-        return (self.size, self.modified_ns) == (state.st_size, state.st_mtime_ns) and not is_coarse
+        modified = state.st_mtime_ns
+        is_coarse = modified % 10**9 == 0 and 0 <= self.read_at - modified / 1e9 < 2
+        return self.modified_ns == storable(modified) and not is_coarse
+
+    @property
+    def is_of_damaged_bytes(self) -> bool:
+        """Whether the hash was taken of a file that was already damaged."""
+        checked = self.checked(Path())
+        return checked.status == DAMAGED and not checked.has_rotted
 
     def checked(self, path: Path) -> Checked:
         fields = json.loads(self.result)
@@ -75,6 +87,11 @@ class Record:
             fields[name] = [Fault(**e | {"kind": FaultKind(e["kind"])}) for e in fields[name]]
         fields["tracks"] = [TrackCheck(**each) for each in fields["tracks"]]
         return Checked(**fields | {"file": str(path), "affected": Affected(**fields["affected"])})
+
+
+def storable(nanoseconds: int) -> int:
+    """SQLite's integers end in the years 1677 and 2262, so a time beyond those wraps round."""
+    return (nanoseconds + 2**63) % 2**64 - 2**63
 
 
 def result_text(checked: Checked) -> str:
