@@ -4,6 +4,7 @@ import zlib
 import av
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 from tests.sample_media import clip
@@ -77,3 +78,29 @@ def test_a_huge_image_is_refused_from_its_header(side, tmp_path):
     (tmp_path / "a.png").write_bytes(b"\x89PNG\r\n\x1a\n" + header + chunk(b"IDAT"))
     with pytest.raises(InputError, match=r"a\.png.*over the limit"):
         read(tmp_path / "a.png")
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+@pytest.mark.parametrize("order", "<>")
+def test_a_deep_tiff_in_planes_is_read_and_turned(rgb, order, compression, tmp_path):
+    planes = np.moveaxis(np.rot90(rgb).astype(np.uint16) * 257, -1, 0)
+    options = {"byteorder": order, "compression": compression, "extratags": [(274, "H", 1, 6)]}
+    tifffile.imwrite(tmp_path / "a.tif", planes, photometric="rgb", planarconfig=2, **options)
+    assert np.array_equal(read(tmp_path / "a.tif"), rgb)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_a_tiff_in_which_white_is_zero(rgb, dtype, tmp_path):
+    negative = (255 - rgb[..., 0]).astype(dtype) * (np.iinfo(dtype).max // 255)
+    tifffile.imwrite(tmp_path / "a.tif", negative, photometric="miniswhite")
+    assert np.array_equal(read(tmp_path / "a.tif"), rgb[..., [0, 0, 0]])
+
+
+@pytest.mark.parametrize(
+    ("dtype", "kind"),
+    [("i1", "8-bit signed"), ("i2", "16-bit signed"), ("i4", "32-bit signed"), ("u4", "32-bit")],
+)
+def test_a_tiff_whose_samples_have_no_fixed_range_is_refused(rgb, dtype, kind, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", (rgb[..., 0] // 2).astype(dtype))
+    with pytest.raises(InputError, match=rf"a\.tif: {kind}"):
+        read(tmp_path / "a.tif")

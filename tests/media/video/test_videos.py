@@ -93,7 +93,7 @@ def test_audio_and_a_cover_may_come_first(tmp_path):
 
         def fill(_):
             sound = av.AudioFrame.from_ndarray(np.zeros((2, 2048), np.float32), "fltp", "stereo")
-            sound.codec_context.sample_rate = 8000
+            sound.sample_rate = 8000
             container.mux([*audio.encode(sound), *cover.encode(av.VideoFrame(16, 16, "rgb24"))])
 
         return fill
@@ -176,3 +176,11 @@ def test_a_picture_is_shown_by_its_own_matrix_and_scored_by_bt601(tmp_path):
     (picture,) = read_pictures(path)
     assert np.abs(picture.shown()[0, 0] - np.array([255, 0, 0])).max() <= 1
     assert np.array_equal(picture.rgb(), red.rgb())
+
+
+def test_tags_need_not_be_utf8(tmp_path):
+    path = write_video(tmp_path / "a.mp4", clip(), "libx264", qp="0")
+    data = path.read_bytes()
+    assert b"VideoHandler" in data
+    path.write_bytes(data.replace(b"VideoHandler", b"Vid\xe9oHandler"))
+    assert list(read_pictures(path)) == clip()

@@ -45,7 +45,7 @@ def frame_to_yuv(frame: av.VideoFrame) -> YuvPicture:
     full_range = frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj")
     matrix = int(frame.colorspace) or colour.UNTAGGED  # 0 is RGB.
     if not _PLANAR.fullmatch(frame.format.name):
-        frame = frame.reformat(format="yuv444p", dst_color_range=ColorRange.MPEG)
+        frame = frame.reformat(format=_planar_format(frame), dst_color_range=ColorRange.MPEG)
         full_range = False
     planes = frame_planes(frame)
     if frame.format.name == "yuv420p" and not full_range:
@@ -64,6 +64,15 @@ def frame_to_yuv(frame: av.VideoFrame) -> YuvPicture:
         y = np.where(lost, 0, colour.limited_luma(y))
         u, v = (np.where(no_chroma, 0, colour.limited_chroma(plane - 128)) for plane in (u, v))
     return YuvPicture(colour.to_bytes(y), colour.to_bytes(u), colour.to_bytes(v), matrix)
+
+
+def _planar_format(frame: av.VideoFrame) -> str:
+    """With the frame's own chroma grid and depth where possible, so that nothing is resampled."""
+    luma, *others = frame.format.components
+    grid = "444"
+    if len(others) > 1 and others[0].width < luma.width:
+        grid = "420" if others[0].height < luma.height else "422"
+    return f"yuv{grid}p{luma.bits}le" if luma.bits in (10, 12, 16) else f"yuv{grid}p"
 
 
 def _subsample(plane: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

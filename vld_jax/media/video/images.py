@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageOps
 from PIL.PngImagePlugin import PngInfo
+from PIL.TiffImagePlugin import TiffImageFile
 
 from vld_jax.media.video.colour import to_bytes
 from vld_jax.media.video.picture import MAX_PIXELS, RgbPicture, check_size
+from vld_jax.media.video.tiff import eight_bit_tiff
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import PathLike, atomic_output
 from vld_jax.support.overwriting import DRAWING_TEXT, REFUSE, OverwriteRule
@@ -39,8 +41,9 @@ def _open(path: Path) -> Image.Image:
 def read_image(path: Path) -> RgbPicture:
     """8-bit RGB, turned as its EXIF data says. Alpha is dropped."""
     try:
-        with warnings.catch_warnings(action="ignore"), _open(path) as image:
-            check_size(*image.size, path)
+        with warnings.catch_warnings(action="ignore"), _open(path) as opened:
+            check_size(*opened.size, path)
+            image = eight_bit_tiff(opened, path) if isinstance(opened, TiffImageFile) else opened
             ImageOps.exif_transpose(image, in_place=True)
             return RgbPicture(_eight_bit_rgb(image, path))
     except InputError:
@@ -48,7 +51,9 @@ def read_image(path: Path) -> RgbPicture:
     except Image.DecompressionBombError:
         raise InputError(f"{path}: the image is over the limit of {MAX_PIXELS:,} pixels") from None
     except Image.UnidentifiedImageError:
-        raise InputError(f"{path}: not an image, or its header is damaged") from None
+        raise InputError(
+            f"{path}: not an image of a kind that we read, or its header is damaged"
+        ) from None
     except (OSError, SyntaxError, ValueError, EOFError, RuntimeError) as error:
         raise InputError(f"{path}: the image is cut off or damaged ({error})") from None
 

@@ -7,7 +7,13 @@ from pathlib import Path
 import av
 
 from vld_jax.media.video.ffmpeg_input import read_container
-from vld_jax.media.video.picture import Picture, check_size
+from vld_jax.media.video.picture import Picture, YuvPicture, check_size
+from vld_jax.media.video.raw_formats import (
+    DEFAULT_FORMAT,
+    SWAPPED_CHROMA,
+    format_in_name,
+    require_plausible,
+)
 from vld_jax.support.errors import InputError
 
 _NAMED_SIZES = {
@@ -23,22 +29,33 @@ _NAMED_SIZES = {
 
 
 def read_raw(path: Path, size: tuple[int, int] | None = None) -> Iterator[Picture]:
-    """Planar 8-bit 4:2:0, unless the name says `422`, `444`, `10bit` or the like."""
+    """Planar 8-bit 4:2:0, unless the name says `422`, `10bit`, `nv12` or the like."""
     width, height = size or _size_in_name(path)
     check_size(width, height, path)
-    pixel_format = _format_in_name(path)
-    frame_bytes = sum(
-        component.width * component.height * -(-component.bits // 8)
-        for component in av.VideoFormat(pixel_format, width, height).components
-    )
-    length = path.stat().st_size
+    named = format_in_name(path)
+    pixel_format = DEFAULT_FORMAT if named == SWAPPED_CHROMA else named
+    require_plausible(path, pixel_format, width * height)
+    frame_bytes, length = _frame_bytes(pixel_format, width, height), path.stat().st_size
     if length % frame_bytes:
         raise InputError(
             f"{path}: {length:,} bytes is not a whole number of {width}×{height} {pixel_format} "
             f"frames of {frame_bytes:,} bytes; the size is wrong or the file is cut off"
         )
     options = {"video_size": f"{width}x{height}", "pixel_format": pixel_format}
-    return read_container(path, "rawvideo", options)
+    pictures = read_container(path, "rawvideo", options)
+    return map(_with_chroma_swapped, pictures) if named == SWAPPED_CHROMA else pictures
+
+
+def _frame_bytes(pixel_format: str, width: int, height: int) -> int:
+    layout = av.VideoFormat(pixel_format, width, height)
+    if not layout.is_planar:
+        return width * height * layout.padded_bits_per_pixel // 8
+    return sum(each.width * each.height * -(-each.bits // 8) for each in layout.components)
+
+
+def _with_chroma_swapped(picture: Picture) -> Picture:
+    planes = picture.yuv()
+    return YuvPicture(planes.y, planes.v, planes.u, planes.matrix)
 
 
 def _size_in_name(path: Path) -> tuple[int, int]:
@@ -52,11 +69,3 @@ def _size_in_name(path: Path) -> tuple[int, int]:
             f"{'several' if sizes else 'none'}; pass --size WxH or name it like clip_1920x1080.yuv"
         )
     return sizes.pop()
-
-
-def _format_in_name(path: Path) -> str:
-    name = path.stem.lower()
-    chroma = re.search(r"(?:^|[_.-]|yuv|[_.-]p)(420|422|444)(?=p|[_.-]|$)", name)
-    depth = re.search(r"(?<!\d)(10|12|16)[_-]?(?:bits?|b)(?![a-z])|4[24][024]p(10|12|16)", name)
-    suffix = f"{depth[1] or depth[2]}le" if depth else ""
-    return f"yuv{chroma[1] if chroma else 420}p{suffix}"
