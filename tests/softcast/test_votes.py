@@ -112,3 +112,17 @@ def test_names_stay_text_in_the_outputs_and_the_input_is_safe(vld, tmp_path):
 def test_too_many_conditions_are_refused(vld, tmp_path):
     path = write_votes(tmp_path / "v.csv", *(f"x,a,b{i},1" for i in range(1000)))
     vld("votes", path).assert_refused(path, "1,001 conditions")
+
+
+@pytest.mark.parametrize("typed", ["ＺＦ-１", "zf-1.", "ZF–1", "zf-1\u200b", "zf-1。"])
+def test_a_label_that_is_typed_in_two_ways_is_one_label(typed, vld, tmp_path):
+    rows = "x,zf-1,b,1", "x,zf-1,b,0", f"ｘ.,{typed},b,１", f"x,{typed},zf-1,1"
+    outcome = vld("votes", write_votes(tmp_path / "a.csv", *rows), "--json")
+    (pair,) = outcome.json()["pairs"]
+    assert (pair["condition_A"], pair["votes"], pair["wins"]) == ("zf-1", 3, 2)
+    assert list(outcome.json()["outlier_score"]) == ["x"] and "is read as 'zf-1'" in outcome.err
+
+
+def test_labels_that_may_differ_on_purpose_stay_apart_and_are_named(vld, tmp_path):
+    outcome = vld("votes", write_votes(tmp_path / "a.csv", "x,snr 3,snr -3,1"), "--json")
+    assert len(outcome.json()["quality"]) == 2 and "look alike" in outcome.err

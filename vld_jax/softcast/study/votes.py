@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from vld_jax.softcast.study.spellings import label_key, usual_spellings
 from vld_jax.softcast.study.spreadsheet import read_columns
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError, naming
@@ -33,11 +34,11 @@ class Vote(NamedTuple):
 
 def read_votes(paths: Sequence[Path], encoding: str | None = None) -> list[Vote]:
     """The votes of all the files, as one study."""
-    files = _without_earlier_saves([(path, _read_file(path, encoding)) for path in paths])
+    files = _without_earlier_saves(_unify_spellings([(e, _read_file(e, encoding)) for e in paths]))
     appearances = Counter(name for own in files for name in {vote.observer for vote in own})
     if repeated := sorted(name for name, count in appearances.items() if count > 1):
         notice(f"in more than one file, and counted from each: {', '.join(repeated)}")
-    votes = _unify_spellings([vote for own in files for vote in own])
+    votes = [vote for own in files for vote in own]
     with naming(", ".join(map(str, paths))):
         _limit("conditions", len(conditions_of(votes)), MAX_CONDITIONS)
         _limit("observers", len({vote.observer for vote in votes}), MAX_OBSERVERS)
@@ -54,7 +55,7 @@ def _read_file(path: Path, encoding: str | None) -> list[Vote]:
         for number, row in read_columns(path, _REQUIRED, _OPTIONAL, encoding):
             with naming(f"line {number}"):
                 votes.append(_parse(row))
-        useful = [vote for vote in votes if vote.winner.casefold() != vote.loser.casefold()]
+        useful = [vote for vote in votes if label_key(vote.winner) != label_key(vote.loser)]
         if not useful:
             raise InputError("it holds no votes between two conditions")
     if len(useful) < len(votes):
@@ -78,34 +79,26 @@ def _parse(row: dict[str, str]) -> Vote:
         if not row[name]:
             raise InputError(f"{name} is empty, or the row is cut off")
     observer, winner, loser, choice = (row[name] for name in _REQUIRED)
-    if _FALSE.fullmatch(choice):
+    if _FALSE.fullmatch(label_key(choice)):
         winner, loser = loser, winner
-    elif not _TRUE.fullmatch(choice):
+    elif not _TRUE.fullmatch(label_key(choice)):
         raise InputError(f"is_A_selected is {choice[:40]!r}; it must be 1, 0, TRUE or FALSE")
-    expected = row["obvious_winner"].casefold()
-    as_expected = winner.casefold() == expected if expected else None
+    expected = label_key(row["obvious_winner"])
+    as_expected = label_key(winner) == expected if expected else None
     return Vote(observer, row["scene"], winner, loser, as_expected)
 
 
-def _unify_spellings(votes: Sequence[Vote]) -> list[Vote]:
-    observers = _usual_spellings(vote.observer for vote in votes)
-    scenes = _usual_spellings(vote.scene for vote in votes)
-    conditions = _usual_spellings(name for vote in votes for name in (vote.winner, vote.loser))
-    return [
-        Vote(observers[observer], scenes[scene], conditions[winner], conditions[loser], as_expected)
-        for observer, scene, winner, loser, as_expected in votes
-    ]
+def _unify_spellings(files: Sequence[tuple[Path, list[Vote]]]) -> list[tuple[Path, list[Vote]]]:
+    votes = [vote for _, own in files for vote in own]
+    observers = usual_spellings(vote.observer for vote in votes)
+    scenes = usual_spellings(vote.scene for vote in votes)
+    conditions = usual_spellings(name for vote in votes for name in (vote.winner, vote.loser))
 
+    def unified(vote: Vote) -> Vote:
+        pair = conditions[vote.winner], conditions[vote.loser]
+        return Vote(observers[vote.observer], scenes[vote.scene], *pair, vote.as_expected)
 
-def _usual_spellings(names: Iterable[str]) -> dict[str, str]:
-    """Names that differ only in letter case all become the commonest of them."""
-    usual: dict[str, str] = {}
-    spellings = {}
-    for name, _ in Counter(names).most_common():
-        spellings[name] = usual.setdefault(name.casefold(), name)
-        if spellings[name] != name:
-            notice(f"{name!r} is read as {spellings[name]!r}")
-    return spellings
+    return [(path, list(map(unified, own))) for path, own in files]
 
 
 def _limit(what: str, count: int, limit: int) -> None:
