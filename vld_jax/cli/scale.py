@@ -106,7 +106,7 @@ def _measure(args: argparse.Namespace) -> None:
         write_scaling,
     )
     from vld_jax.training.config_files import load_settings
-    from vld_jax.training.hosts import check_devices, join_job
+    from vld_jax.training.hosts import check_devices, join_job, wait_for_other_hosts
 
     counts = args.devices or [1, 2]
     join_job(args.coordinator, args.processes, args.process_id)
@@ -122,6 +122,7 @@ def _measure(args: argparse.Namespace) -> None:
     works = dict.fromkeys(args.work or ["train"])
     for work, grows in itertools.product(works, _batch_growths(args)):
         rows += measure_scaling(settings, counts, args.steps, grows, peak, work=work, **options)
+    wait_for_other_hosts()  # A host that has no device in the last row is done long before.
     if jax.process_index() != 0:
         return
     if args.out:

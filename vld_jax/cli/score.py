@@ -10,7 +10,9 @@ Example:
 """
 
 import argparse
+import atexit
 import dataclasses
+import signal
 from typing import TYPE_CHECKING
 
 from vld_jax.cli.arguments import (
@@ -98,10 +100,13 @@ def _join(args: argparse.Namespace) -> "Share":
     if args.coordinator or args.platform:
         import jax
 
-        from vld_jax.training.hosts import check_devices, join_job
+        from vld_jax.training.hosts import check_devices, join_job, wait_for_other_hosts
 
         if args.coordinator:
-            join_job(args.coordinator, args.processes, args.process_id, in_step=False)
+            join_job(args.coordinator, args.processes, args.process_id)
+            # A host waits even after an error of its own, but not when it is told to stop.
+            atexit.register(wait_for_other_hosts)
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
         check_devices(args.platform)
         if args.coordinator:
             return Share(jax.process_index(), jax.process_count())

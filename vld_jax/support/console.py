@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from typing import TextIO, TypeVar
 
 from tqdm import tqdm
 
@@ -44,7 +44,16 @@ def printable(name: str) -> str:
 
 
 def notice(message: str) -> None:
-    tqdm.write(message, file=sys.stderr)
+    """If nobody reads them any more, as when an ssh connection drops, the work goes on."""
+    try:
+        tqdm.write(message, file=sys.stderr)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def _discard(stream: TextIO) -> None:
+    """Python flushes the stream again as it exits, and would fail again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def report_error(error: Exception) -> None:
@@ -82,13 +91,18 @@ def exit_status(command: Callable[[], int | None]) -> int:
     # The hub's logger prints for itself, so the root logger would show each warning again.
     logging.getLogger("huggingface_hub").propagate = False
     try:
-        return command() or 0
+        status = command() or 0
+        sys.stdout.flush()
+        return status
     except BrokenPipeError:
-        # Python flushes standard output again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard(sys.stdout)
         return EXIT_BROKEN_PIPE
     except (InputError, OSError) as error:
         report_error(error)
+        try:
+            sys.stdout.flush()
+        except OSError:  # Its disk is the one that is full.
+            _discard(sys.stdout)
         return EXIT_BAD_INPUT
     except KeyboardInterrupt as stop:
         notice("interrupted")

@@ -8,10 +8,13 @@ from collections.abc import Iterator
 
 @contextlib.contextmanager
 def stop_requests() -> Iterator[threading.Event]:
-    """The first SIGTERM or Ctrl-C sets the event. A second Ctrl-C stops at once."""
+    """The first SIGTERM, hang-up or Ctrl-C sets the event. A second Ctrl-C stops at once."""
     requested = threading.Event()
     in_main = threading.current_thread() is threading.main_thread()
-    before = {n: signal.getsignal(n) for n in (signal.SIGTERM, signal.SIGINT) if in_main}
+    numbers = [signal.SIGTERM, signal.SIGINT]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # Under nohup, the job goes on.
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.getsignal(number) for number in numbers if in_main}
 
     def handle(number: int, frame: object) -> None:
         if requested.is_set() and number == signal.SIGINT:
