@@ -177,7 +177,9 @@ def test_only_a_hub_name_goes_to_the_hub(monkeypatch, tmp_path):
         raise ConnectionError("no route\nmore detail")
 
     monkeypatch.setattr(huggingface_hub, "hf_hub_download", offline)
-    with pytest.raises(InputError, match=r"^owner/vit.in21k: .*\(no route\); .*local file"):
+    with pytest.raises(
+        InputError, match=r"^owner/vit.in21k: .*\(no route more detail\); .*local file"
+    ):
         locate("owner/vit.in21k")
     for mistake in ("weights/vit.npz", "./weights/vit", "vit", tmp_path):
         with pytest.raises(InputError, match="not a hub name"):

@@ -30,8 +30,27 @@ def download(repository: str, file: str, revision: str | None = None) -> Path:
     try:
         return Path(huggingface_hub.hf_hub_download(repository, file, revision=revision))
     except Exception as error:  # The hub's errors and its HTTP client's share no base class.
-        cause = str(error).strip().partition("\n")[0]
-        raise HubError(f"the hub did not supply it ({cause})") from error
+        raise HubError(f"the hub did not supply it ({_reason(error, file, revision)})") from error
+
+
+def _reason(error: Exception, file: str, revision: str | None) -> str:
+    """The first line of the hub's own message gives only the HTTP status."""
+    from huggingface_hub import errors
+
+    log_in = "log in with `hf auth login`"
+    reasons = {
+        errors.GatedRepoError: f"it is gated; accept its terms on its page, and {log_in}",
+        errors.DisabledRepoError: "it has been disabled",
+        errors.RepositoryNotFoundError: f"no such repository; if it is private, {log_in}",
+        errors.RevisionNotFoundError: f"it has no revision {revision or 'main'}",
+        errors.RemoteEntryNotFoundError: f"the repository has no file {file}",
+    }
+    cause = error.__cause__ if isinstance(error, errors.LocalEntryNotFoundError) else None
+    for kind, reason in reasons.items():
+        if isinstance(cause or error, kind):
+            return reason
+    lines = filter(None, map(str.strip, str(cause or error).splitlines()))
+    return " ".join(lines)[:400]
 
 
 def fetch_model(name: str) -> Path:
