@@ -24,10 +24,10 @@ ORDERS = {
     "vld_jax.media": "clock video bitstream hevc h264 codecs containers jpeg streams "
     "pictures captures",
     "vld_jax.models": "checks shapes precision pixels noise dropout layers devices maniqa cnn fast "
-    "custom registry quality weight_files checkpoints locating loading exporting",
+    "custom registry quality weight_files checkpoints locating history loading exporting",
     "vld_jax.recovery": "list_decoding selection conceal archive receiver links",
     "vld_jax.recovery.archive": "file_format captures jpeg video jpeg_format formats folders "
-    "fingerprint state "
+    "fingerprint state rot "
     "remembering decoding compiling_ahead checking proving repairing thumbnails report "
     "salvage salvaging",
     "vld_jax.recovery.receiver": "settings capture packets report ordering pictures repair "

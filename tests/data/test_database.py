@@ -15,6 +15,7 @@ from vld_jax.data.lists import BETAS
 from vld_jax.media.video.frames import frame_to_yuv
 from vld_jax.media.video.y4m import write_y4m
 from vld_jax.support.errors import InputError
+from vld_jax.support.overwriting import RENEW
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "dataset_v1"
 
@@ -97,8 +98,8 @@ def test_a_build_is_reused_only_for_the_same_videos_and_frames(tmp_path, vld):
     assert "already built" in vld(*build).err
     vld(*build, "--runs", 2).assert_refused("runs = 1")
     vld("build", "--data-dir", tmp_path / "data").assert_refused("other videos")
-    write_y4m(tmp_path / "in" / "a.y4m", clip(1))
-    vld(*build).assert_refused("other videos", "--overwrite")
+    write_y4m(tmp_path / "in" / "a.y4m", clip(1), rule=RENEW)
+    vld(*build, "--overwrite").assert_refused("other videos", "--overwrite")
     assert vld(*build, "--overwrite").status == 0
     assert Database(tmp_path / "data").lists("train")[0].original == clip(1)[0]
 

@@ -1,5 +1,6 @@
 """A build that is killed, or that gains videos."""
 
+import dataclasses
 import hashlib
 import json
 import re
@@ -12,7 +13,8 @@ import tensorflow_datasets as tfds
 from tests.data.stored import everything
 from tests.sample_media import clip
 from vld_jax.data import shards
-from vld_jax.data.database import Database, build_database
+from vld_jax.data.database import Database, build_database, build_from_sources
+from vld_jax.data.sources import find_sources
 from vld_jax.media.video.y4m import write_y4m
 
 
@@ -68,8 +70,8 @@ def test_a_stopped_builds_shards_serve_only_the_same_recipe(build, encoded, tmp_
 def test_added_videos_cost_only_themselves(build, encoded, tmp_path, file_format):
     build("--file-format", file_format)
     before = everything(tmp_path / "data")
-    for name in ("a.y4m", "z.y4m"):
-        write_y4m(tmp_path / "in" / name, clip(7))
+    for seed, name in enumerate(("a.y4m", "z.y4m"), 7):
+        write_y4m(tmp_path / "in" / name, clip(seed))
     encoded.limit = 6
     assert build().status == 130 and everything(tmp_path / "data") == before
     encoded.limit = None
@@ -114,3 +116,36 @@ def test_tfds_finds_the_citation_and_the_terms(videos, tmp_path):
     assert "10.1109/ACCESS.2024.3501152" in info.citation and "github.com" in info.homepage
     assert "source videos" in info.redistribution_info.license and "flipped" in info.description
     assert all(feature.doc.desc for _, feature in info.features.items())
+
+
+def test_identical_copies_are_one_video(build, tmp_path):
+    for name in ("clip0 (1).y4m", "backup/clip0.y4m", "test/one.y4m", "train/one.y4m"):
+        (tmp_path / "in" / name).parent.mkdir(exist_ok=True)
+        shutil.copy(tmp_path / "in" / f"clip{int('one' in name)}.y4m", tmp_path / "in" / name)
+    assert build().err.count("it is a copy of") == 4
+    assert sorted(splits(tmp_path / "data")) == [*(f"clip{n}.y4m" for n in "0234"), "test/one.y4m"]
+
+
+def test_a_renamed_video_keeps_its_split_in_the_data_folder(build, tmp_path):
+    build()
+    for path in list((tmp_path / "in").iterdir()):
+        path.rename(path.with_name(f"new_{path.name}"))
+    build("--config=qp22")
+    expected = {f"new_{name}": split for name, split in splits(tmp_path / "data").items()}
+    assert splits(tmp_path / "data", "qp22") == expected
+
+
+def test_a_dataset_with_copies_or_a_trained_val_folder_grows_but_is_not_imitated(build, tmp_path):
+    (tmp_path / "in" / "val").mkdir()
+    (tmp_path / "in" / "clip0.y4m").rename(tmp_path / "in" / "val" / "a.y4m")
+    shutil.copy(tmp_path / "in" / "clip1.y4m", tmp_path / "in" / "z_copy.y4m")
+    sources = find_sources(tmp_path / "in")
+    (first,) = (each for each in sources if each.name == "clip1.y4m")
+    sources.append(dataclasses.replace(first, name="z_copy.y4m"))
+    as_released = [dataclasses.replace(each, split="train") for each in sources]
+    build_from_sources(as_released, tmp_path / "data", "qp37")
+    assert "already built" in (said := build().err) and said.count("--overwrite") == 2
+    for config, flags in (("qp22", []), ("qp37", ["--overwrite"])):
+        build("--config", config, *flags)
+        found = splits(tmp_path / "data", config)
+        assert found["val/a.y4m"] == "validation" and "z_copy.y4m" not in found

@@ -37,3 +37,10 @@ def test_stored_videos_never_move(names):
 def test_subfolders_are_obeyed():
     names = ["test/a", "validation/b", *(f"train/{name}" for name in NAMES[:20])]
     assert all(name.startswith(split) for name, split in choose_splits(names).items())
+
+
+@pytest.mark.parametrize("rule", ["name", "proportional"])
+@pytest.mark.parametrize("folder", ["val", "Valid", "DEV", "validation", "set/val"])
+def test_a_validation_folder_is_never_trained_on(folder, rule):
+    names = [f"{each}/{name}" for each in (folder, "Training") for name in NAMES[:20]]
+    assert [choose_splits(names, rule)[n] for n in names] == ["validation"] * 20 + ["train"] * 20

@@ -1,5 +1,6 @@
 import dataclasses
 import shutil
+import sys
 
 import huggingface_hub.constants
 import jax
@@ -8,11 +9,15 @@ import pytest
 import safetensors.numpy
 
 from tests.models.tiny import TINY, official_tensors, pixels
+from tests.readme import ROOT
 from vld_jax import InputError, load_scorer, models
+from vld_jax.data import build_database
 from vld_jax.models import registry
+from vld_jax.models.checkpoints import read_run
 from vld_jax.models.loading import load_network
 from vld_jax.models.weight_files.official import from_official
-from vld_jax.models.weight_files.saved import METADATA_KEY
+from vld_jax.models.weight_files.saved import METADATA_KEY, read_header
+from vld_jax.training import load_settings, train
 
 
 @pytest.fixture
@@ -46,7 +51,7 @@ def test_stablehlo_takes_any_batch(vld, tmp_path, name):
 def test_a_hub_folder_loads_by_path_and_by_name(vld, trained_run, hub_cache, tmp_path):
     assert vld("export", trained_run, "upload", "--format=hub").status == 0
     card = huggingface_hub.ModelCard.load(tmp_path / "upload" / "README.md")
-    assert card.data.library_name == "vld_jax" and "clip0.y4m" in card.text
+    assert card.data.library_name == "vld_jax" and '"validation": 1' in card.text
     hub_cache("upload", "someone/tiny-cnn")
     hub_cache("upload", "someone/pinned", "v1")
     expected = load_scorer(trained_run).score(pixels(2)).tolist()
@@ -55,15 +60,69 @@ def test_a_hub_folder_loads_by_path_and_by_name(vld, trained_run, hub_cache, tmp
     assert models.load("someone/tiny-cnn").settings.tile == 32
 
 
-def test_a_hub_folder_names_no_local_path_and_keeps_an_edited_card(vld, tmp_path):
-    notes = {"started_from": {"model": "/home/someone/runs/first"}}
-    models.save_model(tmp_path / "a.safetensors", registry.build_model(TINY), notes)
-    export = ["export", tmp_path / "a.safetensors", tmp_path / "upload", "--format=hub"]
-    assert vld(*export).status == 0
-    files = [path.read_bytes() for path in (tmp_path / "upload").iterdir()]
-    assert b"first" in b"".join(files) and b"someone" not in b"".join(files)
-    (tmp_path / "upload" / "README.md").write_text("mine")
-    assert "kept" in vld(*export).err and (tmp_path / "upload" / "README.md").read_text() == "mine"
+def bytes_of(path):
+    files = list(path.iterdir()) if path.is_dir() else [path]
+    return b"".join(each.read_bytes() for each in files)
+
+
+@pytest.fixture(scope="module")
+def private_run(videos, tmp_path_factory):
+    """A MANIQA that went on from a saved model, on a mixture. Every name that it met is secret."""
+    home = tmp_path_factory.mktemp("secret_home")
+    for number, video in enumerate(sorted(videos.iterdir())):
+        (home / "secret_videos").mkdir(exist_ok=True)
+        shutil.copy(video, home / "secret_videos" / f"secret{number}.y4m")
+    build_database(home / "secret_videos", home / "secret_data")
+    notes = {"imported_from": "secret.pt", "started_from": {"backbone": "secret/vit"}, "secret": 1}
+    models.save_model(home / "secret.safetensors", registry.build_model(TINY), notes)
+    changes = {"data_dir": str(home / "secret_data"), "init": str(home / "secret.safetensors")}
+    changes |= {"dataset": f"qp37,{home}/secret_data/qp37=2", "steps": 1, "batch_size": 2}
+    changes |= {"validate_every": 0, "fresh_flips": 0, "microbatch": 0, "optimizer": "optax.sgd"}
+    assert train(load_settings("maniqa_mini", changes), home / "secret_run")
+    return home / "secret_run"
+
+
+@pytest.mark.parametrize("kind", ["safetensors", "stablehlo", "hub", "pytorch"])
+def test_an_export_holds_no_name_or_path_from_this_machine(kind, private_run, vld, tmp_path):
+    assert vld("export", private_run, tmp_path / "a.safetensors", "--format", kind).status == 0
+    exported = bytes_of(tmp_path / "a.safetensors")
+    if kind == "stablehlo":
+        exported += jax.export.deserialize(bytearray(exported)).mlir_module().encode()
+    for private in (
+        "secret",
+        ".y4m",
+        str(tmp_path.parents[1]),
+        sys.prefix,
+        str(ROOT),
+        ".py\0",
+        '.py"',
+    ):
+        assert private.encode() not in exported, private
+
+
+def test_an_export_says_what_is_public_and_which_videos_it_has_seen(private_run, vld, tmp_path):
+    saved, theirs, back = (tmp_path / f"{name}.safetensors" for name in "abc")
+    vld("export", private_run, saved)
+    training = read_header(saved)["notes"]["training"]
+    assert (training["dataset"], training["init"]) == ("qp37=0.333333,qp37=0.666667", "withheld")
+    assert (training["optimizer"], training["steps"]) == ("optax.sgd", 1)
+    vld("export", saved, theirs, "--format=pytorch")
+    vld("import-maniqa", theirs, back)
+    sources = read_run(private_run)["dataset"]["sources"]
+    seen = {each["fingerprint"]: each["split"] for each in sources if each["split"] != "test"}
+    assert 0 < len(seen) < len(sources)
+    for model in (private_run, saved, back):
+        assert load_scorer(model).seen_videos == seen
+
+
+def test_a_later_export_keeps_what_was_added_to_the_card_and_renews_the_rest(vld, tmp_path):
+    export = ["export", "cnn", tmp_path, "--format=hub", "--overwrite"]
+    vld(*export)
+    expected = (card := tmp_path / "README.md").read_text() + "\nLicence: mine\n"
+    vld("export", "fast", *export[2:])
+    earlier = card.read_text().replace('"step"', '"sources": ["holiday.mp4 (test)"], "step"')
+    card.write_text(earlier + "\nLicence: mine\n")
+    assert "kept" in vld(*export).err and card.read_text() == expected
 
 
 def test_what_the_hub_lacks_or_must_not_supply(hub_cache, tmp_path):

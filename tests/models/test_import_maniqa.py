@@ -60,7 +60,8 @@ def test_a_whole_pickled_model_brings_its_own_scale(vld, tensors, out):
     kernel = safetensors.numpy.load_file(out)["stage2.tabs.1.key.kernel"]
     np.testing.assert_array_equal(kernel, tensors["tablock2.1.c_k.weight"].T)
     assert (
-        "records an SSTB scale of 0.13" in vld("import-maniqa", WHOLE_MODEL, out, "--scale=1").err
+        "records an SSTB scale of 0.13"
+        in vld("import-maniqa", WHOLE_MODEL, out, "--scale=1", "--overwrite").err
     )
 
 

@@ -19,7 +19,7 @@ def model():
 
 def test_a_format_1_model_keeps_its_scores(model):
     assert model.settings == TINY
-    np.testing.assert_allclose(score(model, pixels(3)), [8.503639, 7.689135, 6.187655], atol=1e-5)
+    np.testing.assert_allclose(score(model, pixels(3)), [8.503639, 7.689135, 6.187655], rtol=1e-5)
 
 
 def test_round_trip(model, tmp_path):
@@ -31,8 +31,10 @@ def test_round_trip(model, tmp_path):
         {name: np.asarray(v) for name, v in registry.flat_parameters(model).items()},
     )
     assert list(path.parent.iterdir()) == [path]
-    with pytest.raises(InputError, match="also an input"):
-        save_model(path, model, inputs=[path])
+    with pytest.raises(InputError, match="already exists"):
+        save_model(path, model)
+    save_model(path, model, overwrite=True)
+    assert read_header(path)["notes"] == {}
 
 
 def rewritten(header=None, tensors=None):

@@ -51,10 +51,9 @@ def test_a_chain_of_runs_and_exports_is_recorded(trained_run, go_on, vld, tmp_pa
     origin = read_run(third)["started_from"]
     assert (origin["model"], origin["step"]) == (str(saved), 1)
     assert origin["started_from"] == read_header(saved)["notes"]["started_from"]
-    assert (origin["started_from"]["model"], origin["started_from"]["step"]) == (
-        str(trained_run),
-        6,
-    )
+    assert read_run(second)["started_from"]["model"] == str(trained_run)
+    assert (origin["started_from"]["model"], origin["started_from"]["step"]) == ("withheld", 6)
+    assert origin["seen_videos"] == read_header(saved)["notes"]["seen_videos"] != {}
     assert origin["sha256"] != origin["started_from"]["sha256"]
 
 

@@ -24,6 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--videos", help="make the lists from these videos, or their test folder")
     parser.add_argument("--config", choices=("qp37", "qp22"), help="default: qp37", **several)
     parser.add_argument("--split", choices=("train", "validation", "test"), default="test")
+    parser.add_argument(
+        "--include-seen",
+        action="store_true",
+        help="keep the videos that a model trained or validated on, which flatter it",
+    )
     arguments.add_frames(parser)
     arguments.add_size(parser)
     arguments.add_resize(parser)
@@ -42,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from vld_jax.evaluation.evaluate import evaluate_models, lists_from_videos, stored_lists
     from vld_jax.evaluation.report import prepare_report, write_report
+    from vld_jax.evaluation.seen import SeenVideos
     from vld_jax.experiments.origins import experiment_of
     from vld_jax.scoring.loading import load_scorer
     from vld_jax.support.outputs import make_folder
@@ -62,12 +68,16 @@ def run(args: argparse.Namespace) -> None:
         "resize": args.resize,
         "coding": args.codec,
     }
+    seen = SeenVideos(scorers, args.include_seen)
     with (
-        lists_from_videos(args.videos, configs, args.split, args.size, **frames)
+        lists_from_videos(args.videos, configs, args.split, seen, args.size, **frames)
         if args.videos
         else contextlib.nullcontext(stored_lists(args.data_dir, configs, args.split))
     ) as lists:
-        evaluation = evaluate_models(scorers, lists, args.check, args.short)
+        evaluation = evaluate_models(
+            scorers, lists, args.check, args.short, include_seen=args.include_seen
+        )
+        evaluation.left_out |= seen.left_out
         print_evaluation(evaluation, args.json)
         if args.out:
             experiments = {model: experiment_of(model) for model in scorers}
@@ -80,5 +90,8 @@ def print_evaluation(evaluation: "Evaluation", as_json: bool) -> None:
     from vld_jax.support.outputs import format_table, to_json
 
     document = evaluation.document()
+    if left_out := evaluation.left_out:
+        models = ", ".join(dict.fromkeys(model for by in left_out.values() for model in by))
+        notice(f"videos left out, as they trained or validated {models}: {len(left_out)}")
     tables = results_table(document["results"]), check_table(document["slice_check"])
     print(to_json(document) if as_json else "\n\n".join(map(format_table, tables)).rstrip())

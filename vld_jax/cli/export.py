@@ -42,7 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    import jax
+
     from vld_jax.models.exporting.hub_folder import write_hub_folder
+    from vld_jax.models.exporting.public_notes import publishable
     from vld_jax.models.exporting.pytorch import write_state_dict
     from vld_jax.models.exporting.stablehlo import write_stablehlo
     from vld_jax.models.loading import load_with_notes, model_files
@@ -51,7 +54,8 @@ def run(args: argparse.Namespace) -> None:
 
     if args.format != "stablehlo" and (args.size or args.stride):
         raise InputError("--size and --stride go with --format stablehlo")
-    network, notes = load_with_notes(args.workdir)
+    network, own_notes = load_with_notes(args.workdir)
+    notes = publishable(own_notes)
     rule = OverwriteRule(args.overwrite, model_files(args.workdir))
     if args.format != "hub":
         prepare_output(args.out, rule)
@@ -59,10 +63,11 @@ def run(args: argparse.Namespace) -> None:
         model = QualityModel(network, args.stride)
         width, height = write_stablehlo(args.out, model, args.size, rule)
         notice(f"it takes float32 RGB from 0 to 255, of shape (batch, {height}, {width}, 3)")
+        notice(f"to run it, install flatbuffers, and jax {jax.__version__} or later")
     elif args.format == "hub":
         write_hub_folder(args.out, network, notes, rule)
     elif args.format == "pytorch":
-        write_state_dict(args.out, network, rule)
+        write_state_dict(args.out, network, notes, rule)
     else:
         save_model(args.out, network, notes, overwrite=args.overwrite)
         if not args.format and Path(args.out).suffix in _OTHER_FORMATS_SUFFIXES:

@@ -10,9 +10,11 @@ from tensorflow_datasets.core.dataset_builder import FileReaderBuilder
 from vld_jax.data import description, provenance
 from vld_jax.data.codings import CODINGS, DEFAULT_CODING
 from vld_jax.data.finished_shards import FinishedShards, link_or_copy
+from vld_jax.data.origins import origins_in
 from vld_jax.data.record_files import FILE_FORMATS
 from vld_jax.data.shards import Config, count_records, sources_by_split
 from vld_jax.data.sources import Source, check_resize, find_sources, is_sample
+from vld_jax.data.stored_splits import StoredSplits
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
 from vld_jax.support.inputs import readable_path
@@ -56,17 +58,17 @@ def default_sources(
     return find_sources(None)
 
 
-def stored_splits(data_dir: PathLike, config: str) -> dict[str, str]:
-    """The split of each video that a dataset in this folder has. That of `config` goes first."""
-    splits: dict[str, str] = {}
-    for name in sorted(CONFIGS, key=lambda name: name == config):
+def stored_splits(data_dir: PathLike, config: str, overwrite: bool = False) -> StoredSplits:
+    """The videos of every dataset in this folder, as a build of `config` must heed them."""
+    origins = {}
+    for name in CONFIGS:
         path = readable_path(joined(data_dir, *place(name), "metadata.json"))
         try:
-            sources = json.loads(path.read_text())["sources"]
-            splits |= {each["name"]: each["split"] for each in sources}
-        except (OSError, ValueError, KeyError, TypeError):
+            origins[name] = origins_in(json.loads(path.read_text()))
+        except (OSError, ValueError, AttributeError, TypeError):
             continue  # There is no such dataset, or opening it will say that it is damaged.
-    return splits
+    built = [] if overwrite else origins.pop(config, [])
+    return StoredSplits(built, [each for own in origins.values() for each in own])
 
 
 def place(config: str) -> tuple[str, ...]:
@@ -146,7 +148,7 @@ class HevcErrors(FileReaderBuilder):
         if reuses and not (self._sources or config.manual_dir):  # As `tfds.load` calls it
             self._reuse(downloads)
             return
-        self._plan(self._sources or self._found(config.manual_dir, downloads), config)
+        self._plan(self._sources or self._found(config.manual_dir, downloads, reuses), config)
         earlier = self._earlier_sources() if reuses else []
         if reuses and len(earlier) == len(self._used):
             notice(f"{self.data_dir}: already built from these videos")
@@ -158,8 +160,10 @@ class HevcErrors(FileReaderBuilder):
         super().download_and_prepare(download_config=config, **options)
         self._finished.clear()
 
-    def _found(self, manual_dir: PathLike | None, downloads: PathLike) -> list[Source]:
-        stored = stored_splits(self.data_dir_root, self._config.name)
+    def _found(
+        self, manual_dir: PathLike | None, downloads: PathLike, reuses: bool
+    ) -> list[Source]:
+        stored = stored_splits(self.data_dir_root, self._config.name, overwrite=not reuses)
         if manual_dir:
             return find_sources(manual_dir, stored_splits=stored)
         return default_sources(downloads, stored_splits=stored)

@@ -1,6 +1,7 @@
 """Building a dataset without the `tfds` command, and opening one."""
 
 import contextlib
+import dataclasses
 import io
 import json
 import os
@@ -23,6 +24,7 @@ from vld_jax.data.builder import (
     stored_splits,
 )
 from vld_jax.data.lists import CandidateList
+from vld_jax.data.origins import origins_in
 from vld_jax.data.pairs import Pair
 from vld_jax.data.record_files import ShardedRecords, open_records
 from vld_jax.data.sources import Source, find_sources
@@ -56,7 +58,8 @@ def build_database(
     downloads = joined(data_location(data_dir), "downloads")
     splitting: dict[str, Any] = {"split_rule": split_rule}
     if not split_rule:
-        splitting = {"stored_splits": stored_splits(data_location(data_dir), config)}
+        stored = stored_splits(data_location(data_dir), config, options.get("overwrite", False))
+        splitting = {"stored_splits": stored}
     if videos:
         sources = find_sources(videos, size, **splitting)
     else:
@@ -206,7 +209,13 @@ class Database:
     def lists(self, split: str) -> Records[CandidateList]:
         if self.record_kind != "lists":
             raise InputError(f"{self.location}: it holds pairs, which only the fast model can use")
-        return self._records(split, records.record_to_list)
+        origins = {each.name: each for each in origins_in(self.recipe)}
+
+        def parse(record: records.Record) -> CandidateList:
+            item = records.record_to_list(record)
+            return dataclasses.replace(item, origin=origins.get(item.video))
+
+        return self._records(split, parse)
 
     def pairs(self, split: str) -> Records[Pair]:
         if self.record_kind == "lists":

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from vld_jax.data.codings import CODINGS, DEFAULT_CODING
+from vld_jax.data.origins import Origin
 from vld_jax.data.sources import Source
 from vld_jax.media.bitstream.bits import flip_bit
 from vld_jax.media.bitstream.codec import Codec
@@ -40,6 +41,7 @@ class CandidateList:
     previous: YuvPicture | None
     intact: Candidate
     damaged: tuple[Candidate, ...]
+    origin: Origin | None = dataclasses.field(default=None, compare=False)  # If a dataset gave it
 
     @property
     def key(self) -> str:
@@ -55,6 +57,17 @@ class CandidateList:
 
     def stream(self, candidate: Candidate) -> bytes:
         return self.prefix + join_nals([candidate.slice])
+
+
+def short_list(betas: Sequence[int | None]) -> list[int]:
+    """Of a list's damaged candidates, the places of the three that are nearest to `SHORT_BETAS`."""
+    known = {place: -1 if beta is None else beta for place, beta in enumerate(betas)}
+    pairs = sorted((abs(known[at] - wanted), at, wanted) for at in known for wanted in SHORT_BETAS)
+    chosen: dict[int, int] = {}
+    for _, place, wanted in pairs:
+        if wanted not in chosen and place not in chosen.values():
+            chosen[wanted] = place
+    return sorted(chosen.values())
 
 
 def flipped_position(beta: int, nal: bytes) -> int:

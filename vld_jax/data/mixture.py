@@ -44,6 +44,14 @@ def parse_mixture(text: str) -> list[Part]:
     return parts
 
 
+def mixture_name(text: str) -> str:
+    """Its datasets and their shares, without the folders that they lie in."""
+    parts = parse_mixture(text)
+    return ",".join(
+        part.name if len(parts) == 1 else f"{part.name}={part.share:g}" for part in parts
+    )
+
+
 class MixedOrder:
     """An endless order of records. Each draw picks a dataset by its share, then a record of it."""
 

@@ -58,7 +58,11 @@ def list_to_record(item: CandidateList) -> Record:
         "original": item.original.to_bytes(),
         "previous": item.previous.to_bytes() if item.previous else b"",
         "candidates": [
-            {"beta": each.beta or -1, "slice": each.slice, "picture": each.picture.to_bytes()}
+            {
+                "beta": -1 if each.beta is None else each.beta,
+                "slice": each.slice,
+                "picture": each.picture.to_bytes(),
+            }
             for each in item.candidates
         ],
     }

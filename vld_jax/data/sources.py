@@ -1,14 +1,17 @@
 """The videos that a database is made from, and the split that each belongs to."""
 
+import collections
 import dataclasses
 import hashlib
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from vld_jax.data.origins import SAMPLE_FINGERPRINT, Origin
 from vld_jax.data.sample import PHOTOGRAPHS, sample_video
-from vld_jax.data.splits import choose_splits, folder_split
+from vld_jax.data.splits import SPLITS, choose_splits, fits_folder, folder_split
+from vld_jax.data.stored_splits import StoredSplits
 from vld_jax.media.pictures import frame_files, read_pictures, visible_entries
 from vld_jax.media.video.images import IMAGE_SUFFIXES
 from vld_jax.media.video.picture import YuvPicture, check_size
@@ -20,7 +23,6 @@ from vld_jax.support.inputs import readable_path
 from vld_jax.support.locations import PathLike
 
 MAX_WIDTH, MAX_HEIGHT, SIDE_MULTIPLE = 1920, 1024, 32
-SAMPLE_FINGERPRINT = "embedded sample"
 
 _NOT_VIDEO = re.compile(
     r"(readme|licen[cs]e|copying)(\.\w+)?|.*\.(txt|md|rst|[ct]sv|json|xml|html?|pdf|ini|db|srt|log)",
@@ -55,8 +57,12 @@ class Source:
             width = min(width, MAX_WIDTH) // SIDE_MULTIPLE * SIDE_MULTIPLE
             yield picture.yuv().crop(0, 0, height, width)
 
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.name, self.split, self.fingerprint)
+
     def describe(self) -> dict[str, str]:
-        return {"name": self.name, "split": self.split, "fingerprint": self.fingerprint}
+        return self.origin._asdict()
 
 
 def is_sample(described: Iterable[dict[str, str]]) -> bool:
@@ -68,7 +74,7 @@ def find_sources(
     size: tuple[int, int] | None = None,
     required: bool = True,
     split_rule: str = "name",
-    stored_splits: Mapping[str, str] | None = None,
+    stored_splits: StoredSplits | None = None,
 ) -> list[Source]:
     """The readable videos in a folder, or one video. None gives the embedded sample."""
     if videos is None:
@@ -101,16 +107,40 @@ def check_resize(width: int, height: int) -> None:
         )
 
 
-def named_split(source: Source) -> str | None:
-    """The split that a video's subfolder names, if any."""
-    return folder_split(source.name)
-
-
 def assign_splits(
-    sources: list[Source], rule: str = "proportional", stored: Mapping[str, str] | None = None
+    sources: list[Source], rule: str = "proportional", stored: StoredSplits | None = None
 ) -> list[Source]:
-    splits = choose_splits((source.name for source in sources), rule, stored)
+    """Identical copies are one video."""
+    stored = stored or StoredSplits()
+    sources = _without_copies(sources, {each.name for each in stored.built})
+    if misplaced := [each.name for each in stored.built if not fits_folder(each.name, each.split)]:
+        notice(f"{misplaced[0]} was built outside its subfolder's split; --overwrite moves it")
+    settled = stored.of([source.origin for source in sources])
+    splits = choose_splits((source.name for source in sources), rule, settled)
     return [dataclasses.replace(source, split=splits[source.name]) for source in sources]
+
+
+def _without_copies(sources: list[Source], built: set[str]) -> list[Source]:
+    """A copy in a test folder goes before one in a training folder, so it is never trained on."""
+
+    def preference(source: Source) -> tuple[bool, int, int]:
+        folder_rank = (None, *SPLITS).index(folder_split(source.name))
+        return source.name in built, folder_rank, -len(source.name)
+
+    copies = collections.defaultdict(list)
+    for source in sources:
+        copies[source.origin.identity].append(source)
+    kept = []
+    for source in sources:
+        first = max(copies[source.origin.identity], key=preference)
+        if source is first:
+            kept.append(source)
+        elif source.name in built:
+            notice(f"{source.name} was built beside its copy {first.name}; --overwrite drops it")
+            kept.append(source)
+        else:
+            notice(f"skipped {source.name}: it is a copy of {first.name}")
+    return kept
 
 
 def _name(path: Path, root: Path) -> str:

@@ -10,13 +10,24 @@ from vld_jax.support.errors import InputError
 SPLITS = ("train", "validation", "test")
 SPLIT_RULES = ("name", "proportional")
 
+_FOLDER_NAMES = {
+    **dict.fromkeys(("train", "training"), "train"),
+    **dict.fromkeys(("validation", "valid", "val", "dev"), "validation"),
+    **dict.fromkeys(("test", "testing"), "test"),
+}
 _TEST_SHARE, _VALIDATION_SHARE = 0.4, 0.2  # The second is a share of the training videos.
 
 
 def folder_split(name: str) -> str | None:
-    """The split that a video's subfolder names, if any."""
-    folder, slash, _ = name.lower().partition("/")
-    return folder if slash and folder in SPLITS else None
+    """The split that the outermost of a video's subfolders names, if any does."""
+    folders = name.lower().split("/")[:-1]
+    return next((_FOLDER_NAMES[each] for each in folders if each in _FOLDER_NAMES), None)
+
+
+def fits_folder(name: str, split: str) -> bool:
+    """Some of the videos in a training folder may validate."""
+    named = folder_split(name)
+    return named in (None, split) or (named, split) == ("train", "validation")
 
 
 def choose_splits(

@@ -7,10 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from vld_jax.data.database import Database, Records, build_from_sources
-from vld_jax.data.lists import CandidateList
-from vld_jax.data.sources import find_sources, named_split
-from vld_jax.evaluation.summary import LIST_BETAS, Evaluation
-from vld_jax.evaluation.trials import ask, gather_facts
+from vld_jax.data.lists import CandidateList, short_list
+from vld_jax.data.sources import Source, find_sources
+from vld_jax.data.splits import folder_split
+from vld_jax.evaluation.seen import SeenVideos
+from vld_jax.evaluation.summary import LENGTHS, Evaluation
+from vld_jax.evaluation.trials import Answer, Facts, ask, gather_facts
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.support.console import progress
 from vld_jax.support.outputs import PathLike
@@ -30,17 +32,23 @@ class Joined(Sequence[CandidateList]):
         return part[place]
 
 
-class Shortened(Sequence[CandidateList]):
-    def __init__(self, lists: Sequence[CandidateList]) -> None:
-        self._lists = lists
+class _Chosen(Sequence[CandidateList]):
+    """Those of the lists that were evaluated, as they were evaluated. It reads them on demand."""
+
+    def __init__(self, lists: Sequence[CandidateList], places: list[int], short: bool) -> None:
+        self._lists, self._places, self._short = lists, places, short
 
     def __len__(self) -> int:
-        return len(self._lists)
+        return len(self._places)
 
     def __getitem__(self, index: Any) -> Any:
-        item = self._lists[index]
-        kept = tuple(each for each in item.damaged if each.beta in LIST_BETAS["short"])
-        return dataclasses.replace(item, damaged=kept)
+        item = self._lists[self._places[index]]
+        return _shortened(item) if self._short else item
+
+
+def _shortened(item: CandidateList) -> CandidateList:
+    places = short_list([each.beta for each in item.damaged])
+    return dataclasses.replace(item, damaged=tuple(item.damaged[at] for at in places))
 
 
 def evaluate_models(
@@ -48,15 +56,25 @@ def evaluate_models(
     lists: Sequence[CandidateList],
     check: bool = True,
     short: bool = False,
+    *,
+    include_seen: bool = False,
 ) -> Evaluation:
-    """With `short`, the candidates that only full lists have are not scored."""
-    lists, lengths = (Shortened(lists), ("short",)) if short else (lists, tuple(LIST_BETAS))
-    evaluation = Evaluation(lists, [], {name: {} for name in scorers}, check, lengths)
-    for index, item in enumerate(progress(lists, "lists")):
-        evaluation.facts.append(gather_facts(item, check))
-        for name, scorer in scorers.items():
-            evaluation.answers[name][index] = ask(scorer, item)
-    return evaluation
+    """With `short`, the candidates that only full lists have are not scored.
+
+    Without `include_seen`, the videos that trained or validated any of the scorers are left out.
+    """
+    seen, places, facts = SeenVideos(scorers, include_seen), list[int](), list[Facts]()
+    answers: dict[str, dict[int, Answer]] = {name: {} for name in scorers}
+    for place, whole in enumerate(progress(lists, "lists")):
+        if seen.admits(whole.origin):
+            item = _shortened(whole) if short else whole
+            for name, scorer in scorers.items():
+                answers[name][len(facts)] = ask(scorer, item)
+            facts.append(gather_facts(item, check))
+            places.append(place)
+    seen.require_some(len(places))
+    lengths = ("short",) if short else LENGTHS
+    return Evaluation(_Chosen(lists, places, short), facts, answers, check, lengths, seen.left_out)
 
 
 def stored_lists(data_dir: PathLike | None, configs: Sequence[str], split: str) -> Joined:
@@ -68,15 +86,23 @@ def lists_from_videos(
     videos: PathLike,
     configs: Sequence[str],
     split: str,
+    seen: SeenVideos,
     size: tuple[int, int] | None = None,
     **options: Any,
 ) -> Iterator[Joined]:
-    """Built in a temporary folder, from every video unless subfolders name the splits."""
-    sources = find_sources(videos, size)
-    if not any(map(named_split, sources)):
-        sources = [dataclasses.replace(source, split=split) for source in sources]
-    wanted = [source for source in sources if source.split == split]
+    """Built in a temporary folder, from those of the split's videos that `seen` admits."""
+    sources = _in_split(find_sources(videos, size), split)
+    wanted = [source for source in sources if seen.admits(source.origin)]
+    seen.require_some(len(wanted))
     with tempfile.TemporaryDirectory(prefix="vld-") as folder:
         yield Joined(
             [build_from_sources(wanted, folder, c, **options).lists(split) for c in configs]
         )
+
+
+def _in_split(sources: list[Source], split: str) -> list[Source]:
+    """Those in the split's subfolder if there is one, or else those in no split's subfolder."""
+    for named in (split, None):
+        if found := [source for source in sources if folder_split(source.name) == named]:
+            return [dataclasses.replace(source, split=split) for source in found]
+    return [source for source in sources if source.split == split]  # A share of train/ validates.

@@ -1,7 +1,6 @@
 """Whether a choice is right, how far scores agree with labels, and how sure an accuracy is."""
 
 import collections
-import math
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -26,42 +25,38 @@ def agreement(scores: ArrayLike, labels: ArrayLike) -> dict[str, float]:
     }
 
 
-def wilson_interval(share: float, count: float) -> tuple[float, float]:
-    """95%"""
-    z = 1.959964
-    centre = (share + z * z / (2 * count)) / (1 + z * z / count)
-    half = z * math.sqrt(share * (1 - share) / count + (z / count) ** 2 / 4) / (1 + z * z / count)
-    return max(0.0, centre - half), min(1.0, centre + half)
-
-
 def accuracy_interval(right: Sequence[float], videos: Sequence[Hashable]) -> tuple[float, float]:
-    """Wilson's interval at the effective count: lists from one video are not independent.
-
-    The count comes from the variance between videos, and lies between the numbers of videos and of
-    lists. With no variance to measure, such as at 100%, it is the number of videos.
-    """
-    share, (groups, variance) = float(np.mean(right)), _variance_of_mean(right, videos)
-    count = groups
-    if groups > 1 and 0 < share < 1:
-        count = np.clip(share * (1 - share) / max(variance, 1e-12), groups, len(right))
-    return wilson_interval(share, count)
+    """95%, for the share of lists that a model gets right."""
+    return _interval_of_mean(right, videos, worst=0.0, best=1.0)
 
 
 def difference_interval(gains: Sequence[float], videos: Sequence[Hashable]) -> tuple[float, float]:
-    """95%, for the mean of one model's results less another's on the same lists.
+    """95%, for the mean of one model's results less another's on the same lists."""
+    return _interval_of_mean(gains, videos, worst=-1.0, best=1.0)
 
-    It is Student's interval from the variance between videos, and never narrower than one list.
+
+def _interval_of_mean(
+    values: Sequence[float], videos: Sequence[Hashable], worst: float, best: float
+) -> tuple[float, float]:
+    """Student's interval over videos, since the lists of one video are not independent.
+
+    A few videos may all agree by chance, and then show no variance. So the lower limit is found
+    with one more video whose lists are all `worst`, and the upper with one whose lists are all
+    `best`. Clopper and Pearson's exact interval does the same with single trials.
     """
-    mean, (groups, variance) = float(np.mean(gains)), _variance_of_mean(gains, videos)
-    half = scipy.stats.t.ppf(0.975, groups - 1) * math.sqrt(variance) if groups > 1 else 2.0
-    half = max(half, 1 / len(gains))
-    return max(-1.0, mean - half), min(1.0, mean + half)
-
-
-def _variance_of_mean(values: Sequence[float], videos: Sequence[Hashable]) -> tuple[int, float]:
-    """The number of videos, and the variance if each is one independent draw."""
-    mean, residuals = float(np.mean(values)), collections.defaultdict[Hashable, float](float)
+    by_video = collections.defaultdict[Hashable, list[float]](list)
     for value, video in zip(values, videos, strict=True):
-        residuals[video] += value - mean
-    groups, squares = len(residuals), sum(r * r for r in residuals.values())
-    return groups, groups / max(groups - 1, 1) * squares / len(values) ** 2
+        by_video[video].append(value)
+    largest = max(map(len, by_video.values()))
+    low, _ = _students_interval([*by_video.values(), [worst] * largest])
+    _, high = _students_interval([*by_video.values(), [best] * largest])
+    return max(worst, low), min(best, high)
+
+
+def _students_interval(videos: Sequence[Sequence[float]]) -> tuple[float, float]:
+    """For the mean over all lists, so a video weighs as much as it has lists."""
+    totals, sizes = np.array([(sum(own), len(own)) for own in videos]).T
+    mean = totals.sum() / sizes.sum()
+    error = scipy.stats.sem((totals - mean * sizes) / sizes.mean())
+    low, high = mean + error * np.array(scipy.stats.t.interval(0.95, len(videos) - 1))
+    return float(low), float(high)

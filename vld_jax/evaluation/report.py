@@ -57,6 +57,7 @@ def write_report(
         "report.html",
         count=len(evaluation.facts),
         videos=len({facts.video for facts in evaluation.facts}),
+        left_out=evaluation.left_out,
         sections=[*_tables(document, experiments), *_plots(evaluation, document), *extra_sections],
         mistaken=list(mistaken_lists(evaluation)),
     )
@@ -110,10 +111,11 @@ def _choices(evaluation: Evaluation) -> list[Row]:
         asked = ((evaluation.facts[index], answer) for index, answer in answers.items())
         for (facts, answer), (lists, check) in itertools.product(asked, evaluation.protocols()):
             index = choice(facts, answer, lists, check)
+            beta = facts.betas[index]
             rows.append(
                 {"model": model}
                 | {name: getattr(facts, name) for name in ("video", "start", "kind", "qp")}
                 | {"lists": lists, "check": check, "right": facts.is_intact[index]}
-                | {"beta": (facts.betas[index] or 0) / 100 or None, "psnr": facts.psnr[index]}
+                | {"beta": None if beta is None else beta / 100, "psnr": facts.psnr[index]}
             )
     return rows

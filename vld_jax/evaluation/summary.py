@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import functools
 import itertools
 import statistics
 from collections.abc import Iterator, Sequence
@@ -9,21 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from vld_jax.data.lists import BETAS, KINDS, SHORT_BETAS, CandidateList
+from vld_jax.data.lists import KINDS, CandidateList, short_list
 from vld_jax.evaluation.measures import accuracy_interval, chosen_index, difference_interval
 from vld_jax.evaluation.trials import Answer, Facts
 
 Row = dict[str, Any]
 
 FLOOR, CEILING = "random", "full-reference"
-LIST_BETAS = {"full": BETAS, "short": SHORT_BETAS}
+LENGTHS = ("full", "short")
 _PAPER_PIXELS = 1920 * 1024
-_MOST_COMPARED = 6
 
 
 def members(facts: Facts, lists: str, check: bool) -> list[int]:
     """The candidates that a scorer chooses among."""
-    present = [i for i, beta in enumerate(facts.betas) if beta in (None, *LIST_BETAS[lists])]
+    present = list(range(len(facts.betas)))
+    if lists == "short":
+        present = [0, *(1 + place for place in short_list(facts.betas[1:]))]
     return [i for i in present if not (check and facts.rejections[i])] or present
 
 
@@ -41,7 +43,9 @@ class Evaluation:
     facts: list[Facts]
     answers: dict[str, dict[int, Answer]]
     checked: bool = True
-    lengths: Sequence[str] = tuple(LIST_BETAS)  # The first is the headline.
+    lengths: Sequence[str] = LENGTHS  # The first is the headline.
+    # The videos that were not evaluated, each with the models that have seen it
+    left_out: dict[str, list[str]] = dataclasses.field(default_factory=dict)
 
     def protocols(self) -> list[tuple[str, bool]]:
         return list(itertools.product(self.lengths, (False, True) if self.checked else (False,)))
@@ -49,7 +53,8 @@ class Evaluation:
     def groups(self, answers: dict[int, Answer] | None = None) -> Iterator[tuple[Row, list[int]]]:
         """The lists of each QP and kind, or those that were answered."""
         among = answers or range(len(self.facts))
-        for qp, kind in itertools.product(sorted({f.qp for f in self.facts})[::-1], KINDS):
+        kinds = dict.fromkeys([*KINDS, *(f.kind for f in self.facts)])
+        for qp, kind in itertools.product(sorted({f.qp for f in self.facts})[::-1], kinds):
             if indices := [
                 i for i in among if (self.facts[i].qp, self.facts[i].kind) == (qp, kind)
             ]:
@@ -72,13 +77,13 @@ class Evaluation:
         return rows
 
     def differences(self) -> list[Row]:
-        """For each pair of a few models, how much more often the later one is right."""
+        """For each pair of models, how much more often the later one is right."""
         rows = []
-        few = self.answers if len(self.answers) <= _MOST_COMPARED else {}
-        for (against, theirs), (model, ours) in itertools.combinations(few.items(), 2):
+        right = functools.cache(self._right)
+        for (against, theirs), (model, ours) in itertools.combinations(self.answers.items(), 2):
             shared = {index: answer for index, answer in ours.items() if index in theirs}
             for (group, at), lists in itertools.product(self.groups(shared), self.lengths):
-                gains = [self._right(i, ours, lists) - self._right(i, theirs, lists) for i in at]
+                gains = [right(i, model, lists) - right(i, against, lists) for i in at]
                 low, high = difference_interval(gains, [self.facts[i].video for i in at])
                 names = {"model": model, "against": against, **group, "lists": lists}
                 rows.append(
@@ -86,9 +91,9 @@ class Evaluation:
                 )
         return rows
 
-    def _right(self, index: int, answers: dict[int, Answer], lists: str) -> int:
+    def _right(self, index: int, model: str, lists: str) -> int:
         facts = self.facts[index]
-        return int(facts.is_intact[choice(facts, answers[index], lists, False)])
+        return int(facts.is_intact[choice(facts, self.answers[model][index], lists, False)])
 
     def by_beta(self) -> list[Row]:
         """How often the intact picture outscores a different picture with that β."""
@@ -98,7 +103,7 @@ class Evaluation:
             wins = collections.defaultdict(list)
             for facts, scores in ((self.facts[i], answers[i].scores) for i in at):
                 for beta, same, score in zip(facts.betas, facts.is_intact, scores, strict=True):
-                    if beta and not same:
+                    if beta is not None and not same:
                         wins[beta].append(scores[0] > score)
             rows += [
                 {"model": model, **group, "beta": beta / 100, "count": len(won)}
@@ -144,6 +149,7 @@ class Evaluation:
             "slice_check": self.slice_check(),
             "by_beta": self.by_beta(),
             "cpu_seconds": self.cost(),
+            "left_out": [{"video": name, "seen_by": by} for name, by in self.left_out.items()],
         }
 
 

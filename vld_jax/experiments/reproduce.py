@@ -63,10 +63,10 @@ class Reproduction:
         sources = find_sources(
             videos or None, stored_splits=stored_splits(self.out / "data", "qp37")
         )
-        tests = [source for source in sources if source.split == "test"]
+        self._tests = [source for source in sources if source.split == "test"]
         databases = [
             build_from_sources(group, self.out / "data", config, runs=runs, resize=resize)
-            for config, group in (("qp37", sources), ("qp22", tests))
+            for config, group in (("qp37", sources), ("qp22", self._tests))
         ]
         self.lists = Joined([database.lists("test") for database in databases])
         self.lists_at_37 = Joined([databases[0].lists("test")])
@@ -84,6 +84,10 @@ class Reproduction:
                 self.not_run[name] = "give --pretrained a model from vld import-maniqa"
                 continue
             try:
+                if seen := self._seen_test_videos(name):
+                    self.not_run[name] = f"it has learnt from {len(seen)} of the test videos"
+                    notice(f"not run: {self.not_run[name]}, such as {seen[0]}")
+                    continue
                 stored = self._cached(
                     name, self._identity(name), functools.partial(self._ask, name)
                 )
@@ -105,6 +109,10 @@ class Reproduction:
         if name == PRETRAINED and self.pretrained:
             return self.pretrained
         return self.out / "runs" / name if name in self.settings else name
+
+    def _seen_test_videos(self, name: str) -> list[str]:
+        seen = load_scorer(self._model(name)).seen_videos
+        return [each.name for each in self._tests if each.origin.identity in seen]
 
     def _identity(self, name: str) -> Any:
         """What must be unchanged for a model's stored answers to hold."""

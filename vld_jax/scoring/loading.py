@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 
+from vld_jax.data.origins import earliest_splits
 from vld_jax.media.video.picture import Picture
 from vld_jax.models.locating import BUILT_IN, FAST_WEIGHTS, SHIPPED
 from vld_jax.scoring.scorer import Scorer
@@ -32,10 +33,14 @@ def load_scorer(
 
         return load_classical(str(model))
     from vld_jax.models import registry
-    from vld_jax.models.loading import load_network
+    from vld_jax.models.history import seen_videos
+    from vld_jax.models.loading import load_with_notes
 
-    files = [model, *_COMPANIONS.get(str(model), ())]
-    networks = [registry.computing_in(load_network(each), dtype) for each in files]
-    return imported(registry.entry_of(networks[0].settings).scorer, "scorer")(
-        *networks, stride=stride
+    loaded = [load_with_notes(each) for each in (model, *_COMPANIONS.get(str(model), ()))]
+    networks = [registry.computing_in(network, dtype) for network, _ in loaded]
+    make_scorer = imported(registry.entry_of(networks[0].settings).scorer, "scorer")
+    scorer = make_scorer(*networks, stride=stride)
+    scorer.seen_videos = earliest_splits(
+        use for _, notes in loaded for use in seen_videos(notes).items()
     )
+    return scorer

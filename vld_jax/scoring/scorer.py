@@ -1,7 +1,7 @@
 """The interface that every quality model has."""
 
 import abc
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ class Scorer(abc.ABC):
 
     most_survivors = 16  # That are worth decoding for `score_survivors`
     uses_previous = True  # If not, pictures with different previous ones can share a batch.
+    seen_videos: Mapping[str, str] = {}  # By fingerprint, whether each trained or validated it
 
     def score(
         self,

@@ -10,10 +10,11 @@ from flax import nnx
 
 from vld_jax.models import registry
 from vld_jax.models.checkpoints import load_run, locate, read_run
+from vld_jax.models.history import seen_videos
 from vld_jax.models.locating import BUILT_IN, SHIPPED, saved_model_file
 from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.models.maniqa.settings import ManiqaSettings
-from vld_jax.models.weight_files.saved import load_model, read_header
+from vld_jax.models.weight_files.saved import SEEN_VIDEOS, load_model, read_header
 from vld_jax.support.errors import InputError, naming
 from vld_jax.support.import_paths import imported
 from vld_jax.training.settings import TrainSettings
@@ -90,6 +91,7 @@ def from_earlier(name: str, settings: registry.Settings, seed: int) -> Start:
         earlier, step = load_run(name)
         notes = _run_of(name) | {"step": step}
     parameters = registry.flat_parameters(earlier)
-    origin = {"model": name, "sha256": registry.weights_digest(parameters)}
+    origin: dict[str, Any] = {"model": name, "sha256": registry.weights_digest(parameters)}
     origin |= {key: notes[key] for key in ("step", "imported_from", "started_from") if key in notes}
+    origin[SEEN_VIDEOS] = seen_videos(notes)
     return Start(registry.model_from_parameters(settings, parameters), origin)

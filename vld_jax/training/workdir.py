@@ -10,7 +10,7 @@ from typing import Any
 
 import jax
 
-from vld_jax.data.mixture import parse_mixture
+from vld_jax.data.mixture import mixture_name
 from vld_jax.models import registry
 from vld_jax.models.checkpoints import FORMAT_VERSION, KINDS, RUN_FILE, Checkpoints, read_run
 from vld_jax.support.console import notice
@@ -125,6 +125,4 @@ def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
     model = registry.settings_to_dict(registry.settings_from(settings["model"]))
     values = flatten(json.loads(json.dumps(SETTING_DEFAULTS | settings | {"model": model})))
     # A dataset may have moved to another folder.
-    parts = parse_mixture(values["dataset"])
-    shown = [part.name if len(parts) == 1 else f"{part.name}={part.share:g}" for part in parts]
-    return values | {"dataset": ",".join(shown)}
+    return values | {"dataset": mixture_name(values["dataset"])}

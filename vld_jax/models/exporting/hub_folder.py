@@ -1,13 +1,13 @@
 """A folder that is ready for the model hub: the saved model, its settings and its card."""
 
-import json
+import collections
+import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from vld_jax.models import registry
 from vld_jax.models.weight_files.hub import MODEL_FILE
-from vld_jax.models.weight_files.saved import save_model
+from vld_jax.models.weight_files.saved import SEEN_VIDEOS, save_model
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import (
@@ -15,12 +15,19 @@ from vld_jax.support.outputs import (
     make_folder,
     prepare_outputs,
     to_json,
+    write_bytes,
     write_json,
-    write_text,
 )
 from vld_jax.support.overwriting import REFUSE, OverwriteRule
 
 _CARD_FILE, _SETTINGS_FILE = "README.md", "config.json"
+_GENERATED_PARTS = (
+    *(
+        rb"^\| %s \|.*\|" % row
+        for row in (b"Architecture", b"Parameters", b"SHA-256 of the weights")
+    ),
+    *(rb"^## %s\s*\n(    .*\n)+" % heading for heading in (b"Settings", b"Training")),
+)
 _CARD = """\
 ---
 library_name: vld_jax
@@ -77,30 +84,29 @@ def write_hub_folder(
     notes: Mapping[str, Any],
     rule: OverwriteRule = REFUSE,
 ) -> None:
-    """A card that is already there stays, as people edit it."""
+    """People edit the card, so one that is already there changes only in what we wrote into it."""
     folder = make_folder(folder)
     if (folder / "run.json").exists():
         raise InputError(f"{folder}: this is a training run's folder; choose another output")
-    prepare_outputs(folder, [MODEL_FILE, _SETTINGS_FILE], rule)
-    notes = _without_local_paths(notes)
+    prepare_outputs(folder, [MODEL_FILE, _SETTINGS_FILE, _CARD_FILE], rule)
     save_model(folder / MODEL_FILE, model, notes, overwrite=rule.overwrite)
     write_json(folder / _SETTINGS_FILE, registry.settings_to_dict(model.settings), rule)
+    card = _card(model, notes)
     if (folder / _CARD_FILE).exists():
-        notice(f"{folder / _CARD_FILE} is kept as it was; delete it to get a new card")
-    else:
-        write_text(folder / _CARD_FILE, _card(model, notes))
+        card = _refreshed((folder / _CARD_FILE).read_bytes(), card)
+        notice(f"{folder / _CARD_FILE}: your own text is kept; delete it to get a new card")
+    write_bytes(folder / _CARD_FILE, card, rule)
 
 
-def _without_local_paths(value: Any) -> Any:
-    """A published file should not show where things lay on its maker's machine."""
-    if isinstance(value, Mapping):
-        return {key: _without_local_paths(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_without_local_paths(each) for each in value]
-    return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else value
+def _refreshed(edited: bytes, new: bytes) -> bytes:
+    for pattern in _GENERATED_PARTS:
+        old_part, new_part = (re.search(pattern, each, re.MULTILINE) for each in (edited, new))
+        if old_part and new_part:
+            edited = edited.replace(old_part[0], new_part[0])
+    return edited
 
 
-def _card(model: registry.Model, notes: Mapping[str, Any]) -> str:
+def _card(model: registry.Model, notes: Mapping[str, Any]) -> bytes:
     parameters = registry.flat_parameters(model)
     return _CARD.format(
         architecture=registry.architecture_name(model.settings),
@@ -108,16 +114,14 @@ def _card(model: registry.Model, notes: Mapping[str, Any]) -> str:
         digest=registry.weights_digest(parameters),
         settings=_code_block(registry.settings_to_dict(model.settings)),
         training=_training(notes),
-    )
+    ).encode()
 
 
 def _training(notes: Mapping[str, Any]) -> str:
     if not notes:
-        return "The model's file does not say how it was trained."
-    summary = json.loads(to_json(notes))
-    if isinstance(dataset := summary.get("dataset"), dict) and "sources" in dataset:
-        dataset["sources"] = [f"{each['name']} ({each['split']})" for each in dataset["sources"]]
-    return _code_block(summary)
+        return "    The model's file does not say how it was trained."
+    counts = collections.Counter(notes.get(SEEN_VIDEOS, {}).values())
+    return _code_block({**notes, SEEN_VIDEOS: counts} if counts else notes)
 
 
 def _code_block(document: Any) -> str:

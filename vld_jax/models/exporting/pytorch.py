@@ -1,5 +1,8 @@
 """MANIQA's weights under the names, and in the shapes, of the official PyTorch model."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import safetensors.numpy
 
@@ -7,13 +10,16 @@ from vld_jax.models import registry
 from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.models.weight_files.layouts import OFFICIAL_MANIQA
 from vld_jax.models.weight_files.official import SETTINGS_KEY
+from vld_jax.models.weight_files.saved import SEEN_VIDEOS
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import PathLike, to_json, write_bytes
 from vld_jax.support.overwriting import REFUSE, OverwriteRule
 
 
-def write_state_dict(path: PathLike, model: registry.Model, rule: OverwriteRule = REFUSE) -> None:
+def write_state_dict(
+    path: PathLike, model: registry.Model, notes: Mapping[str, Any], rule: OverwriteRule = REFUSE
+) -> None:
     """A safetensors file. Its metadata holds the settings, which a state dict cannot."""
     if not isinstance(model, Maniqa):
         name = registry.architecture_name(model.settings)
@@ -23,6 +29,8 @@ def write_state_dict(path: PathLike, model: registry.Model, rule: OverwriteRule 
     parameters = {name: np.asarray(each) for name, each in registry.flat_parameters(model).items()}
     tensors = OFFICIAL_MANIQA.export(parameters, model.settings.heads)
     metadata = {SETTINGS_KEY: to_json(registry.settings_to_dict(model.settings))}
+    if SEEN_VIDEOS in notes:
+        metadata[SEEN_VIDEOS] = to_json(notes[SEEN_VIDEOS])
     write_bytes(path, safetensors.numpy.save(tensors, metadata), rule)
     if model.settings.stem_width:
         notice(f"{path}: this model has a stem, which the official code lacks and would need")

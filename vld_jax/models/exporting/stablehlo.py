@@ -1,5 +1,8 @@
 """A model as one serialised `jax.export` function, which holds its weights."""
 
+import contextlib
+from collections.abc import Iterator
+
 import jax
 import jax.numpy as jnp
 
@@ -10,6 +13,7 @@ from vld_jax.support.overwriting import REFUSE, OverwriteRule
 
 PLATFORMS = ("cpu", "cuda", "rocm", "tpu")
 _SIDE_WITHOUT_TILES = 256
+_FRAMES_IN_LOCATIONS = "jax_traceback_in_locations_limit"
 
 
 def write_stablehlo(
@@ -27,6 +31,18 @@ def write_stablehlo(
         return model(pictures)
 
     export = jax.export.export(jax.jit(score), platforms=PLATFORMS)
-    exported = export(jax.ShapeDtypeStruct(shape, jnp.float32))
+    with _without_source_locations():
+        exported = export(jax.ShapeDtypeStruct(shape, jnp.float32))
     write_bytes(path, bytes(exported.serialize()), rule)
     return width, height
+
+
+@contextlib.contextmanager
+def _without_source_locations() -> Iterator[None]:
+    """JAX marks each operation with the absolute paths of the code that made it."""
+    before = getattr(jax.config, _FRAMES_IN_LOCATIONS)
+    jax.config.update(_FRAMES_IN_LOCATIONS, 0)
+    try:
+        yield
+    finally:
+        jax.config.update(_FRAMES_IN_LOCATIONS, before)

@@ -11,7 +11,7 @@ from vld_jax.models import registry
 from vld_jax.models.maniqa.settings import ManiqaSettings
 from vld_jax.models.weight_files.hub import COLLECTION, from_collection
 from vld_jax.models.weight_files.layouts import OFFICIAL_MANIQA
-from vld_jax.models.weight_files.saved import save_model
+from vld_jax.models.weight_files.saved import SEEN_VIDEOS, save_model
 from vld_jax.models.weight_files.tensors import (
     first_bytes,
     is_safetensors,
@@ -48,7 +48,8 @@ def import_maniqa(
         path = from_collection(name, "download it yourself, and give the file")
         scale = PUBLISHED_SCALES[name] if scale is None else scale
     tensors, numbers = _read_checkpoint(path)
-    recorded = _recorded_settings(path)
+    metadata = _metadata(path)
+    recorded = _recorded_settings(path, metadata)
     stored = recorded.scale if recorded else numbers.get("swintransformer1.scale")
     known = stored if scale is None else scale
     settings = recorded or OFFICIAL_SETTINGS
@@ -57,6 +58,8 @@ def import_maniqa(
     with naming(path):
         model = from_official(tensors, settings)
     notes = {"imported_from": path.name, "scale_assumed": known is None}
+    if seen := metadata.get(SEEN_VIDEOS):
+        notes[SEEN_VIDEOS] = json.loads(seen)
     save_model(output, model, notes, overwrite=overwrite)
     if known is None:
         notice(
@@ -74,12 +77,15 @@ def from_official(tensors: Mapping[str, np.ndarray], settings: ManiqaSettings) -
     return model
 
 
-def _recorded_settings(path: Path) -> ManiqaSettings | None:
+def _metadata(path: Path) -> dict[str, str]:
     if not is_safetensors(first_bytes(path)):
-        return None
+        return {}
     with open_safetensors(path) as file:
-        text = (file.metadata() or {}).get(SETTINGS_KEY)
-    if text is None:
+        return file.metadata() or {}
+
+
+def _recorded_settings(path: Path, metadata: Mapping[str, str]) -> ManiqaSettings | None:
+    if (text := metadata.get(SETTINGS_KEY)) is None:
         return None
     try:
         settings = registry.settings_from(json.loads(text) | {"name": "maniqa"})

@@ -22,6 +22,7 @@ from vld_jax.support.overwriting import OverwriteRule
 
 FORMAT_VERSION = 1
 METADATA_KEY = "vld_jax"  # One entry: safetensors would write several in a random order.
+SEEN_VIDEOS = "seen_videos"  # In the notes: the split of each, by its fingerprint
 
 _FOREIGN = (
     "not a model saved by vld_jax; "
