@@ -1,12 +1,14 @@
 # Each target does its own set-up. It needs Python 3.11 or later.
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.14
 VENV ?= .venv
 BIN := $(VENV)/bin
 EXTRAS := $(VENV)-extras
+UNPINNED := $(abspath $(VENV))-wheel
 PIP := -m pip install --quiet --disable-pip-version-check -c constraints.txt
 INSTALL := $(BIN)/python $(PIP)
 
-.PHONY: demo test test-outside lint install
+.PHONY: demo test test-outside test-wheel lint install
 
 demo: install
 	$(BIN)/vld demo
@@ -19,6 +21,17 @@ test: lint
 test-outside: $(VENV)/.dev $(EXTRAS)/.tpu
 	$(BIN)/python -m pytest -m browser
 	$(EXTRAS)/bin/python -m tests.isolated
+
+# As a new user gets it: the wheel, on the newest Python, with whatever versions pip chooses.
+# The tests run from a copy that has no source beside it.
+test-wheel:
+	$(NEWEST_PYTHON) -m venv --clear "$(UNPINNED)"
+	"$(UNPINNED)/bin/pip" wheel --quiet --no-deps --wheel-dir "$(UNPINNED)" .
+	"$(UNPINNED)/bin/pip" install --quiet "$$(ls "$(UNPINNED)"/*.whl)[tfds]" hypothesis pytest
+	away=$$(mktemp -d) && trap 'rm -rf "$$away"' EXIT && \
+	  cp -r README.md Makefile pyproject.toml constraints.txt configs datasets tests "$$away" && \
+	  cd "$$away" && \
+	  "$(UNPINNED)/bin/python" -m tests.isolated tests/test_readme.py tests/isolated/test_tfds.py tests/cli
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

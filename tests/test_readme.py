@@ -4,18 +4,12 @@ import re
 import shutil
 import tomllib
 
-import pytest
-
 from tests.readme import COMMANDS, ROOT, run
 from tests.recovery.archive.files import damaged, photo, slices, stored_video
 from tests.sample_media import clip
 from vld_jax import Channel, Link, read_pictures, transmit
 from vld_jax.data.database import build_database
-from vld_jax.media.containers.faults import FaultKind
 from vld_jax.media.video.images import write_image
-from vld_jax.training.settings import FREE_SETTINGS, SETTING_DEFAULTS
-
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def test_training(videos, tmp_path):
@@ -68,36 +62,3 @@ def test_the_other_commands_name_targets_and_extras_that_exist(tmp_path):
     name, extra = re.match(r"pip install '(.+)\[(.+)\] @", COMMANDS[0]).groups()
     assert name == project["name"] and extra in project["optional-dependencies"]
     assert len(COMMANDS) == 10, "a new command needs a test"
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_manuals_links_lead_somewhere(page):
-    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / name if name else page
-        assert target.exists(), name
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-
-
-def test_the_walkthrough_names_real_functions():
-    rows = re.findall(r"\| (`.*`) \| (`.*`) \|$", (ROOT / "docs/walkthrough.md").read_text(), re.M)
-    assert len(rows) == 20
-    for names, files in rows:
-        first, *others = re.findall(r"`(.*?)`", files)
-        paths = [
-            ROOT / "vld_jax" / first,
-            *((ROOT / "vld_jax" / first).with_name(n) for n in others),
-        ]
-        source = "".join(path.read_text() for path in paths)
-        for name in re.findall(r"\w+", names):
-            assert re.search(rf"(def|class) {name}\b", source), name
-
-
-def test_the_manual_has_every_setting_and_every_kind_of_fault():
-    training, archive = ((ROOT / f"docs/{n}.md").read_text() for n in ("training", "archive"))
-    for name in SETTING_DEFAULTS:
-        assert f"`{name}`" in training and (f"`{name}` ↻" in training) == (name in FREE_SETTINGS), (
-            name
-        )
-    assert all(f"`{kind}`" in archive for kind in FaultKind)

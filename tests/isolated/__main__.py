@@ -1,6 +1,6 @@
 """Runs this folder's tests in a network namespace that has nothing but loopback.
 
-    python -m tests.isolated [PYTEST OPTIONS]
+    python -m tests.isolated [PYTEST OPTIONS] [OTHER TESTS]
 
 libtpu, TensorFlow and the storage client all look for a cloud's metadata server.
 """
@@ -13,7 +13,6 @@ import socket
 import struct
 import subprocess
 import sys
-from pathlib import Path
 
 UNSHARE = ["unshare", "--map-root-user", "--net"]
 SET_INTERFACE_FLAGS, UP = 0x8914, 1
@@ -29,7 +28,7 @@ if sys.argv[1:2] == ["--inside"]:
         fcntl.ioctl(handle, SET_INTERFACE_FLAGS, struct.pack("16sH22x", b"lo", UP))
     # A process that looks for a TPU keeps libtpu to itself.
     os.environ.update(VLD_TESTS_ISOLATED="1", JAX_PLATFORMS="cpu")
-    command = [sys.executable, "-m", "pytest", str(Path(__file__).parent), *sys.argv[2:]]
+    command = [sys.executable, "-m", "pytest", "-o", "testpaths=tests/isolated", *sys.argv[2:]]
 elif can_isolate():
     command = [*UNSHARE, sys.executable, "-m", "tests.isolated", "--inside", *sys.argv[1:]]
 else:
