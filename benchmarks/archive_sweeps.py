@@ -102,7 +102,7 @@ def sweep(path, region, flips, folder, seed=0, harmless_share=1.0, **options):
         data[offset] ^= mask
         copy.write_bytes(data)
         if (is_harmful := shown(copy) != pictures) or rng.random() < harmless_share:
-            status = vld_jax.repair(copy, out, **options).status
+            status = vld_jax.repair(copy, out, overwrite=True, **options).status
             written = out.read_bytes()
             is_wrong = written not in (original, data)
             yield Trial(offset, mask, is_harmful, status, written == original, is_wrong)

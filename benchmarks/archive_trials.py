@@ -84,7 +84,7 @@ def trials(path, args, folder):
             counts["noticed"] += vld_jax.check(copy)[0].status == "damaged"
             continue
         started = time.perf_counter()
-        result = vld_jax.repair(copy, out, seconds=args.time_limit, guess=True)
+        result = vld_jax.repair(copy, out, seconds=args.time_limit, guess=True, overwrite=True)
         if result.status == "damaged":
             times.append(time.perf_counter() - started)
             is_sure = all(change.is_sure for change in result.repairs)

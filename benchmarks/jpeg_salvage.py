@@ -74,7 +74,10 @@ def main():
                     (copy := Path(folder, "in.jpg")).write_bytes(broken)
                     started = time.perf_counter()
                     saved = vld_jax.salvage(
-                        copy, Path(folder, "out.jpg"), path if kind == "header" else None
+                        copy,
+                        Path(folder, "out.jpg"),
+                        path if kind == "header" else None,
+                        overwrite=True,
                     )
                     times.append(time.perf_counter() - started)
                     shown = saved.output and pixels(Path(saved.output).read_bytes())

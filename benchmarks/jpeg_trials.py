@@ -90,7 +90,7 @@ def trials(path, args, folder, counts, times):
             run = subprocess.run(["djpeg", "-scale", "1/8", copy], capture_output=True)
             counts["libjpeg warned"] += bool(run.stderr)
         started = time.perf_counter()
-        result = vld_jax.repair(copy, out, seconds=args.time_limit)
+        result = vld_jax.repair(copy, out, seconds=args.time_limit, overwrite=True)
         times.append(time.perf_counter() - started)
         is_exact = (written := out.read_bytes()) == original
         after = np.inf if is_exact else psnr(pixels(written), truth)

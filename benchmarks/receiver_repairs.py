@@ -40,9 +40,19 @@ def measure(streams, kind, channel, select, scorer, seeds):
     totals, seconds = collections.Counter(), 0.0
     for seed, stream in enumerate(streams * seeds):
         capture, sdp = stream.with_suffix(".pcap"), stream.with_suffix(".sdp")
-        sent = transmit(stream, capture, Link(kind, channel, seed, hidden_errors=True), sdp)
+        sent = transmit(
+            stream, capture, Link(kind, channel, seed, hidden_errors=True), sdp, overwrite=True
+        )
         start = time.perf_counter()
-        report = receive(capture, stream.with_stem("out"), Settings(select=select), scorer, sdp, 1)
+        report = receive(
+            capture,
+            stream.with_stem("out"),
+            Settings(select=select),
+            scorer,
+            sdp,
+            1,
+            overwrite=True,
+        )
         seconds += time.perf_counter() - start
         truth = {each.frame: each.bits for each in sent.damaged}
         sizes = {frame.number: len(frame.data) for frame in CaptureReader(capture)}
@@ -76,7 +86,7 @@ def main():
         for clip in sorted(args.clips.iterdir()):
             streams.append(Path(folder, clip.stem + codec.storage.suffixes[0]))
             source = Source(clip, args.frames, qp=32, x265=parameters, codec_name=codec.name)
-            transmit(source, Path(folder, "a.pcap"), stream=streams[-1])
+            transmit(source, Path(folder, "a.pcap"), stream=streams[-1], overwrite=True)
         known = cases(args.patterns)
         rows = [
             {"case": each, **measure(streams, *known[each], scorer, args.seeds)}

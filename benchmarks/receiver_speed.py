@@ -37,7 +37,15 @@ def seconds(work, rounds=2):
 def clean_packets(units, capture):
     repeats = round(56_000 / send_units(units, capture, Link(), codec=HEVC).frames)
     count = send_units(units * repeats, capture, Link(), codec=HEVC).frames
-    ours = [sys.executable, "-m", "vld_jax", "receive", capture, capture.with_suffix(".265")]
+    ours = [
+        sys.executable,
+        "-m",
+        "vld_jax",
+        "receive",
+        "--overwrite",
+        capture,
+        capture.with_suffix(".265"),
+    ]
     fields = "-d udp.port==5004,rtp -T fields -e rtp.payload"
     tshark = ["tshark", "-r", capture, *fields.split()]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "check": True}
@@ -50,7 +58,7 @@ def real_errors(units, capture, patterns, length):
     link = Link("wifi", Channel(share=0.05, patterns=patterns))
     send_units(units * length, capture, link, codec=HEVC)
     output, reports = capture.with_suffix(".265"), []
-    command = [sys.executable, "-m", "vld_jax", "receive", capture, output, "--json"]
+    command = [sys.executable, "-m", "vld_jax", "receive", capture, output, "--json", "--overwrite"]
     spent = seconds(lambda: reports.append(subprocess.check_output(command)))
     decoding = ["ffmpeg", "-v", "quiet", "-threads", "1", "-i", output, "-f", "null", "-"]
     theirs = seconds(lambda: subprocess.run(decoding, check=True), 1)
@@ -66,7 +74,7 @@ def real_errors(units, capture, patterns, length):
 
 def three_errors(units, capture):
     sent = send_units(units[:10], capture, Link("wifi", Channel(errors=(3, 3))), codec=HEVC)
-    spent = seconds(lambda: receive(capture, capture.with_suffix(".265")))
+    spent = seconds(lambda: receive(capture, capture.with_suffix(".265"), overwrite=True))
     return "three errors in a packet", f"{1000 * spent / sent.frames:.1f} ms"
 
 

@@ -30,7 +30,17 @@ def main():
             last = file.streams.video[0].index_entries[-1]
             pictures, end = file.streams.video[0].frames, last.pos + last.size
         os.truncate(long, end)
-        command = [sys.executable, "-m", "vld_jax", "salvage", long, out, "--like", args.recording]
+        command = [
+            sys.executable,
+            "-m",
+            "vld_jax",
+            "salvage",
+            "--overwrite",
+            long,
+            out,
+            "--like",
+            args.recording,
+        ]
         ours, memory = run(command)
         with av.open(str(out)) as file:
             saved = f"{file.streams.video[0].frames:,} of {pictures:,}"

@@ -78,7 +78,7 @@ def cut_trial(path, cut, like, folder):
     ]
     sounds = [each for each in packets if each.kind == "audio" and each.end <= cut]
     counts = collections.Counter(pictures=len(wanted), sound=sum(len(e.data) for e in sounds))
-    if not wanted or not vld_jax.salvage(damaged, out, like).output:
+    if not wanted or not vld_jax.salvage(damaged, out, like, overwrite=True).output:
         return counts if wanted else collections.Counter(), 0.0
     saved = packets_of(out)
     times = sorted(each.time for each in saved if each.kind == "video")
@@ -148,7 +148,7 @@ def hole_rows(args, folder):
             data[hole.start : hole.stop] = rng.bytes(len(hole)) if args.noise else bytes(len(hole))
             damaged.write_bytes(data)
             out.unlink(missing_ok=True)
-            result = vld_jax.salvage(damaged, out)
+            result = vld_jax.salvage(damaged, out, overwrite=True)
             (theirs, _), (ours, count) = (
                 error_against(original, damaged),
                 error_against(original, out),

@@ -1,10 +1,13 @@
 """What holds for every command."""
 
+import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
+from tests.readme import ROOT
 from vld_jax import read_pictures
 from vld_jax.cli.main import COMMANDS
 
@@ -13,6 +16,16 @@ from vld_jax.cli.main import COMMANDS
 def test_help_has_an_example(command, vld):
     outcome = vld(command, "--help")
     assert outcome.status == 0 and f"  vld {command}" in outcome.out
+
+
+def test_the_version_is_the_packages(vld):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert vld("--version").out == f"vld {project['version']}\n"
+
+
+def test_the_help_names_no_class(vld):
+    words = set(re.findall(r"\b(?:[A-Z][a-z]+){2,}\b", vld("--help").out))
+    assert words == {"PyTorch", "SoftCast", "TensorFlow"}
 
 
 def test_a_wrong_flag_gives_one_line(vld):

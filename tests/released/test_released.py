@@ -1,4 +1,4 @@
-"""Programs written against a release keep working. record.py makes the records; never edit one."""
+"""Programs written against a release keep working. record.py makes the records."""
 
 import importlib
 import json

@@ -23,6 +23,7 @@ from vld_jax.media.video.images import write_image
 from vld_jax.media.video.y4m import write_y4m
 from vld_jax.scoring.loading import RandomScorer
 from vld_jax.scoring.runner import Runner
+from vld_jax.support.overwriting import RENEW
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 COLUMNS = ["file", "image", "frame", "score", "error"]
@@ -207,7 +208,7 @@ def test_only_changed_and_new_inputs_are_scored_again(photos, vld, scored, tmp_p
     vld("score", "photos", "--out", "a.csv", RANDOM)
     scored.clear()
     for name in ("photos/1.png", "photos/2.png", "photos/4.png", "extra.png"):
-        write_image(name, image(20 + len(name)))
+        write_image(name, image(20 + len(name)), RENEW)
     assert vld("score", "photos", "extra.png", "--out", "a.csv", RANDOM).status == 0
     assert len(scored) == 4
     vld("score", "photos", "extra.png", "--out", "b.csv", RANDOM)

@@ -12,6 +12,7 @@ from vld_jax.media.video.picture import RgbPicture
 from vld_jax.media.video.y4m import write_y4m
 from vld_jax.models.registry import build_model, settings_from
 from vld_jax.scoring.tile_scorer import TileScorer
+from vld_jax.support.overwriting import RENEW
 
 TINY_MANIQA = {"name": "maniqa", "tile": 64, "vit_patch": 16, "width": 16, "heads": 2}
 TINY_MANIQA |= {"feature_blocks": [0], "swin_mlp": 16}
@@ -89,9 +90,9 @@ def test_fast_uses_the_previous_picture():
 def test_a_long_video_needs_no_more_memory(vld, tmp_path):
     peaks = []
     for frames in (2, 20, 200):
-        write_y4m(tmp_path / "a.y4m", clip(0, 2, 256, 96) * (frames // 2))
+        write_y4m(tmp_path / "a.y4m", clip(0, 2, 256, 96) * (frames // 2), rule=RENEW)
         tracemalloc.start()
-        assert len(vld("score", tmp_path / "a.y4m").out.splitlines()) == frames
+        assert len(vld("score", tmp_path / "a.y4m", "--overwrite").out.splitlines()) == frames
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < peaks[1] + 2e6  # The pictures alone would add 6.6 MB.

@@ -6,7 +6,6 @@ and `run`. It imports the library inside `run`, which keeps `vld --help` quick.
 
 import argparse
 import importlib
-import importlib.metadata
 import io
 import sys
 import textwrap
@@ -26,12 +25,21 @@ _GROUPS = {
 COMMANDS = tuple(name for names in _GROUPS.values() for name in names.split())
 
 
+class _ShowVersion(argparse.Action):
+    """Looks the version up only when it is asked for, since that is slow."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print("vld", version("vld-jax"))
+        parser.exit()
+
+
 def build_parser() -> Parser:
     parser = Parser(
         prog="vld", description="Video list decoding: undo the few wrong bits in H.264 and HEVC."
     )
-    version = f"vld {importlib.metadata.version('vld-jax')}"
-    parser.add_argument("--version", action="version", version=version)
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(metavar="COMMAND", required=True, help="one of those below")
     lines = []
     for title, names in _GROUPS.items():

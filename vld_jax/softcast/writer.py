@@ -11,6 +11,7 @@ import av
 import numpy as np
 
 from vld_jax.media.video.ffmpeg_input import frame_rate
+from vld_jax.media.video.ffmpeg_output import open_output
 from vld_jax.media.video.frames import picture_to_frame
 from vld_jax.media.video.picture import YuvPicture, chroma_shape
 from vld_jax.softcast.source import Source
@@ -38,7 +39,7 @@ def grey_video(path: Path, source: Source, rule: OverwriteRule) -> Iterator[Writ
     with (
         atomic_output(path, rule) as partial,
         partial.open("wb") as file,
-        av.open(file, "w", "yuv4mpegpipe" if path.suffix == ".y4m" else "webm") as container,
+        open_output(file, "yuv4mpegpipe" if path.suffix == ".y4m" else "webm") as container,
     ):
         stream = cast(av.VideoStream, container.add_stream(codec, rate, options))
         stream.codec_context.pix_fmt = "yuv420p"

@@ -98,11 +98,16 @@ def atomic_output(path: PathLike, rule: OverwriteRule = REFUSE) -> Iterator[Path
     try:
         with naming_output(path, partial):
             yield partial
-            if rule.overwrite or not (path.is_file() and filecmp.cmp(partial, path, shallow=False)):
+            if rule.overwrite or not _has_same_bytes(path, partial):
                 rule.check(path)
                 publish(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _has_same_bytes(path: Path, partial: Path) -> bool:
+    filecmp.clear_cache()  # It goes by sizes and times, which a repair keeps.
+    return path.is_file() and filecmp.cmp(path, partial, shallow=False)
 
 
 @contextlib.contextmanager

@@ -166,7 +166,7 @@ def test_a_flip_in_a_stored_video_is_undone_or_reported_honestly(cabac, tmp_path
     flips, least_exact = (8, 7) if cabac else (24, 6)
     for bit in np.random.default_rng(0).integers(64, 8 * len(nal), flips).tolist():
         (tmp_path / "b.mp4").write_bytes(flip_bit(data, 8 * data.index(nal) + bit))
-        result = repair(tmp_path / "b.mp4", tmp_path / "c.mp4", guess=True)
+        result = repair(tmp_path / "b.mp4", tmp_path / "c.mp4", guess=True, overwrite=True)
         exact += (is_exact := (tmp_path / "c.mp4").read_bytes() == data)
         assert is_exact or not any(each.unique for each in result.repairs)
     assert exact >= least_exact

@@ -27,7 +27,7 @@ def check(tmp_path):
 def repair(tmp_path):
     def run(data, name="photo.jpg", **options):
         (tmp_path / name).write_bytes(data)
-        result = vld_jax.repair(tmp_path / name, tmp_path / "out", **options)
+        result = vld_jax.repair(tmp_path / name, tmp_path / "out", **options, overwrite=True)
         return result, (tmp_path / "out").read_bytes()
 
     return run

@@ -13,7 +13,9 @@ from vld_jax.media.jpeg.headers import read_headers
 def salvage(tmp_path):
     def run(data, **options):
         (tmp_path / "photo.jpg").write_bytes(data)
-        result = vld_jax.salvage(tmp_path / "photo.jpg", out := tmp_path / "saved.jpg", **options)
+        result = vld_jax.salvage(
+            tmp_path / "photo.jpg", out := tmp_path / "saved.jpg", **options, overwrite=True
+        )
         assert not result.output or vld_jax.check(out)[0].status == "ok"
         return result, out.read_bytes() if result.output else None
 

@@ -19,7 +19,7 @@ def repair(path, seconds=30, **options):
     """The report, and the bytes written. Only the reported bits differ from the input."""
     before, out = path.read_bytes(), path.with_name("out")
     report = vld_jax.repair(
-        path, out, seconds=seconds, **{"model": "random", "guess": True} | options
+        path, out, seconds=seconds, **{"model": "random", "guess": True} | options, overwrite=True
     )
     expected = bytearray(before)
     for change in report.repairs:

@@ -146,7 +146,7 @@ def test_after_a_hole_every_picture_is_there_at_its_time(codec, extra, tmp_path,
         start = int(rng.integers(1000, original.index(b"moov") - size - 4))
         hole = rng.bytes(size) if size == 2048 else bytes(size)
         (work / "in.mp4").write_bytes(original[:start] + hole + original[start + size :])
-        result = vld_jax.salvage(work / "in.mp4", work / "out.mp4")
+        result = vld_jax.salvage(work / "in.mp4", work / "out.mp4", overwrite=True)
         assert [frame.time for frame in frames_of(work / "out.mp4")] == pytest.approx(
             times, abs=1e-3
         )
@@ -155,17 +155,18 @@ def test_after_a_hole_every_picture_is_there_at_its_time(codec, extra, tmp_path,
 
 
 def trim(path, start, seconds, changes_header=True):
-    """As an editor does that keeps all the data. FFmpeg's movies count in milliseconds."""
+    """As an editor does that keeps all the data."""
     data = bytearray(path.read_bytes())
     with av.open(str(path)) as file:
         scales = [each.time_base.denominator for each in file.streams]
     at = data.index(b"moov")
+    duration = round(seconds * struct.unpack_from(">I", data, data.index(b"mvhd", at) + 16)[0])
     for scale in scales:
         header, at = data.index(b"tkhd", at), data.index(b"elst", at + 4)
         first = struct.unpack_from(">i", data, at + 16)[0]
-        struct.pack_into(">Ii", data, at + 12, round(1000 * seconds), first + round(start * scale))
+        struct.pack_into(">Ii", data, at + 12, duration, first + round(start * scale))
         if changes_header:
-            struct.pack_into(">I", data, header + 24, round(1000 * seconds))
+            struct.pack_into(">I", data, header + 24, duration)
     path.write_bytes(data)
     return path
 
@@ -235,7 +236,7 @@ def test_two_damaged_copies_give_the_original(vld, tmp_path, work):
         (work / name).write_bytes(data[:end])
     for first, second in (("one", "two"), ("two", "one")):
         document = vld(
-            "salvage", work / first, work / "out", "--copy", work / second, "--json"
+            "salvage", work / first, work / "out", "--copy", work / second, "--json", "--overwrite"
         ).json()
         assert (work / "out").read_bytes() == original and document["bytes_from_copies"] >= 98
     (work / "other").write_bytes(rng.bytes(len(original)))

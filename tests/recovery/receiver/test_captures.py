@@ -211,7 +211,7 @@ def test_two_videos_are_listed_and_one_can_be_chosen(streams, tmp_path, vld):
     ]
     assert vld("receive", capture, output, "--flow", 2).status == 0
     assert nals_of(output) == nals_of(streams["hashed"])
-    vld("receive", capture, output, "--flow", 3).assert_refused("no flow 3")
+    vld("receive", capture, output, "--flow", 3, "--overwrite").assert_refused("no flow 3")
 
 
 def sdp_file(folder, stream, extra=""):
@@ -247,8 +247,10 @@ def test_other_encoders_streams(shared, tmp_path, vld):
 
     for path in sorted((shared / "hevc").glob("*[45]")):
         if path.stat().st_size < 200_000:
-            assert vld("transmit", path, tmp_path / "a.pcap").status == 0
-            report = vld("receive", tmp_path / "a.pcap", tmp_path / "a.265", "--json").json()
+            assert vld("transmit", path, tmp_path / "a.pcap", "--overwrite").status == 0
+            report = vld(
+                "receive", tmp_path / "a.pcap", tmp_path / "a.265", "--json", "--overwrite"
+            ).json()
             assert nals_of(tmp_path / "a.265") == list(read_nals(path)), path
             assert report["concealments"] == report["warnings"] == [], path
 

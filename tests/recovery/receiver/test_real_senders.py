@@ -87,7 +87,10 @@ def test_faults_that_hide_the_stream_as_sent(name, warning, shared, tmp_path):
 
 def test_a_restarts_parts_keep_their_flow_numbers(shared, tmp_path):
     capture = shared / "faults/new_ssrc.pcap"
-    assert [receive(capture, tmp_path / "a.265", flow=n).counts["pictures"] for n in (1, 2)] == [
+    assert [
+        receive(capture, tmp_path / "a.265", flow=n, overwrite=True).counts["pictures"]
+        for n in (1, 2)
+    ] == [
         20,
         10,
     ]
@@ -148,7 +151,7 @@ def test_mp4_is_hvc1_unless_the_parameter_sets_change(streams, pictures, tmp_pat
     smaller = list(encode([pictures[0].crop(0, 0, 64, 64)], 40, encoding=HEVC.encoding))
     for sent, tag in ((units, "hvc1"), (units + smaller, "hev1")):
         frames = stamped(sent, range(0, 3600 * len(sent), 3600))
-        receive(write_capture(tmp_path / "a.pcap", frames), tmp_path / "a.mp4")
+        receive(write_capture(tmp_path / "a.pcap", frames), tmp_path / "a.mp4", overwrite=True)
         with av.open(str(tmp_path / "a.mp4")) as container:
             assert container.streams.video[0].codec_context.codec_tag == tag
         assert len(shown(tmp_path / "a.mp4")) == len(sent)

@@ -45,10 +45,15 @@ def no_decoder(monkeypatch):
 
 
 def over_link(stream, folder, link, **settings):
-    sent = transmit(stream, folder / "a.pcap", link)
+    sent = transmit(stream, folder / "a.pcap", link, overwrite=True)
     model = Oracle(list(read_pictures(stream)))
     report = receive(
-        folder / "a.pcap", folder / "a.265", Settings(**settings), model, llrs=sent.llrs
+        folder / "a.pcap",
+        folder / "a.265",
+        Settings(**settings),
+        model,
+        llrs=sent.llrs,
+        overwrite=True,
     )
     return sent, report
 

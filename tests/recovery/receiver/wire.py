@@ -91,7 +91,7 @@ def write_capture(path, frames, link_type=1):
 def received(folder, frames, link_type=1, model=None, sdp=None, **settings):
     """The NAL units that come out, and the report."""
     capture, output = write_capture(folder / "in.pcap", frames, link_type), folder / "out.265"
-    report = receive(capture, output, Settings(**settings), model or Oracle(), sdp)
+    report = receive(capture, output, Settings(**settings), model or Oracle(), sdp, overwrite=True)
     return split_nals(output.read_bytes()), report
 
 

@@ -19,6 +19,7 @@ from vld_jax.media.containers.annex_b import join_nals
 from vld_jax.media.streams.sample_times import with_display_times
 from vld_jax.media.streams.sent_sets import SentSets
 from vld_jax.media.streams.units import Unit
+from vld_jax.media.video.ffmpeg_output import open_output
 from vld_jax.support.errors import InputError
 
 
@@ -68,7 +69,7 @@ def _mux(
     options = {"flush_packets": "1", "omit_video_pes_length": "0"} if kind == "mpegts" else {}
     with (
         probed([*header_sets, *(n for n in first.nals if n not in header_sets)], codec) as template,
-        av.open(file, "w", format=kind, options=options) as container,
+        open_output(file, kind, options) as container,
     ):
         stream = container.add_stream_from_template(template, opaque=True)
         stream.time_base = Fraction(1, CLOCK_RATE)

@@ -46,7 +46,10 @@ def vmaf(
             gc.collect(1)
             if not log.exists():
                 gc.collect()
-        scores = [frame["metrics"]["vmaf"] for frame in json.loads(log.read_text())["frames"]]
+        try:
+            scores = [frame["metrics"]["vmaf"] for frame in json.loads(log.read_text())["frames"]]
+        except json.JSONDecodeError:  # libvmaf does not tell when a write fails.
+            raise OSError(f"{log}: VMAF's log is cut off, so its disk may be full") from None
     return np.array(scores[len(lead) : len(lead) + len(reference)], float)
 
 

@@ -26,7 +26,9 @@ def y4m_chunks(
     for picture in pictures:
         if shape is None:
             shape = height, width = picture.shape
-            aspect = " A{}:{}".format(*sample_aspect.as_integer_ratio()) if sample_aspect else ""
+            aspect = (
+                f" A{sample_aspect.numerator}:{sample_aspect.denominator}" if sample_aspect else ""
+            )
             header = (
                 f"W{width} H{height} F{ratio.numerator}:{ratio.denominator} Ip{aspect} C420jpeg"
             )

@@ -50,6 +50,7 @@ def write_results(rows: Rows, folder: Path, title: str, overwriting: OverwriteRu
         style = {"marker": marker, "fillstyle": "none"}
         quality.plot(bers, [row["psnr"] for row in own], label=rule, **style)
         exact.plot(bers, shares, **style)
+    exact.sharex(quality)  # With no damaged packet, it has no point to set its own range by.
     quality.set(ylabel="Luma PSNR (dB)")
     exact.set(ylabel="Exact repairs (%)", ylim=(-4, 104))
     for axes in (quality, exact):

@@ -34,9 +34,10 @@ def receive(
     "-" is standard input, which is read live, or standard output. Several captures of one link
     repair each other.
     """
-    paths, kind = capture_paths(capture), output_format(Path(output), file_format)
+    paths = capture_paths(capture)
     rule = OverwriteRule(overwrite, [*paths, *filter(None, [sdp])])
     if Path(output) != PIPE:
         prepare_output(output, rule)
+    kind = output_format(Path(output), file_format)
     start = LiveReception if paths == [PIPE] else Reception
     return start(capture, settings, model, sdp, flow, llrs).write(Path(output), kind, rule)

@@ -16,10 +16,11 @@ from typing import Any, NamedTuple
 
 from vld_jax.scoring.bulk.inputs import Row
 from vld_jax.scoring.bulk.journal import SUFFIX, StoredJournal
+from vld_jax.scoring.bulk.tables import OWN_MARKS
 from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike, bucket_url, joined
 from vld_jax.support.outputs import atomic_output, make_folder, prepare_output, to_json, write_json
-from vld_jax.support.overwriting import RENEW, WAY_OUT, holds_data
+from vld_jax.support.overwriting import RENEW, WAY_OUT, OverwriteRule, holds_data
 
 FORMAT_VERSION = 1
 _RECORD = "job.json"
@@ -60,6 +61,9 @@ class JobFolder:
         prepare_output(self._out, RENEW)
         if not overwrite and holds_data(self._out):
             self._require_same(given)
+            # The folder may have outlived its file. An empty one is from a job that was killed.
+            if not self._url and Path(self._out).stat().st_size:
+                OverwriteRule(own_marks=OWN_MARKS).check(self._out)
         if not self._url:
             make_folder(self._local / self._own)
         record = {"format_version": FORMAT_VERSION, "settings": self._settings, "paths": given}

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TextIO
 
 from vld_jax.support.locations import bucket_url, joined
-from vld_jax.support.outputs import write_text
+from vld_jax.support.outputs import naming_output, write_text
 from vld_jax.support.overwriting import RENEW
 
 SUFFIX = ".scores"
@@ -72,8 +72,9 @@ class StoredJournal(Journal):
     def _append(self, entry: list[object]) -> None:
         line = json.dumps(entry) + "\n"
         if not self._is_remote:
-            self._file = self._file or Path(self._new_name()).open("w", buffering=1)  # noqa: SIM115
-            self._file.write(line)
+            with naming_output(self._folder):
+                self._file = self._file or Path(self._new_name()).open("w", buffering=1)  # noqa: SIM115
+                self._file.write(line)
             return
         self._unsaved.append(line)
         if time.monotonic() > self._saved_at + _UPLOAD_SECONDS:
@@ -81,7 +82,8 @@ class StoredJournal(Journal):
 
     def close(self) -> None:
         if self._file:
-            self._file.close()
+            with naming_output(self._folder):
+                self._file.close()
         if self._unsaved:
             self._upload()
 

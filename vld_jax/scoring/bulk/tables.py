@@ -15,6 +15,7 @@ from vld_jax.support.outputs import atomic_output, inert, naming_output
 from vld_jax.support.overwriting import RENEW
 
 _PARQUET_GROUP_ROWS = 2**16
+OWN_MARKS = (",".join(Row._fields).encode() + b"\r\n", b'{"file": ', b"PAR1")
 
 
 def check_format(out: PathLike) -> None:

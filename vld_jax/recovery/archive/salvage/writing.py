@@ -18,6 +18,7 @@ from vld_jax.media.streams.decode import padded_packet
 from vld_jax.media.streams.muxing import probed
 from vld_jax.media.streams.sample_times import with_display_times
 from vld_jax.media.streams.units import Unit
+from vld_jax.media.video.ffmpeg_output import open_output
 from vld_jax.recovery.archive.salvage.results import NothingToSave, Overrides
 
 MUXERS = {
@@ -100,7 +101,7 @@ class VideoWriter:
 
 
 def write_tracks(path: Path, muxer: str, writers: Sequence[TrackWriter]) -> None:
-    with path.open("wb") as file, av.open(file, "w", format=muxer) as container:
+    with path.open("wb") as file, open_output(file, muxer) as container:
         tracks = [add(container) for add in writers]
         for packet in heapq.merge(
             *tracks, key=lambda each: (each.dts or 0) * float(each.time_base)
