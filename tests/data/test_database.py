@@ -99,7 +99,7 @@ def test_a_build_is_reused_only_for_the_same_videos_and_frames(tmp_path, vld):
     vld(*build, "--runs", 2).assert_refused("runs = 1")
     vld("build", "--data-dir", tmp_path / "data").assert_refused("other videos")
     write_y4m(tmp_path / "in" / "a.y4m", clip(1), rule=RENEW)
-    vld(*build, "--overwrite").assert_refused("other videos", "--overwrite")
+    vld(*build).assert_refused("other videos", "--overwrite")
     assert vld(*build, "--overwrite").status == 0
     assert Database(tmp_path / "data").lists("train")[0].original == clip(1)[0]
 

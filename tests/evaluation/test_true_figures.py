@@ -81,6 +81,22 @@ def test_a_run_has_seen_what_the_built_in_model_that_it_began_from_has():
     assert seen_videos({"started_from": {"model": "cnn"}}) == load_scorer("cnn").seen_videos
 
 
+@pytest.mark.parametrize(
+    "notes",
+    [[1], {"dataset": {"sources": ["a"]}}, {"seen_videos": 3}, {"started_from": {"model": {}}}],
+)
+def test_a_users_own_notes_name_no_video(notes):
+    assert seen_videos(notes) == {}
+
+
+def test_reproduce_does_not_run_a_model_on_a_video_that_it_has_seen(shared, vld, tmp_path):
+    (tmp_path / "in" / "test").mkdir(parents=True)
+    shutil.copy(shared / "clips" / "train" / "derf_bowing_cif.mp4", tmp_path / "in" / "test")
+    flags = "--videos", tmp_path / "in", "--out", tmp_path / "out", "--resize=64x64", "--json"
+    outcome = vld("reproduce", *flags, "--only", "fast", "piqe")
+    assert list(outcome.json()["cpu_seconds"]) == ["piqe"] and "learnt from 1" in outcome.err
+
+
 @pytest.mark.parametrize("model", ["fast", "cnn", "maniqa_mini"])
 def test_the_built_in_models_know_their_videos(model, shared):
     seen = load_scorer(model).seen_videos

@@ -92,7 +92,7 @@ def test_a_long_video_needs_no_more_memory(vld, tmp_path):
     for frames in (2, 20, 200):
         write_y4m(tmp_path / "a.y4m", clip(0, 2, 256, 96) * (frames // 2), rule=RENEW)
         tracemalloc.start()
-        assert len(vld("score", tmp_path / "a.y4m", "--overwrite").out.splitlines()) == frames
+        assert len(vld("score", tmp_path / "a.y4m").out.splitlines()) == frames
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < peaks[1] + 2e6  # The pictures alone would add 6.6 MB.

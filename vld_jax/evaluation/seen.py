@@ -31,6 +31,6 @@ class SeenVideos:
         if self.left_out and not admitted:
             video, (model, *_) = next(iter(self.left_out.items()))
             raise InputError(
-                f"every video has trained or validated one of the models, as {video} has {model}; "
-                "give other videos, or pass --include-seen"
+                f"{video}: the model {model} was trained or validated on it, and no unseen video "
+                "is left; give other videos, or pass --include-seen"
             )

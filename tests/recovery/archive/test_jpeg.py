@@ -309,7 +309,7 @@ def test_fuzzing(tmp_path, check, repair, seed):
         if trial % 4 == 0:
             _, written = repair(broken, seconds=0.05, guess=True)
             assert written == broken or checked.status == "damaged"
-            saved = vld_jax.salvage(tmp_path / "photo.jpg", tmp_path / "saved.jpg")
+            saved = vld_jax.salvage(tmp_path / "photo.jpg", tmp_path / "saved.jpg", overwrite=True)
             assert not saved.output or pixels((tmp_path / "saved.jpg").read_bytes()).size
 
 

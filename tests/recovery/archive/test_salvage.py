@@ -240,7 +240,7 @@ def test_two_damaged_copies_give_the_original(vld, tmp_path, work):
         ).json()
         assert (work / "out").read_bytes() == original and document["bytes_from_copies"] >= 98
     (work / "other").write_bytes(rng.bytes(len(original)))
-    vld("salvage", work / "one", work / "out", "--copy", work / "other").assert_refused("no copy")
+    vld("salvage", work / "one", work / "new", "--copy", work / "other").assert_refused("no copy")
 
 
 @pytest.mark.parametrize("is_cut", [False, True])

@@ -31,12 +31,8 @@ def test_transmit_then_receive(video, tmp_path, vld):
 
 def test_the_seed_decides_the_capture(stream, tmp_path, vld):
     def capture(seed):
-        assert (
-            vld(
-                "transmit", stream, tmp_path / "a", "--ber", 1e-3, "--seed", seed, "--overwrite"
-            ).status
-            == 0
-        )
+        flags = "--ber", 1e-3, "--seed", seed, "--overwrite"
+        assert vld("transmit", stream, tmp_path / "a", *flags).status == 0
         return (tmp_path / "a").read_bytes()
 
     assert capture(1) == capture(1) != capture(2)

@@ -90,7 +90,8 @@ class TrialDecoder:
     def close(self) -> None:
         self._process.close()
         for file in (self._backlog, *self._results):
-            file.close()
+            with contextlib.suppress(OSError):  # Nobody will read what a full disk refuses here.
+                file.close()
 
     def _complete(self, unit: Sequence[bytes]) -> list[bytes]:
         return [*self._sets.nals(), *unit] if self._is_fresh else list(unit)
