@@ -17,7 +17,7 @@ test: lint
 	$(BIN)/python -m tests.precompile
 	$(BIN)/python -m pytest -n auto --dist worksteal -m 'not browser'
 
-# Against a browser, TensorFlow, the TPU compiler and a storage emulator
+# Against a browser, TensorFlow, the TPU compiler and emulators of buckets
 test-outside: $(VENV)/.dev $(EXTRAS)/.tpu
 	$(BIN)/python -m pytest -m browser
 	$(EXTRAS)/bin/python -m tests.isolated
@@ -56,7 +56,8 @@ $(VENV)/.dev: $(VENV)/.base
 $(EXTRAS)/.done: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(EXTRAS)
 	[ "$$(uname -sm)" != "Linux x86_64" ] || \
-	  $(EXTRAS)/bin/python $(PIP) -e '.[tfds]' gcp-storage-emulator hypothesis pytest
+	  $(EXTRAS)/bin/python $(PIP) -e '.[tfds]' gcp-storage-emulator 'moto[s3]' flask flask-cors \
+	    hypothesis pytest
 	touch $@
 
 # Some package indexes do not offer libtpu. One that does must give a version that installs.

@@ -13,7 +13,8 @@ from vld_jax.data.database import Database
 from vld_jax.data.pipeline import batches
 from vld_jax.support.cores import core_count
 from vld_jax.training.config_files import load_settings
-from vld_jax.training.tile_task import TileTask
+from vld_jax.training.datasets import Dataset
+from vld_jax.training.examples.tiles import TileExamples
 
 WARM_UP, STEPS = 100, 400
 
@@ -24,7 +25,10 @@ def main() -> None:
     database = Database(parser.parse_args().data_dir)
     for name, changes in {"cached": {}, "no cache": {"cache_gb": 0, "crops_per_list": 32}}.items():
         settings = load_settings("maniqa_rcpl", changes)
-        task, rows = TileTask(settings, database, "train"), range(settings.batch_size)
+        task, rows = (
+            TileExamples(settings, [Dataset(database, 1.0, "train")]),
+            range(settings.batch_size),
+        )
         source = batches(task.example, range(WARM_UP + STEPS), rows, core_count())
         list(itertools.islice(source, WARM_UP))
         started = time.perf_counter()

@@ -24,12 +24,12 @@ ORDERS = {
     "vld_jax.media": "clock video bitstream hevc h264 codecs containers jpeg streams "
     "pictures captures",
     "vld_jax.models": "checks shapes precision pixels noise dropout layers devices maniqa cnn fast "
-    "custom registry quality weight_files checkpoints locating history loading exporting",
-    "vld_jax.recovery": "list_decoding selection conceal archive receiver links",
-    "vld_jax.recovery.archive": "file_format captures jpeg video jpeg_format formats folders "
-    "fingerprint state rot "
-    "remembering decoding compiling_ahead checking proving repairing thumbnails report "
-    "salvage salvaging",
+    "custom registry quality weight_files checkpoints locating runs history loading exporting",
+    "vld_jax.recovery": "list_decoding selection conceal archive salvage receiver links",
+    "vld_jax.recovery.archive": "file_format captures jpeg video formats folders state "
+    "decoding compiling_ahead checking repairing thumbnails report",
+    "vld_jax.recovery.salvage": "results patched_view second_copy video heif jpeg containers "
+    "salvaging",
     "vld_jax.recovery.receiver": "settings capture packets report ordering pictures repair "
     "concealing output reception warm_up live receiving",
 }
@@ -69,7 +69,9 @@ def test_imports_point_up_the_list(package):
         return [*ORDERS[package].split(), "__init__"].index(part)  # A new part needs its place.
 
     inside = (pair for pair in IMPORTS if all(each.startswith(f"{package}.") for each in pair))
-    assert not [(user, used) for user, used in inside if rank(user) < rank(used)]
+    backward = {user for user, used in inside if rank(user) < rank(used)}
+    # A video can hold JPEG pictures, and a JPEG can hold a video.
+    assert backward <= {"vld_jax.recovery.archive.jpeg.format"}
 
 
 def users_of(package, among=""):
@@ -112,8 +114,9 @@ def test_media_never_imports_jax():
 def test_each_public_name_loads_and_is_in_the_reference(namespace):
     module, page = importlib.import_module(namespace), (ROOT / "docs/reference.md").read_text()
     section = page.partition(f"## `{namespace}`\n")[2].partition("\n## ")[0]
-    assert sorted(re.findall(r"(?m)^\| `(\w+)", section)) == sorted(module.__all__)
-    assert all(getattr(module, name).__name__ == name for name in module.__all__)
+    names = [name for name in module.__all__ if f"{namespace}.{name}" not in NAMESPACES]
+    assert sorted(re.findall(r"(?m)^\| `(\w+)", section)) == sorted(names)
+    assert all(getattr(module, name).__name__ == name for name in names)
 
 
 def test_every_imported_package_is_declared():
@@ -142,3 +145,13 @@ def test_a_job_that_needs_no_model_never_loads_jax(tmp_path):
     write_y4m(tmp_path / "a.y4m", clip(0, 3))
     program = f"import sys; sys.path.insert(0, {str(ROOT)!r})\n{JOBS_WITHOUT_A_MODEL}"
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+
+
+def test_the_model_the_loss_and_the_step_need_nothing_that_reads_data():
+    modules = "models.registry", "models.checkpoints", "training.losses", "training.step"
+    program = "".join(f"import vld_jax.{each}\n" for each in modules)
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", f"{program}import sys; print(*sys.modules)"]
+    )
+    assert b"optax" in loaded.split()
+    assert not {b"tensorflow_datasets", b"grain", b"av"} & {*loaded.split()}

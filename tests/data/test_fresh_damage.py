@@ -12,13 +12,14 @@ from vld_jax.data.faint_damage import faint_tile_weights
 from vld_jax.data.fresh_damage import with_random_flips
 from vld_jax.data.list_cache import CachedList
 from vld_jax.data.lists import make_lists
-from vld_jax.data.mixture import MixedOrder, parse_mixture
-from vld_jax.data.pipeline import endless_order
+from vld_jax.data.mixture import parse_mixture
+from vld_jax.data.pipeline import MixedOrder, endless_order
 from vld_jax.data.super_patches import Cutter
 from vld_jax.media.video.picture import YuvPicture
 from vld_jax.training.config_files import load_settings
-from vld_jax.training.tile_task import TileTask
-from vld_jax.training.validation import validation_lists
+from vld_jax.training.datasets import Dataset
+from vld_jax.training.examples.tiles import TileExamples
+from vld_jax.training.validation.tiles import validation_lists
 
 
 def flipped_bits(a, b):
@@ -45,7 +46,9 @@ def test_varied_lists_differ_in_size_and_qp_and_train_on_fresh_flips(videos, tmp
     assert len({item.qp for item in lists}) > 2 and len({item.original.shape for item in lists}) > 2
     assert not any(item.damaged for item in lists) and database.lists("validation")[0].damaged
     settings = load_settings("maniqa_mini", {"batch_size": 4, "fresh_flips": 3})
-    first, second = (TileTask(settings, database) for _ in range(2))
+    first, second = (
+        TileExamples(settings, [Dataset(database, 1.0, "validation")]) for _ in range(2)
+    )
     places = [(step, row) for step in range(3) for row in range(4)]
     examples = {place: first.example(*place) for place in places}
     assert sum(not example["same"] for example in examples.values()) > 6

@@ -1,4 +1,4 @@
-"""gs:// URLs, against a Cloud Storage emulator."""
+"""gs:// and s3:// URLs, against emulators. Their own clients put and see the objects."""
 
 import os
 import socket
@@ -8,6 +8,8 @@ import time
 import uuid
 from pathlib import Path
 
+import boto3
+import numpy as np
 import pytest
 from google.cloud import storage
 
@@ -15,28 +17,67 @@ from tests.data.stored import everything
 from tests.sample_media import clip
 from vld_jax import InputError, load_scorer
 from vld_jax.data.database import Database
-from vld_jax.models.checkpoints import SEAL, load_run
-from vld_jax.support.buckets import Mirror
+from vld_jax.models.checkpoints import SEAL
+from vld_jax.models.registry import flat_parameters
+from vld_jax.models.runs import load_run
+from vld_jax.support.storage import Mirror, readable_path
 
-PORT = 9023
+GS_PORT, S3_PORT = 9023, 9024
 
 
-@pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    server = f"create_server('127.0.0.1', {PORT}, in_memory=True).start()"
-    program = f"from gcp_storage_emulator.server import create_server; {server}; input()"
+@pytest.fixture(scope="module", autouse=True)
+def emulators(tmp_path_factory):
+    program = f"""
+from gcp_storage_emulator.server import create_server
+from moto.server import ThreadedMotoServer
+create_server("127.0.0.1", {GS_PORT}, in_memory=True).start()
+ThreadedMotoServer("127.0.0.1", {S3_PORT}, verbose=False).start()
+input()
+"""
     command, folder = [sys.executable, "-c", program], tmp_path_factory.mktemp("emulator")
+    streams = {"stdin": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with (
         pytest.MonkeyPatch.context() as patch,
-        subprocess.Popen(command, stdin=subprocess.PIPE, cwd=folder) as emulator,
+        subprocess.Popen(command, cwd=folder, **streams) as emulator,
     ):
-        patch.setenv("STORAGE_EMULATOR_HOST", f"http://127.0.0.1:{PORT}")
+        patch.setenv("STORAGE_EMULATOR_HOST", f"http://127.0.0.1:{GS_PORT}")
+        patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{S3_PORT}")
+        for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+            patch.setenv(name, "test")
         with socket.socket() as probe:
-            while probe.connect_ex(("127.0.0.1", PORT)):
+            while probe.connect_ex(("127.0.0.1", S3_PORT)):
                 assert emulator.poll() is None
                 time.sleep(0.05)
-        yield storage.Client(project="test")
+        yield
         emulator.kill()
+
+
+class GoogleBucket:
+    def __init__(self, name):
+        self.url, self._bucket = f"gs://{name}", storage.Client("test").create_bucket(name)
+
+    def put(self, name, data):
+        self._bucket.blob(name).upload_from_string(data, "application/octet-stream")
+
+    def get(self, name):
+        return self._bucket.blob(name).download_as_bytes()
+
+    def names(self, prefix=""):
+        return {blob.name for blob in self._bucket.list_blobs(prefix=prefix)}
+
+
+class S3Bucket:
+    def __init__(self, name):
+        self.url, self._bucket = f"s3://{name}", boto3.resource("s3").create_bucket(Bucket=name)
+
+    def put(self, name, data):
+        self._bucket.put_object(Key=name, Body=data)
+
+    def get(self, name):
+        return self._bucket.Object(name).get()["Body"].read()
+
+    def names(self, prefix=""):
+        return {each.key for each in self._bucket.objects.filter(Prefix=prefix)}
 
 
 @pytest.fixture
@@ -53,13 +94,13 @@ def another_machine(tmp_path, monkeypatch):
     assert not any((tmp_path / "here").iterdir())  # Such as a folder named gs:
 
 
-@pytest.fixture
-def bucket(client, another_machine):
-    return client.create_bucket(uuid.uuid4().hex)
+@pytest.fixture(params=[GoogleBucket, S3Bucket])
+def bucket(request, another_machine):
+    return request.param(uuid.uuid4().hex)
 
 
-def names(bucket, prefix=""):
-    return {blob.name for blob in bucket.list_blobs(prefix=prefix)}
+def weights(run):
+    return np.concatenate([np.ravel(each) for each in flat_parameters(load_run(run)[0]).values()])
 
 
 def scores(model):
@@ -69,9 +110,9 @@ def scores(model):
 def test_videos_data_runs_and_models(
     bucket, another_machine, videos, data_dir, tiny_training, trained_run, vld
 ):
-    url = f"gs://{bucket.name}"
+    url = bucket.url
     for path in videos.iterdir():
-        bucket.blob(f"videos/{path.name}").upload_from_filename(path)
+        bucket.put(f"videos/{path.name}", path.read_bytes())
     build = ["build", "--videos", f"{url}/videos", "--data-dir", f"{url}/data", "--runs=2"]
     assert vld(*build, "--json").json()[0]["folder"] == f"{url}/data/hevc_errors/qp37/1.0.0"
     another_machine()
@@ -81,7 +122,7 @@ def test_videos_data_runs_and_models(
     another_machine()
     train = ["train", *tiny_training, f"--config.data_dir={url}/data", "--workdir", f"{url}/r [1]"]
     assert vld(*train).status == 0
-    assert not [name for name in names(bucket) if "probe" in name]
+    assert not [name for name in bucket.names() if "probe" in name]
     another_machine()
     assert vld("export", f"{url}/r [1]", f"{url}/model.safetensors").status == 0
     another_machine()
@@ -89,7 +130,7 @@ def test_videos_data_runs_and_models(
 
     resumed = vld(*train, "--config.steps=7")
     assert resumed.status == 0 and "resuming from step 6" in resumed.err, resumed.err
-    assert {name.split("/")[2] for name in names(bucket, "r [1]/latest/")} == {"6", "7"}
+    assert {name.split("/")[2] for name in bucket.names("r [1]/latest/")} == {"6", "7"}
     assert load_run(f"{url}/r [1]/latest")[1] == 7
     vld(*train, "--config.alpha=0.2").assert_refused(f"{url}/r [1]", "other settings")
 
@@ -98,19 +139,19 @@ def test_hosts_score_into_a_bucket_and_go_on_elsewhere(
     bucket, another_machine, videos, vld, tmp_path
 ):
     job = ["score", videos, "--model=random", "--json", "--out"]
-    url = f"gs://{bucket.name}/scores.csv"
+    url = f"{bucket.url}/scores.csv"
     for host in range(2):
         another_machine()
         assert vld(*job, url, "--processes=2", "--process-id", host).json()["complete"] == host
     assert vld(*job, tmp_path / "whole.csv").status == 0
-    assert bucket.blob("scores.csv").download_as_bytes() == (tmp_path / "whole.csv").read_bytes()
+    assert bucket.get("scores.csv") == (tmp_path / "whole.csv").read_bytes()
     another_machine()
     assert vld(*job, url).json()["reused"] == 60
     vld(*job, url, "--model=piqe").assert_refused(url, "another model")
 
 
 def test_only_the_shards_that_are_read_are_copied(bucket, another_machine, videos, data_dir, vld):
-    url = f"gs://{bucket.name}/data"
+    url = f"{bucket.url}/data"
     assert vld("build", "--videos", videos, "--data-dir", url, "--runs=2").status == 0
     another_machine()
     database = Database(url)
@@ -124,24 +165,38 @@ def test_only_the_shards_that_are_read_are_copied(bucket, another_machine, video
 def test_half_a_checkpoint_is_passed_over(bucket, trained_run):
     for path in filter(Path.is_file, trained_run.rglob("*")):
         name = path.relative_to(trained_run).as_posix()
-        bucket.blob(f"run/{name}").upload_from_filename(path)
+        bucket.put(f"run/{name}", path.read_bytes())
         if name.startswith("latest/6/") and path.name != SEAL:
-            bucket.blob(f"run/{name.replace('6', '9', 1)}").upload_from_filename(path)
-    assert load_run(f"gs://{bucket.name}/run/latest")[1] == 6
+            bucket.put(f"run/{name.replace('6', '9', 1)}", path.read_bytes())
+    assert load_run(f"{bucket.url}/run/latest")[1] == 6
 
 
-def test_two_hosts_share_only_the_bucket(bucket, tiny_training, trained_run):
-    launch, url = Path(__file__).parents[2] / "launch" / "local.sh", f"gs://{bucket.name}/run"
-    command = [launch, "2", *tiny_training, "--config.sharding=fsdp", "--workdir", url]
+def test_two_hosts_share_only_the_bucket(bucket, tiny_training, vld, tmp_path):
+    launch, url = Path(__file__).parents[2] / "launch" / "local.sh", f"{bucket.url}/run"
+    flags = [*tiny_training, "--config.decay_share=0"]  # So that every step moves the weights
+    command = [launch, "2", *flags, "--config.sharding=fsdp", "--workdir", url]
+    assert (
+        vld(
+            "train",
+            *flags,
+            "--config.steps=7",
+            "--config.checkpoint_every=1",
+            "--workdir",
+            tmp_path,
+        ).status
+        == 0
+    )
     for steps in (6, 7):
         environment = os.environ | {"PYTHON": sys.executable}
         subprocess.run([*command, f"--config.steps={steps}"], env=environment, check=True)
-        assert scores(f"{url}/latest") == pytest.approx(scores(trained_run), abs=0.05)
+        found = weights(f"{url}/latest")
+        own, before = (weights(tmp_path / "latest" / str(step)) for step in (steps, steps - 1))
+        assert np.linalg.norm(found - own) < 0.1 * np.linalg.norm(before - own)
         assert load_run(f"{url}/latest")[1] == steps
 
 
 def test_a_second_writer_is_noticed(bucket, tmp_path):
-    mirrors = [Mirror(f"gs://{bucket.name}/run", tmp_path / name) for name in "ab"]
+    mirrors = [Mirror(f"{bucket.url}/run", tmp_path / name) for name in "ab"]
     for mirror in mirrors:
         mirror.pull()
         mirror.folder.mkdir()
@@ -149,20 +204,44 @@ def test_a_second_writer_is_noticed(bucket, tmp_path):
     mirrors[0].push()
     with pytest.raises(InputError, match="another job"):
         mirrors[1].push()
-    assert bucket.blob("run/log").download_as_text() == "a"
+    assert bucket.get("run/log") == b"a"
 
 
 def test_what_is_absent_is_named(bucket, tiny_training, videos, vld):
-    url = f"gs://{bucket.name}/absent"
-    outcome = vld("train", *tiny_training, "--workdir", "gs://no-such-bucket/run")
-    outcome.assert_refused("gs://no-such-bucket/run", "no such bucket")
+    url = f"{bucket.url}/absent"
+    nowhere = f"{bucket.url}-absent/run"
+    vld("train", *tiny_training, "--workdir", nowhere).assert_refused(nowhere, "no such bucket")
     vld("score", videos / "clip0.y4m", "--model", url).assert_refused(url, "no such model")
     vld("evaluate", "--data-dir", url).assert_refused(url, "no such dataset")
     vld("build", "--videos", url).assert_refused(url, "no such file")
 
 
-def test_missing_credentials_stop_a_run_before_it_trains(tiny_training, tmp_path):
-    environment = {"HOME": str(tmp_path), "NO_GCE_CHECK": "true"}
-    command = [sys.executable, "-m", "vld_jax.train", *tiny_training, "--workdir=gs://bucket/run"]
+@pytest.mark.parametrize("url", ["gs://bucket/run", "s3://bucket/run"])
+def test_missing_credentials_stop_a_run_before_it_trains(url, tiny_training, tmp_path):
+    environment = {
+        "HOME": str(tmp_path),
+        "NO_GCE_CHECK": "true",
+        "AWS_EC2_METADATA_DISABLED": "true",
+    }
+    command = [sys.executable, "-m", "vld_jax.train", *tiny_training, f"--workdir={url}"]
     job = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert job.returncode == 2 and "gs://bucket/run: no usable credentials" in job.stderr
+    assert job.returncode == 2 and f"{url}: no usable credentials" in job.stderr
+
+
+def test_a_copy_is_reused_only_while_it_is_current(bucket):
+    bucket.put("a [1].txt", b"one")
+    path = readable_path(f"{bucket.url}/a [1].txt")
+    copied = path.stat().st_ino
+    assert readable_path(f"{bucket.url}/a [1].txt").stat().st_ino == copied
+    bucket.put("a [1].txt", b"two")
+    assert readable_path(f"{bucket.url}/a [1].txt").read_bytes() == b"two"
+    path.write_bytes(b"edited")
+    assert readable_path(f"{bucket.url}/a [1].txt").read_bytes() == b"two"
+
+
+def test_an_object_is_replaced_only_with_overwrite(bucket, vld):
+    bucket.put("model.safetensors", b"mine")
+    export = "export", "cnn", f"{bucket.url}/model.safetensors"
+    vld(*export).assert_refused("already exists")
+    assert bucket.get("model.safetensors") == b"mine"
+    assert vld(*export, "--overwrite").status == 0 and scores(export[-1]) == scores("cnn")

@@ -13,8 +13,8 @@ from tests.readme import ROOT
 from vld_jax import InputError, load_scorer, models
 from vld_jax.data import build_database
 from vld_jax.models import registry
-from vld_jax.models.checkpoints import read_run
 from vld_jax.models.loading import load_network
+from vld_jax.models.runs import read_run
 from vld_jax.models.weight_files.official import from_official
 from vld_jax.models.weight_files.saved import METADATA_KEY, read_header
 from vld_jax.training import load_settings, train

@@ -15,8 +15,8 @@ from vld_jax.models import devices, registry
 from vld_jax.models.fast.features import CHANNELS
 from vld_jax.models.precision import products_in
 from vld_jax.training.config_files import load_settings
-from vld_jax.training.loop import task_class
 from vld_jax.training.step import Trainer
+from vld_jax.training.tasks import task_of
 
 MANTISSA_BITS = {None: 7, jax.lax.Precision.DEFAULT: 7, jax.lax.Precision.HIGH: 10}
 
@@ -33,7 +33,7 @@ def test_every_step_and_scorer_lowers_for_accelerators_in_full_precision(config)
     settings = load_settings(config, {"batch_size": 2, "accumulation": 2})
     if config == "maniqa_small":
         settings = dataclasses.replace(settings, model=TINY, remat=True)
-    trainer = Trainer(settings, task_class(settings).loss, devices.make_mesh())
+    trainer = Trainer(settings, task_of(settings).loss, devices.make_mesh())
     step = trainer.jitted_step.trace(trainer.abstract_state, noise_batch(settings), 0, 0)
     inputs = np.zeros((1, 32, 32, CHANNELS)) if config == "fast" else pixels(1, settings.model.tile)
     scorer = jax.jit(lambda model, x: model(x)).trace(registry.empty_model(settings.model), inputs)

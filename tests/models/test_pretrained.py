@@ -101,10 +101,13 @@ def test_each_layout_gives_the_outputs_of_transformers(name, tensors, tmp_path, 
 
 
 def require_download(name):
+    """Only a machine that is offline skips. If the hub answers, any failure is a failure."""
     try:
         huggingface_hub.hf_hub_download(name, "model.safetensors")
-    except Exception as error:
-        pytest.skip(f"{name} cannot be downloaded: {error}")
+    except huggingface_hub.errors.LocalEntryNotFoundError as error:
+        if isinstance(error.__cause__, huggingface_hub.errors.HfHubHTTPError):
+            raise
+        pytest.skip(f"the hub cannot be reached, and {name} is not in its cache")
 
 
 def test_the_real_dinov2_from_the_hub(monkeypatch):

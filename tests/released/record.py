@@ -20,9 +20,25 @@ def public_names(describe):
     modules = {}
     for name in NAMESPACES:
         module = importlib.import_module(name)
-        members = {each: describe(getattr(module, each)) for each in module.__all__}
+        members = {
+            each: describe(getattr(module, each))
+            for each in module.__all__
+            if f"{name}.{each}" not in NAMESPACES
+        }
         modules[name] = {n + suffix: v for n, own in members.items() for suffix, v in own.items()}
     return modules
+
+
+def shown_in(manual, names):
+    """The members that the manual's code names, with parameters only where it shows a call."""
+    code = " ".join(re.findall(r"(?s)```.*?```|`[^`]*`", manual))
+    words = {"__call__", *re.findall(r"\w+", code)}
+    shown = {path: path.rpartition(".")[2] for path in names}
+    return {
+        path: names[path] if name == "__call__" or re.search(rf"\b{name}\(", code) else None
+        for path, name in shown.items()
+        if name in words
+    }
 
 
 def record(root):
@@ -32,11 +48,12 @@ def record(root):
 
     configs = [path.stem for path in sorted((root / "configs").glob("*.py"))]
     pages = [root / "docs" / f"{name}.md" for name in ("dataset", "receiver", "scoring", "library")]
+    manual = "\n".join(page.read_text() for page in [root / "README.md", *root.glob("docs/*.md")])
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         surface.write_inputs(Path(folder))
         keys = {command: surface.json_keys(command) for command in surface.JSON_COMMANDS}
     return {
-        "names": public_names(surface.describe),
+        "names": {n: shown_in(manual, e) for n, e in public_names(surface.describe).items()},
         "flags": surface.flags(),
         "configs": {name: surface.config_fields(name) for name in configs},
         "json": keys,

@@ -67,7 +67,7 @@ def test_a_code_page_is_never_guessed_silently(vld, path):
         (CLEAN.replace("sea", "sea, calm"), ["line 4", "more cells"]),
         (CLEAN.replace("o1", '"o1'), ["line 2", "quotation mark"]),
         ("PK\x03\x04", ["save the sheet as CSV"]),
-        ("\x7fELF\0\0\0\0", ["not a text table"]),
+        ("\x7fELF\0\0\0\0", ["not text"]),
     ],
 )
 def test_a_bad_file_gets_one_line(vld, path, content, words):
@@ -95,3 +95,20 @@ def test_any_damage_is_read_or_refused(path, place, junk):
     else:
         path.write_text(CLEAN)
         assert len(votes) >= len(read_votes([path])) - 1
+
+
+@pytest.mark.parametrize("name", ["€5", "œuvre", "Łódź", "東京", "señor", "★"])
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_a_few_odd_names_do_not_mislead_the_detection(path, name, encoding):
+    content = f"x,y\n{name},{name}\n".encode(encoding, "replace")
+    path.write_bytes(content)
+    assert [*read_columns(path, ["x"])] == [
+        (2, {"x": content.decode(encoding).split(",")[-1][:-1]})
+    ]
+
+
+def test_a_code_page_does_not_override_a_file_in_unicode(path):
+    for encoding in ("utf-8-sig", "utf-16", "cp1251", "koi8-u"):
+        path.write_bytes("x\nморе\n".encode(encoding))
+        code_page = "cp1251" if "utf" in encoding else encoding
+        assert [*read_columns(path, ["x"], encoding=code_page)] == [(2, {"x": "море"})]

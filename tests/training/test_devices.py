@@ -15,8 +15,9 @@ from vld_jax.data.database import Database, Records
 from vld_jax.data.pipeline import batches
 from vld_jax.models.devices import host_rows
 from vld_jax.training.config_files import load_settings
+from vld_jax.training.datasets import Dataset
+from vld_jax.training.examples.tiles import TileExamples
 from vld_jax.training.logs import read_log
-from vld_jax.training.tile_task import TileTask
 
 LAUNCH = Path(__file__).parents[2] / "launch"
 ENVIRONMENT = os.environ | {"PYTHON": sys.executable}
@@ -77,6 +78,7 @@ def test_two_processes_give_the_curve_of_one(tiny_training, trained_run, tmp_pat
     command = [LAUNCH / "local.sh", "2", *tiny_training, "--config.sharding=fsdp"]
     subprocess.run([*command, "--workdir", tmp_path], env=ENVIRONMENT, check=True, timeout=600)
     assert curve(tmp_path) == pytest.approx(curve(trained_run), rel=2e-3)
+    assert len(list(tmp_path.glob("latest/6/*/ocdbt.process_*"))) == 2  # Each wrote its shards.
     assert curve(tmp_path, "plcc") == pytest.approx(curve(trained_run, "plcc"), abs=0.02)
 
 
@@ -121,7 +123,7 @@ def test_a_host_reads_only_the_lists_of_its_own_rows(data_dir, monkeypatch):
     monkeypatch.setattr("jax.process_count", lambda: 2)
     for host in range(2):
         monkeypatch.setattr("jax.process_index", lambda host=host: host)
-        task = TileTask(settings, Database(data_dir), "validation")
+        task = TileExamples(settings, [Dataset(Database(data_dir), 1.0, "validation")])
         list(batches(task.example, range(1), host_rows(4), workers=1))
         assert len(read) == len(set(read)) == 2 * (host + 1)
 
@@ -134,7 +136,7 @@ def test_split_by_host_keeps_each_host_to_its_own_videos(data_dir, monkeypatch):
     for host in range(2):
         read.clear()
         monkeypatch.setattr("jax.process_index", lambda host=host: host)
-        task = TileTask(settings, Database(data_dir), "validation")
+        task = TileExamples(settings, [Dataset(Database(data_dir), 1.0, "validation")])
         list(batches(task.example, range(30), host_rows(4), workers=1))
         assert read == set(range(4 * host, 4 * host + 4))
 

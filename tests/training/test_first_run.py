@@ -9,11 +9,12 @@ import pytest
 from tests.sample_media import clip
 from vld_jax.media.video.y4m import write_y4m
 from vld_jax.models import devices
-from vld_jax.models.checkpoints import Checkpoints, load_run, read_run
+from vld_jax.models.checkpoints import Checkpoints
+from vld_jax.models.runs import load_run, read_run
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.logs import read_log
+from vld_jax.training.losses import tile_loss
 from vld_jax.training.step import Trainer
-from vld_jax.training.tile_task import TileTask
 from vld_jax.training.workdir import as_begun
 
 ONE_STEP = ["--config.steps=1", "--config.validate_every=0"]
@@ -44,19 +45,21 @@ def test_the_sample_is_warned_of_until_the_manual_folder_has_videos(tiny_trainin
 
 
 def test_a_save_that_cannot_be_read_back_stops_the_run(tiny_training, vld, tmp_path, monkeypatch):
-    write = Checkpoints._write
+    close = Checkpoints.close
 
-    def write_and_lose(self, step, tree):
-        write(self, step, tree)
-        for path in self.folder.rglob("d/*"):
+    def close_and_lose(self):
+        close(self)
+        for path in tmp_path.rglob("d/*"):
             path.unlink()
 
-    monkeypatch.setattr(Checkpoints, "_write", write_and_lose)
+    monkeypatch.setattr(Checkpoints, "close", close_and_lose)
     vld("train", *tiny_training, "--workdir", tmp_path).assert_refused(tmp_path, "trial checkpoint")
     assert not (tmp_path / "log.jsonl").exists()
 
 
-@pytest.mark.parametrize("url", ["s3://bucket/run", "https://host/run", "gs://", "gs://A/../b"])
+@pytest.mark.parametrize(
+    "url", ["az://bucket/run", "s3://", "https://host/run", "gs://", "gs://A/../b"]
+)
 def test_a_url_that_cannot_work_is_refused(url, tiny_training, videos, vld, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     vld("train", *tiny_training, "--workdir", url).assert_refused(url)
@@ -83,7 +86,7 @@ def test_running_out_of_memory_names_the_setting(tiny_training, vld, tmp_path, m
 def test_the_papers_batch_is_divided_only_as_far_as_needed(count, batch, parts):
     settings = load_settings("maniqa_rcpl", {"model.feature_blocks": "(0,)"}).for_devices(count)
     mesh = jax.sharding.AbstractMesh((count,), (devices.AXIS,))
-    assert (settings.batch_size, Trainer(settings, TileTask.loss, mesh).parts) == (batch, parts)
+    assert (settings.batch_size, Trainer(settings, tile_loss, mesh).parts) == (batch, parts)
 
 
 def test_a_run_keeps_the_defaults_that_it_began_with(trained_run, tmp_path):

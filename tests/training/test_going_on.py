@@ -10,9 +10,9 @@ import safetensors.numpy
 
 from tests.models.tiny import TINY, official_tensors
 from vld_jax import InputError
-from vld_jax.models.checkpoints import load_run, read_run
 from vld_jax.models.loading import load_network
 from vld_jax.models.registry import flat_parameters
+from vld_jax.models.runs import load_run, read_run
 from vld_jax.models.weight_files import official
 from vld_jax.models.weight_files.saved import read_header
 from vld_jax.training.config_files import load_settings

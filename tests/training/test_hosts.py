@@ -9,7 +9,7 @@ import time
 
 import pytest
 
-from vld_jax.models.checkpoints import Checkpoints
+from vld_jax.models.runs import last_step
 from vld_jax.training import hosts
 
 # The second host scores nothing until the file "go" exists. JAX's own wait at exit is cut short.
@@ -103,4 +103,4 @@ def test_a_run_saves_when_its_terminal_hangs_up(tiny_training, tmp_path):
             said += os.read(terminal, 4096)
         os.close(terminal)
         job.send_signal(signal.SIGHUP)
-    assert job.returncode == 143 and Checkpoints(tmp_path / "latest").step >= 2
+    assert job.returncode == 143 and last_step(tmp_path, "latest") >= 2

@@ -1,23 +1,29 @@
 """What lets a run be left alone: skipped steps, checkpoints, resuming with changes, and the log."""
 
+import dataclasses
 import json
 import shutil
+import threading
 import types
 
 import jax
 import numpy as np
 import pytest
+from orbax.checkpoint.path.atomicity import AtomicRenameTemporaryPath
 
+from vld_jax import InputError
 from vld_jax.data.database import Database
-from vld_jax.models.checkpoints import Checkpoints, load_run, read_run
+from vld_jax.models.checkpoints import saved_steps
 from vld_jax.models.registry import flat_parameters
+from vld_jax.models.runs import load_run, read_run
 from vld_jax.training import progress
 from vld_jax.training.config_files import load_settings
+from vld_jax.training.examples.tiles import TileExamples
 from vld_jax.training.logs import read_log
 from vld_jax.training.run_folder import RunFolder
-from vld_jax.training.saving import Saver
+from vld_jax.training.saving import open_saver
 from vld_jax.training.settings import SETTING_DEFAULTS
-from vld_jax.training.tile_task import TileTask
+from vld_jax.training.step import Trainer
 from vld_jax.training.workdir import as_begun, claim
 
 
@@ -31,13 +37,13 @@ def train(tiny_training, vld, tmp_path):
 
 
 def spoil_batches(monkeypatch, steps):
-    example = TileTask.example
+    example = TileExamples.example
 
     def spoilt(self, step, row):
         made = example(self, step, row)
         return made | {"label": np.float32("nan")} if step + 1 in steps else made
 
-    monkeypatch.setattr(TileTask, "example", spoilt)
+    monkeypatch.setattr(TileExamples, "example", spoilt)
 
 
 def weights(model):
@@ -58,7 +64,7 @@ def test_many_bad_batches_stop_the_run_at_its_last_checkpoint(train, tmp_path, m
     spoil_batches(monkeypatch, range(6, 100))
     stopped = train("steps=50", "checkpoint_every=4", "max_skipped_steps=5")
     stopped.assert_refused("not finite in 5 steps in a row, from step 6", "checkpoint of step 4")
-    assert Checkpoints(tmp_path / "latest").steps == [4] and np.isfinite(weights(tmp_path)).all()
+    assert saved_steps(tmp_path / "latest") == [4] and np.isfinite(weights(tmp_path)).all()
 
 
 def test_after_a_divergence_a_lower_rate_resumes_and_is_recorded(train, tmp_path):
@@ -93,16 +99,16 @@ def test_the_last_few_checkpoints_are_kept_and_a_damaged_one_can_be_given_up(tra
     train("steps=7").assert_refused("latest/6", "delete it to resume from step 5")
     shutil.rmtree(tmp_path / "latest" / "6")
     assert "resuming from step 5" in train("steps=7", "keep_checkpoints=1").err
-    assert Checkpoints(tmp_path / "latest").steps == [7]
+    assert saved_steps(tmp_path / "latest") == [7]
 
 
 def test_the_best_has_the_highest_accuracy_and_then_the_lowest_s_diff(tmp_path):
     results = [(0.5, 0.1), (0.9, 2.0), (0.9, 1.0), (0.9, 1.5), (0.89, 0.0)]
     for step, (accuracy, s_diff) in enumerate(results, 1):
-        saver = Saver(RunFolder("run", tmp_path), load_settings("maniqa_rcpl"))
         validation = {"list_accuracy": accuracy, "s_diff": s_diff, "srocc": step}
-        saver.save_if_best(step, {"parameters": {"w": np.ones(2)}}, validation)
-    assert Checkpoints(tmp_path / "best").steps == [3]
+        with open_saver(RunFolder(tmp_path), load_settings("maniqa_rcpl")) as saver:
+            saver.save_if_best(step, {"parameters": {"w": np.ones(2)}}, validation)
+    assert saved_steps(tmp_path / "best") == [3]
 
 
 def test_measures_leave_the_device_only_when_they_are_logged(train, monkeypatch):
@@ -179,3 +185,78 @@ def test_epochs_count_every_super_patch_of_the_kind(tiny_training, data_dir, vld
     assert vld("train", *tiny_training, *settings, "--workdir", tmp_path).status == 0
     assert load_run(tmp_path)[1] == -(-2 * tiles // 64)
     assert "intra_accuracy" not in read_log(tmp_path)[-1]
+
+
+OWN_CONFIG = """
+from vld_jax.training import base_config
+
+def get_config():
+    config = base_config("cnn")
+    config.model.tile = 32
+    config.update({})
+    return config
+"""
+
+
+@pytest.fixture
+def resume(tmp_path):
+    """Begins a run with some settings, and gives those that a second job then has."""
+
+    def run(first, second):
+        (tmp_path / "run" / "latest" / "1").mkdir(parents=True)
+        record = {"format_version": 2, "settings": first.to_dict(), "dataset": {}}
+        record["config"] = first.origin.config
+        (tmp_path / "run" / "run.json").write_text(json.dumps(record))
+        with claim(tmp_path / "run", resumed := as_begun(second, tmp_path / "run"), {}):
+            return resumed
+
+    return run
+
+
+def own_config(folder, **settings):
+    (folder / "mine.py").write_text(OWN_CONFIG.format(settings))
+    return load_settings(folder / "mine.py")
+
+
+def test_a_resumed_run_needs_none_of_its_flags_again(resume):
+    flags = {"alpha": 0.2, "model.feature_blocks": (0,), "learning_rate": 0.1, "steps": 5}
+    resumed = resume(
+        load_settings("maniqa_small", flags), load_settings("maniqa_small", {"steps": 9})
+    )
+    assert resumed == load_settings("maniqa_small", flags | {"steps": 9})
+
+
+def test_an_own_config_states_even_what_it_sets_to_a_default(resume, tmp_path):
+    first = own_config(tmp_path, steps=5, seed=3)
+    resumed = resume(first, own_config(tmp_path, steps=SETTING_DEFAULTS["steps"]))
+    assert (resumed.steps, resumed.seed) == (SETTING_DEFAULTS["steps"], 3)
+
+
+@pytest.mark.parametrize("change", ["own config", "another config", "program"])
+def test_a_stated_change_is_refused_and_not_overruled(change, resume, tmp_path):
+    if change == "own config":
+        both = own_config(tmp_path, alpha=1.0), own_config(tmp_path, alpha=0.5)
+    elif change == "another config":
+        both = load_settings("cnn_dctt"), load_settings("cnn_rcpl")
+    else:
+        both = load_settings("cnn_rcpl"), dataclasses.replace(load_settings("cnn_rcpl"), alpha=0.3)
+    with pytest.raises(InputError, match="alpha is"):
+        resume(*both)
+
+
+def test_training_goes_on_while_a_checkpoint_is_saved(train, tmp_path, monkeypatch):
+    has_stepped, step, rename = threading.Event(), Trainer.step, AtomicRenameTemporaryPath.finalize
+
+    def noting(self, state, batch, number):
+        if number == 3:
+            has_stepped.set()
+        return step(self, state, batch, number)
+
+    async def held_back(self, *arguments, **options):
+        assert self.get_final().name != "2" or has_stepped.wait(30)
+        await rename(self, *arguments, **options)
+
+    monkeypatch.setattr(Trainer, "step", noting)
+    monkeypatch.setattr(AtomicRenameTemporaryPath, "finalize", held_back)
+    assert train("steps=4", "checkpoint_every=2").status == 0
+    assert saved_steps(tmp_path / "latest") == [2, 4]

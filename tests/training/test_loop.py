@@ -12,8 +12,8 @@ import pytest
 from tests.sample_media import clip, pattern
 from vld_jax import InputError, load_scorer
 from vld_jax.media.video.y4m import write_y4m
-from vld_jax.models.checkpoints import Checkpoints, load_run, read_run
 from vld_jax.models.registry import flat_parameters
+from vld_jax.models.runs import last_step, load_run, read_run
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.logs import read_log
 from vld_jax.training.loop import train
@@ -34,7 +34,7 @@ def test_a_run_has_its_logs_and_both_checkpoints(trained_run):
     assert {"srocc", "plcc", "list_accuracy"} <= set(read_log(trained_run)[-1])
     (events,) = (trained_run / "tensorboard").iterdir()
     assert b"list_accuracy" in events.read_bytes()
-    assert [Checkpoints(trained_run / name).step for name in ("latest", "best")] == [6, 6]
+    assert [last_step(trained_run, name) for name in ("latest", "best")] == [6, 6]
 
 
 def test_the_cnn_learns(tiny_training, vld, tmp_path, monkeypatch):
@@ -77,7 +77,6 @@ def test_fast_learns(vld, tmp_path):
 def test_a_killed_run_ends_as_an_unbroken_one(tiny_training, vld, tmp_path):
     flags = [*tiny_training, "--config.steps=14", "--config.validate_every=7", "--workdir"]
     broken, unbroken = tmp_path / "broken", tmp_path / "unbroken"
-    latest = Checkpoints(broken / "latest")
 
     def stop_when(condition, number):
         command = [sys.executable, "-m", "vld_jax.train", *flags, broken]
@@ -88,11 +87,11 @@ def test_a_killed_run_ends_as_an_unbroken_one(tiny_training, vld, tmp_path):
         return job.returncode
 
     def saving_again():
-        return latest.step and any(latest.folder.glob("*tmp*"))
+        return last_step(broken) and any(broken.glob("latest/*tmp*"))
 
     assert stop_when(saving_again, signal.SIGKILL) == -signal.SIGKILL
     assert stop_when(lambda: len(losses(broken)) >= 7, signal.SIGTERM) == 143
-    assert latest.step == losses(broken)[-1][0] < 14
+    assert last_step(broken) == losses(broken)[-1][0] < 14
     assert "resuming" in vld("train", *flags, broken, "--config.workers=3").err
     assert vld("train", *flags, unbroken).status == 0
     assert_same_parameters(broken, unbroken)

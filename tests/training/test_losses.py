@@ -6,9 +6,8 @@ import pytest
 
 from vld_jax.models.fast.network import BlockMaps
 from vld_jax.training.config_files import load_settings
-from vld_jax.training.losses import pair_loss, rcpl
+from vld_jax.training.losses import pair_loss, rcpl, tile_loss
 from vld_jax.training.optimizer import learning_rate, make_optimizer
-from vld_jax.training.tile_task import TileTask
 
 
 @pytest.mark.parametrize(
@@ -57,6 +56,6 @@ def test_f1_and_f2_are_given_apart():
     batch = {"candidate": jnp.array([[0.6], [0.6]]), "intact": jnp.array([[0.5], [0.6]])}
     batch |= {"label": jnp.array([0.4, 0.5]), "same": jnp.array([False, True])}
     settings = load_settings("maniqa_rcpl")
-    terms = TileTask.loss_terms(settings, lambda tiles, keys: tiles, batch, jnp.zeros(2))
+    terms = tile_loss(settings, lambda tiles, keys: tiles, batch, jnp.zeros(2))
     assert np.allclose([terms["f1"], terms["f2"]], [[0.04, 0.01], [0.15, 0]])
     assert np.allclose(terms["loss"], [0.095, 0.01])

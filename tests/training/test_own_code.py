@@ -13,7 +13,7 @@ from flax import nnx
 
 from vld_jax import InputError
 from vld_jax.models import TileModel, registry
-from vld_jax.models.checkpoints import read_run
+from vld_jax.models.runs import read_run
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.logs import read_log
 from vld_jax.training.optimizer import make_optimizer

@@ -1,6 +1,7 @@
 import pytest
 
-from vld_jax.training.config_files import flatten, load_settings
+from vld_jax.training.config_files import load_settings
+from vld_jax.training.settings import flatten
 from vld_jax.training.variants import VARIANTS, matching_variant
 
 

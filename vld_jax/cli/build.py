@@ -24,7 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--videos", help="a folder of videos (default: D/downloads/manual, or else a sample)"
     )
     parser.add_argument(
-        "--data-dir", metavar="D", help="a folder or gs:// URL (default: ~/tensorflow_datasets)"
+        "--data-dir",
+        metavar="D",
+        help="a folder or a URL (default: ~/tensorflow_datasets)",
     )
     parser.add_argument(
         "--config",

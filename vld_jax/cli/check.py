@@ -52,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DAYS",
         help="with --state, read again what was last read more than DAYS ago; this finds rot",
     )
-    parser.add_argument("--quiet", action="store_true", help="print only problems")
+    parser.add_argument("--quiet", action="store_true", help="print only what needs a look")
     parser.add_argument("--strict", action="store_true", help="count notes as damage")
     parser.add_argument(
         "--decode", action="store_true", help="let FFmpeg decode sound and the other codecs"
@@ -99,7 +99,7 @@ def run(args: argparse.Namespace) -> int:
         with contextlib.closing(checking.check_each(files, options)) as checks:
             for checked in checks:
                 results.append(checked)
-                if not args.json and (_is_problem(checked) or not args.quiet):
+                if not args.json and (_needs_a_look(checked) or not args.quiet):
                     _describe(checked, checked.file in given, args.decode)
     except KeyboardInterrupt:
         _finish(args, results, is_whole=False)
@@ -108,7 +108,7 @@ def run(args: argparse.Namespace) -> int:
     has_empty_folder = _report_empty_folders(paths, results, bool(args.state))
     if any(each.status == "damaged" for each in results):
         return EXIT_DAMAGED
-    is_incomplete = has_empty_folder or paths != args.paths or any(map(_is_problem, results))
+    is_incomplete = has_empty_folder or paths != args.paths or any(map(_needs_a_look, results))
     return EXIT_BAD_INPUT if is_incomplete else 0
 
 
@@ -122,7 +122,7 @@ def _report_rule(args: argparse.Namespace) -> OverwriteRule:
     return OverwriteRule(args.overwrite, inputs, [page_mark(TITLE)])
 
 
-def _is_problem(checked: "Checked") -> bool:
+def _needs_a_look(checked: "Checked") -> bool:
     return checked.status == "damaged" or checked.format == "unknown"
 
 
@@ -142,7 +142,7 @@ def _describe(checked: "Checked", is_given: bool, shows_tracks: bool) -> None:
 
 def _finish(args: argparse.Namespace, results: "list[Checked]", is_whole: bool) -> None:
     if args.json:
-        shown = filter(_is_problem, results) if args.quiet else results
+        shown = filter(_needs_a_look, results) if args.quiet else results
         print(to_json(list(map(dataclasses.asdict, shown))))
     elif not args.quiet:
         print(_summary(args, results))

@@ -15,7 +15,9 @@ _BAR_WIDTH = 30
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("dataset", metavar="DATASET", help="a config such as qp37, or its folder")
     parser.add_argument(
-        "--data-dir", metavar="D", help="a folder or gs:// URL (default: ~/tensorflow_datasets)"
+        "--data-dir",
+        metavar="D",
+        help="a folder or a URL (default: ~/tensorflow_datasets)",
     )
     parser.add_argument("--out", metavar="FILE", help="write an HTML page with sample lists")
     parser.add_argument(

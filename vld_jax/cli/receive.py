@@ -82,7 +82,7 @@ def run(args: argparse.Namespace) -> None:
 
     if args.list_flows:
         table = find_flows(args.capture)
-        warnings, document = table.problems + table.unread, to_json(table.rows())
+        warnings, document = table.faults + table.unread, to_json(table.rows())
         text = format_table(table.rows()) or "No RTP flows."
     elif args.output:
         settings = Settings(

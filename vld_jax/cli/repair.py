@@ -1,8 +1,8 @@
 """Undo bit rot in a photo or video, or in a folder of them; or repair a capture's frames.
 
 Writes the same file with its wrong bits turned back, and never touches the original. For a folder,
-it writes only the files that it repairs. In doubt, it reports a fault and changes nothing. The exit
-status is 1 if damage is left.
+it writes only the files that it repairs. Unless a repair is sure, it only reports the fault.
+The exit status is 1 if damage is left.
 
 In a capture, 802.11 and Bluetooth LE frames are repaired from their CRC and their copies, whatever
 they carry, where the chance of a false repair is under 1 in 100.
@@ -97,7 +97,7 @@ def run(args: argparse.Namespace) -> int:
 def _repair_folder(args: argparse.Namespace, options: dict[str, Any]) -> int:
     from vld_jax.recovery.archive.file_format import Stopped
     from vld_jax.recovery.archive.repairing import files_and_outputs, repair
-    from vld_jax.recovery.archive.state import State
+    from vld_jax.recovery.archive.state.store import State
 
     if args.state:
         State(args.state, must_exist=True).close()

@@ -25,7 +25,7 @@ from vld_jax.support.console import EXIT_DAMAGED, interrupted_by_sigterm, printa
 from vld_jax.support.outputs import to_json
 
 if TYPE_CHECKING:
-    from vld_jax.recovery.archive.salvage.results import Salvaged
+    from vld_jax.recovery.salvage.results import Salvaged
 
 _CONCEALED_SHOWN = 10
 
@@ -62,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @interrupted_by_sigterm()
 def run(args: argparse.Namespace) -> int:
-    from vld_jax.recovery.archive.salvaging import salvage
+    from vld_jax.recovery.salvage.salvaging import salvage
 
     names = "preview", "rate", "size", "rotation", "colour", "sound_rate", "overwrite"
     options = {name: getattr(args, name) for name in names}

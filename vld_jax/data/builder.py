@@ -17,8 +17,8 @@ from vld_jax.data.sources import Source, check_resize, find_sources, is_sample
 from vld_jax.data.stored_splits import StoredSplits
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
-from vld_jax.support.inputs import readable_path
 from vld_jax.support.locations import PathLike, joined
+from vld_jax.support.storage import readable_path
 
 FORMAT_VERSION = 1
 PAIRS, SURVIVORS, VARIED = "pairs", "survivors", "varied"

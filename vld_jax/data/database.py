@@ -7,6 +7,7 @@ import json
 import os
 import re
 import shutil
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -31,8 +32,9 @@ from vld_jax.data.sources import Source, find_sources
 from vld_jax.data.survivors import Group
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError, renaming
-from vld_jax.support.inputs import readable_path
-from vld_jax.support.locations import PathLike, bucket_url, cache_path, joined
+from vld_jax.support.locations import PathLike, bucket_url, joined, local_path
+from vld_jax.support.outputs import write_text
+from vld_jax.support.storage import Mirror, delete_object, readable_path, upload
 
 Item = TypeVar("Item")
 
@@ -111,22 +113,22 @@ def build_from_sources(
 @contextlib.contextmanager
 def _building_in(data_dir: PathLike | None, config: str) -> Iterator[Path]:
     """The local data folder. For a bucket that is this machine's copy, which is then sent."""
-    root = data_root(data_dir)
-    if not (url := bucket_url(data_location(data_dir))):
+    location = data_location(data_dir)
+    root, mirror = local_path(location), Mirror(joined(location, *place(config)), seal=_INFO)
+    if not mirror.url:
         yield root
         return
-    from vld_jax.support import buckets
-
-    mirror = buckets.Mirror(joined(url, *place(config)), root.joinpath(*place(config)), _INFO)
     mirror.pull()
-    buckets.require_writable(url)
+    probe = joined(location, f".probe-{uuid.uuid4().hex}")
+    write_text(probe, "probe")  # A bucket that refuses us should do so before the work.
+    delete_object(probe)
     if not (mirror.folder / _INFO).exists():  # What a killed build had sent
         shutil.rmtree(mirror.folder, ignore_errors=True)
-    with renaming(root, url):
+    with renaming(root, location):
         yield root
     mirror.push()
     if (root / _DEFAULT_CONFIG).exists():
-        buckets.upload(root / _DEFAULT_CONFIG, joined(url, _DEFAULT_CONFIG))
+        upload(root / _DEFAULT_CONFIG, joined(location, _DEFAULT_CONFIG))
 
 
 def _beam_options(flags: Sequence[str]) -> Any:
@@ -142,12 +144,6 @@ def data_location(data_dir: PathLike | None) -> str:
     """The default is TFDS's own."""
     given = data_dir or os.environ.get("TFDS_DATA_DIR") or "~/tensorflow_datasets"
     return bucket_url(given) or str(Path(given).expanduser().absolute())
-
-
-def data_root(data_dir: PathLike | None) -> Path:
-    """The data folder, or this machine's copy of one in a bucket."""
-    location = data_location(data_dir)
-    return cache_path(location) if bucket_url(location) else Path(location)
 
 
 class Records(Generic[Item]):
@@ -186,12 +182,9 @@ class Database:
 
     def __init__(self, data_dir: PathLike | None = None, config: str = "qp37") -> None:
         self.location = joined(data_location(data_dir), *place(config))
-        self.folder = data_root(data_dir).joinpath(*place(config))
-        if bucket_url(self.location):
-            from vld_jax.support.buckets import Mirror
-
-            shards = f"{HevcErrors.name}-"
-            Mirror(self.location, self.folder).pull(lambda name: not name.startswith(shards))
+        mirror, shards = Mirror(self.location), f"{HevcErrors.name}-"
+        mirror.pull(lambda name: not name.startswith(shards))
+        self.folder = mirror.folder
         if not (self.folder / _INFO).is_file():
             raise InputError(self._why_missing(data_location(data_dir), config))
         try:

@@ -1,12 +1,7 @@
 """Several datasets, mixed by weight, as in `qp37=1,varied=3` or `qp37,/other/data/qp37=2`."""
 
-import itertools
-from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from vld_jax.data.pipeline import endless_order
 from vld_jax.support.errors import InputError
 from vld_jax.support.weighted_names import parse_weighted_names
 
@@ -50,19 +45,3 @@ def mixture_name(text: str) -> str:
     return ",".join(
         part.name if len(parts) == 1 else f"{part.name}={part.share:g}" for part in parts
     )
-
-
-class MixedOrder:
-    """An endless order of records. Each draw picks a dataset by its share, then a record of it."""
-
-    def __init__(self, indices: Sequence[range], shares: Sequence[float], seed: int) -> None:
-        self._orders = [endless_order(each, seed) for each in indices]
-        self._limits, self._seed = list(itertools.accumulate(shares))[:-1], seed
-
-    def __getitem__(self, draw: int) -> tuple[int, int]:
-        """The number of the dataset, and the index of the record in it."""
-        part = 0
-        if self._limits:
-            chance = np.random.default_rng((self._seed, draw, len(self._orders), 1)).random()
-            part = int(np.searchsorted(self._limits, chance))
-        return part, self._orders[part][draw]

@@ -4,7 +4,8 @@ An example is a function of the seed, the step and its row in the batch. So a ru
 step alone, with any number of workers, and a host makes only its own rows.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Sequence
 
 import grain
 import numpy as np
@@ -32,3 +33,19 @@ def batches(make: MakeExample, steps: range, rows: range, workers: int) -> grain
         lambda step: stack([make(step, row) for row in rows])
     )
     return iter(dataset.to_iter_dataset(grain.ReadOptions(workers, 2 * workers)))
+
+
+class MixedOrder:
+    """An endless order of records. Each draw picks a dataset by its share, then a record of it."""
+
+    def __init__(self, indices: Sequence[range], shares: Sequence[float], seed: int) -> None:
+        self._orders = [endless_order(each, seed) for each in indices]
+        self._limits, self._seed = list(itertools.accumulate(shares))[:-1], seed
+
+    def __getitem__(self, draw: int) -> tuple[int, int]:
+        """The number of the dataset, and the index of the record in it."""
+        part = 0
+        if self._limits:
+            chance = np.random.default_rng((self._seed, draw, len(self._orders), 1)).random()
+            part = int(np.searchsorted(self._limits, chance))
+        return part, self._orders[part][draw]

@@ -19,8 +19,8 @@ from vld_jax.media.video.resizing import stretch
 from vld_jax.support.console import notice, progress
 from vld_jax.support.cores import ordered_map
 from vld_jax.support.errors import InputError
-from vld_jax.support.inputs import readable_path
 from vld_jax.support.locations import PathLike
+from vld_jax.support.storage import readable_path
 
 MAX_WIDTH, MAX_HEIGHT, SIDE_MULTIPLE = 1920, 1024, 32
 

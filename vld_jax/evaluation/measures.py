@@ -7,6 +7,8 @@ import numpy as np
 import scipy.stats
 from numpy.typing import ArrayLike
 
+from vld_jax.data.lists import KINDS
+
 
 def chosen_index(is_intact: Sequence[bool], scores: ArrayLike) -> int:
     """The best score. The intact picture loses a tie with a different one."""
@@ -60,3 +62,8 @@ def _students_interval(videos: Sequence[Sequence[float]]) -> tuple[float, float]
     error = scipy.stats.sem((totals - mean * sizes) / sizes.mean())
     low, high = mean + error * np.array(scipy.stats.t.interval(0.95, len(videos) - 1))
     return float(low), float(high)
+
+
+def accuracy_by_kind(right: ArrayLike, kinds: Sequence[str]) -> dict[str, float]:
+    outcomes, names = np.asarray(right), np.array(kinds)
+    return {f"{k}_accuracy": float(outcomes[names == k].mean()) for k in KINDS if k in kinds}

@@ -20,8 +20,8 @@ from vld_jax.evaluation.trials import Answer, Facts, ask, gather_facts
 from vld_jax.experiments import grid, sections
 from vld_jax.experiments.aggregation import compare_aggregations
 from vld_jax.experiments.origins import PRETRAINED
-from vld_jax.models.checkpoints import Checkpoints
-from vld_jax.scoring.loading import FAST_WEIGHTS, load_scorer
+from vld_jax.models.runs import last_step
+from vld_jax.scoring.loading import SHIPPED, load_scorer
 from vld_jax.scoring.tile_scorer import TileScorer
 from vld_jax.support.console import notice, progress
 from vld_jax.support.errors import InputError
@@ -118,8 +118,8 @@ class Reproduction:
         """What must be unchanged for a model's stored answers to hold."""
         if name in self.settings:
             settings = self.settings[name].to_dict() | {"data_dir": None}
-            return settings, Checkpoints(Path(self._model(name), "latest")).step, self.size.stride
-        weights = FAST_WEIGHTS if name == "fast" else Path(self._model(name))
+            return settings, last_step(self._model(name)), self.size.stride
+        weights = SHIPPED.get(name) or Path(self._model(name))
         return hashlib.sha256(weights.read_bytes()).hexdigest() if weights.is_file() else name
 
     def _cached(self, name: str, identity: Any, compute: Callable[[], Any]) -> Any:

@@ -18,7 +18,7 @@ from vld_jax.training.flops import Product, products
 from vld_jax.training.memory import is_out_of_memory, way_to_save_memory
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import Trainer
-from vld_jax.training.tasks import training_loss
+from vld_jax.training.tasks import task_of
 
 _PASSES = {"default": 1, "high": 3, "highest": 6}  # In bfloat16, for a float32 product
 
@@ -33,7 +33,7 @@ _PLOTTED = {
 def estimate_scaling(
     settings: TrainSettings, slices: Sequence[Slice], grow_batch: bool = False
 ) -> Iterator[Row]:
-    loss = training_loss(settings)
+    loss = task_of(settings).loss
     trainers = [  # All are checked before the first is compiled.
         Trainer(sized_for(settings, tpus.size, grow_batch), loss, compile_only_mesh(tpus))
         for tpus in slices

@@ -20,7 +20,7 @@ from vld_jax.training.flops import count_flops
 from vld_jax.training.memory import memory_errors_explained, require_host_memory
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import Trainer
-from vld_jax.training.tasks import task_class, training_loss
+from vld_jax.training.tasks import task_of
 
 _ENDLESS = range(2**31)
 
@@ -41,8 +41,8 @@ class Workload(Protocol):
 
 def noise_batch(settings: TrainSettings) -> Batch:
     """A whole batch, the same on every host."""
-    rng, task = np.random.default_rng(0), task_class(settings)
-    examples = [task.noise(settings, rng) for _ in range(settings.batch_size)]
+    rng, noise = np.random.default_rng(0), task_of(settings).examples.noise
+    examples = [noise(settings, rng) for _ in range(settings.batch_size)]
     return stack(examples) | {"stop": np.zeros(len(examples), bool)}
 
 
@@ -54,7 +54,7 @@ def _abstract(batch: Batch, mesh: Mesh) -> dict[str, Any]:
 class Training:
     def __init__(self, settings: TrainSettings, mesh: Mesh) -> None:
         self.settings, self.mesh = settings, mesh
-        self._trainer = Trainer(settings, training_loss(settings), mesh)
+        self._trainer = Trainer(settings, task_of(settings).loss, mesh)
         self._batch = _abstract(self.noise(), mesh)
         self._arguments = self._trainer.abstract_state, self._batch, settings.seed, 0
 
@@ -68,8 +68,8 @@ class Training:
         return noise_batch(self.settings)
 
     def data(self, rows: range) -> Iterator[Batch]:
-        task = task_class(self.settings)(self.settings, open_datasets(self.settings))
-        source = batches(task.example, _ENDLESS, rows, input_workers(self.settings))
+        examples = task_of(self.settings).examples(self.settings, open_datasets(self.settings))
+        source = batches(examples.example, _ENDLESS, rows, input_workers(self.settings))
         with contextlib.closing(source):
             for batch in source:
                 yield batch | {"stop": np.zeros(len(rows), bool)}
@@ -123,7 +123,7 @@ class Scoring:
         return {"tiles": cells.reshape(-1, *cells.shape[-3:])[: len(cells)]}
 
     def data(self, rows: range) -> Iterator[Batch]:
-        model: Any = self.settings.model
+        model = self.settings.model
         lists = open_datasets(self.settings)[0].database.lists("train")
 
         def tiles_of(number: int) -> list[np.ndarray]:

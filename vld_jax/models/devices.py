@@ -65,15 +65,6 @@ def from_whole(array: np.ndarray, sharding: NamedSharding) -> jax.Array:
     return jax.make_array_from_callback(array.shape, sharding, array.__getitem__)
 
 
-def to_first_host(array: Any) -> Any:
-    """The whole of a global array on the first host, and None on the others. All must call."""
-    if isinstance(array, jax.Array) and not (
-        array.is_fully_addressable or array.is_fully_replicated
-    ):
-        array = multihost_utils.process_allgather(array, tiled=True)
-    return jax.device_get(array) if jax.process_index() == 0 else None
-
-
 @contextlib.contextmanager
 def all_hosts_or_none() -> Iterator[None]:
     """Hosts leave the block together. If one fails in it, the others do too, rather than hang."""

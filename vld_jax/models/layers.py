@@ -58,16 +58,6 @@ def call(block: Callable[..., jax.Array], *inputs: Any, remat: bool) -> jax.Arra
     return jax.checkpoint(lambda *xs: block(*xs))(*inputs) if remat else block(*inputs)
 
 
-def attend(
-    query: jax.Array, key: jax.Array, value: jax.Array, bias: jax.Array | None = None
-) -> jax.Array:
-    """softmax(Q·Kᵀ / √d + bias)·V over the last two axes, with the softmax in float32."""
-    logits = ((query * query.shape[-1] ** -0.5) @ key.mT).astype(jnp.float32)
-    if bias is not None:
-        logits += bias
-    return jax.nn.softmax(logits).astype(value.dtype) @ value
-
-
 class Attention(nnx.Module):
     def __init__(self, width: int, heads: int, layers: Layers) -> None:
         self.heads = heads

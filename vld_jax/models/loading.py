@@ -8,7 +8,7 @@ from vld_jax.models.locating import BUILT_IN, SHIPPED, saved_model_file
 from vld_jax.models.quality import QualityModel
 from vld_jax.models.weight_files.saved import load_model, read_header
 from vld_jax.support.errors import InputError
-from vld_jax.support.locations import PathLike
+from vld_jax.support.locations import PathLike, local_path
 
 
 def load(name_or_path: PathLike, stride: int | None = None, dtype: str = "float32") -> QualityModel:
@@ -26,7 +26,7 @@ def load_with_notes(model: PathLike) -> tuple[registry.Model, dict[str, Any]]:
         raise InputError(f"{model}: this is no network; only {', '.join(SHIPPED)} are")
     if path := saved_model_file(model):
         return load_model(path), read_header(path).get("notes", {})
-    from vld_jax.models.checkpoints import load_run, run_notes  # A saved model needs no Orbax.
+    from vld_jax.models.runs import load_run, run_notes  # A saved model needs no Orbax.
 
     network, step = load_run(model)
     return network, run_notes(model, step)
@@ -36,6 +36,6 @@ def model_files(model: PathLike) -> list[Path]:
     """The local files that it is kept in, which an output must not replace."""
     if path := saved_model_file(model):
         return [path]
-    from vld_jax.models.checkpoints import locate
+    from vld_jax.models.runs import split_choice
 
-    return list(locate(model)[0].rglob("*"))
+    return list(local_path(split_choice(model)[0]).rglob("*"))

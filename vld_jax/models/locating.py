@@ -5,7 +5,9 @@ from pathlib import Path
 from vld_jax.models.weight_files.hub import MODEL_FILE, fetch_model, is_hub_name
 from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike, bucket_url
+from vld_jax.support.storage import readable_file
 
+RUN_FILE = "run.json"
 FAST_WEIGHTS = Path(__file__).parents[1] / "weights" / "fast.safetensors"
 SHIPPED = {name: FAST_WEIGHTS.with_stem(name) for name in ("fast", "cnn", "maniqa_mini")}
 BUILT_IN = (*SHIPPED, "piqe", "niqe", "brisque", "random")
@@ -13,12 +15,10 @@ BUILT_IN = (*SHIPPED, "piqe", "niqe", "brisque", "random")
 
 def saved_model_file(model: PathLike) -> Path | None:
     """The local file of a shipped, saved or published model. None means a run's folder."""
-    if url := bucket_url(model):
-        from vld_jax.support.buckets import fetch_file
-
-        return fetch_file(url)
+    if bucket_url(model):
+        return readable_file(model)
     path = Path(model).expanduser()
-    is_run = (path / "run.json").exists()
+    is_run = (path / RUN_FILE).exists()
     # A user's own run may have a built-in name that came later than it.
     if model in SHIPPED and not (model != "fast" and (path.is_file() or is_run)):
         return SHIPPED[str(model)]

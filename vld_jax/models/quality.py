@@ -1,6 +1,7 @@
 """Any of the networks as a function of whole pictures, for the user's own JAX code."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -10,12 +11,11 @@ from flax import nnx
 from jax.typing import ArrayLike
 
 from vld_jax.media.video.tiles import check_stride, tile_corners, tile_starts
-from vld_jax.models.fast.network import Fast
 from vld_jax.models.fast.rgb_features import rgb_cell_features
-from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.models.pixels import check_range
-from vld_jax.models.registry import Model
+from vld_jax.models.registry import entry_of
 from vld_jax.support.errors import InputError
+from vld_jax.support.import_paths import imported
 
 _PIXELS_AT_ONCE = 2**18  # Of one picture's tiles, which bounds the memory of a large picture
 
@@ -32,9 +32,9 @@ class ScoreMaps(NamedTuple):
 class QualityModel(nnx.Module):
     """Maps RGB from 0 to 255, of shape (..., height, width, 3), to a score for each picture."""
 
-    def __init__(self, network: Model, stride: int | None = None) -> None:
+    def __init__(self, network: Any, stride: int | None = None) -> None:
         self.network, self.settings, self.stride = network, network.settings, None
-        if not isinstance(network, Fast):
+        if entry_of(network.settings).has_tiles:
             self.stride = network.settings.stride if stride is None else stride
             check_stride(self.stride, network.settings.tile)
 
@@ -56,17 +56,32 @@ def score_maps(model: QualityModel, pictures: ArrayLike) -> ScoreMaps:
 def _maps(graph: nnx.GraphDef, stride: int | None, state: nnx.State, rgb: jax.Array) -> ScoreMaps:
     def of_picture(picture: jax.Array) -> ScoreMaps:
         network = nnx.merge(graph, state)
-        if stride is None:
-            return ScoreMaps(-network(rgb_cell_features(picture)[None]).energy[0])
-        return _tile_maps(network, stride, picture)
+        return imported(entry_of(network.settings).maps, "the maps")(network, stride, picture)
 
     for _ in rgb.shape[:-3]:
         of_picture = jax.vmap(of_picture)
     return of_picture(rgb)
 
 
-def _tile_maps(network: Any, stride: int, rgb: jax.Array) -> ScoreMaps:
-    tile = network.settings.tile
+def block_maps(network: Any, stride: None, rgb: jax.Array) -> ScoreMaps:
+    return ScoreMaps(-network(rgb_cell_features(rgb)[None]).energy[0])
+
+
+def tile_maps(network: Any, stride: int, rgb: jax.Array) -> ScoreMaps:
+    return _over_tiles(lambda tiles: ScoreMaps(network(tiles)), network.settings.tile, stride, rgb)
+
+
+def token_maps(network: Any, stride: int, rgb: jax.Array) -> ScoreMaps:
+    def of_tiles(tiles: jax.Array) -> ScoreMaps:
+        scores, weights = network.token_maps(tiles)
+        return ScoreMaps((scores * weights).sum((1, 2)), scores, weights)
+
+    return _over_tiles(of_tiles, network.settings.tile, stride, rgb)
+
+
+def _over_tiles(
+    of_tiles: Callable[[jax.Array], ScoreMaps], tile: int, stride: int, rgb: jax.Array
+) -> ScoreMaps:
     rgb = jnp.pad(rgb, [*((0, max(tile - side, 0)) for side in rgb.shape[:2]), (0, 0)], "symmetric")
     grid = [len(tile_starts(side, tile, stride)) for side in rgb.shape[:2]]
     corners = np.array(tile_corners(rgb.shape, tile, stride))
@@ -75,11 +90,7 @@ def _tile_maps(network: Any, stride: int, rgb: jax.Array) -> ScoreMaps:
         return jax.lax.dynamic_slice(rgb, (corner[0], corner[1], 0), (tile, tile, 3))
 
     def score(some_corners: ArrayLike) -> ScoreMaps:
-        tiles = jax.vmap(cut)(jnp.asarray(some_corners))
-        if not isinstance(network, Maniqa):
-            return ScoreMaps(network(tiles))
-        scores, weights = network.token_maps(tiles)
-        return ScoreMaps((scores * weights).sum((1, 2)), scores, weights)
+        return of_tiles(jax.vmap(cut)(jnp.asarray(some_corners)))
 
     batches = -(-len(corners) // max(1, _PIXELS_AT_ONCE // tile**2))
     if batches == 1:

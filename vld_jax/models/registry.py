@@ -32,26 +32,29 @@ class ModelEntry:
 
     settings: Any
     network: Any
-    # The task that trains it, for each kind of record that it can learn from
-    tasks: Mapping[str, str] = dataclasses.field(
-        default_factory=lambda: {"lists": "vld_jax.training.tile_task:TileTask"}
-    )
+    tasks: tuple[str, ...] = ("lists",)  # The kinds of record that it can learn from
+    maps: str = "vld_jax.models.quality:tile_maps"  # Its scores within a picture, in JAX
+    has_tiles: bool = True
+    has_official_names: bool = False  # For its tensors, in PyTorch
     scorer: str = "vld_jax.scoring.tile_scorer:make_scorer"
     pretrained: str | None = None  # How it starts from the setting `pretrained`, if it can
 
 
 ENTRIES = {
     "maniqa": ModelEntry(
-        ManiqaSettings, Maniqa, pretrained="vld_jax.training.starting:on_backbone"
+        ManiqaSettings,
+        Maniqa,
+        maps="vld_jax.models.quality:token_maps",
+        has_official_names=True,
+        pretrained="vld_jax.training.starting:on_backbone",
     ),
     "cnn": ModelEntry(CnnSettings, Cnn),
     "fast": ModelEntry(
         FastSettings,
         Fast,
-        tasks={
-            "pairs": "vld_jax.training.pair_task:PairTask",
-            "survivors": "vld_jax.training.survivor_task:SurvivorTask",
-        },
+        tasks=("pairs", "survivors"),
+        maps="vld_jax.models.quality:block_maps",
+        has_tiles=False,
         scorer="vld_jax.scoring.fast_scorer:make_scorer",
         pretrained="vld_jax.training.starting:from_earlier",
     ),

@@ -1,4 +1,4 @@
-"""Where things are kept: a local path, or gs://BUCKET/PATH. No other URL is taken for a path."""
+"""Where things are kept: a local path, or a URL in a bucket. No other URL is taken for a path."""
 
 import os
 import re
@@ -18,12 +18,12 @@ def bucket_url(location: PathLike) -> str | None:
     text = os.fspath(location)
     if not (match := _URL.match(text)):
         return None
-    if (match[1] or match[2]) != "gs":
-        raise InputError(f"{text}: only local paths and gs:// URLs are supported")
+    if (scheme := match[1] or match[2]) not in ("gs", "s3"):
+        raise InputError(f"{text}: only local paths, and gs:// and s3:// URLs, are supported")
     bucket, *parts = text[match.end() :].split("/")
     if not _BUCKET_NAME.fullmatch(bucket) or {".", ".."} & set(parts):
-        raise InputError(f"{text}: not a URL of the form gs://BUCKET/PATH")
-    return "gs://" + "/".join([bucket, *filter(None, parts)])
+        raise InputError(f"{text}: not a URL of the form {scheme}://BUCKET/PATH")
+    return f"{scheme}://" + "/".join([bucket, *filter(None, parts)])
 
 
 def joined(location: PathLike, *names: str) -> str:
@@ -31,7 +31,9 @@ def joined(location: PathLike, *names: str) -> str:
     return "/".join([url, *names]) if url else str(Path(location, *names))
 
 
-def cache_path(url: str) -> Path:
-    """Where this machine keeps its copy of something in a bucket."""
+def local_path(location: PathLike) -> Path:
+    """The path itself, or where this machine keeps its copy of something in a bucket."""
+    if not (url := bucket_url(location)):
+        return Path(location)
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return cache.absolute() / "vld_jax" / "buckets" / url.removeprefix("gs://")
+    return cache.absolute() / "vld_jax" / "buckets" / url.replace("://", "/", 1)

@@ -16,6 +16,7 @@ from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike, bucket_url, joined
 from vld_jax.support.overwriting import REFUSE, OverwriteRule
 from vld_jax.support.partial_files import clear_stale, partial_path, publish
+from vld_jax.support.storage import upload
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -80,8 +81,6 @@ def atomic_output(path: PathLike, rule: OverwriteRule = REFUSE) -> Iterator[Path
     """
     rule.protect_inputs(path)
     if url := bucket_url(path):
-        from vld_jax.support.buckets import upload
-
         with tempfile.TemporaryDirectory(prefix="vld-") as folder:
             yield Path(folder, Path(url).name)
             rule.check(url)
@@ -167,10 +166,7 @@ def inert(cell: Any) -> Any:
 
 
 def format_table(rows: Sequence[Mapping[str, Any]]) -> str:
-    """A Markdown table that also lines up on a terminal. The first row's keys are its header."""
-    if not rows:
-        return ""
-    cells = [list(rows[0]), *([str(row[key]) for key in rows[0]] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
-    return "\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in cells)
+    """A Markdown table that also lines up on a terminal."""
+    from tabulate import tabulate  # Most commands print no table, and need not wait for it.
+
+    return tabulate(rows, "keys", "github", disable_numparse=True) if rows else ""

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from vld_jax.support.errors import InputError
-from vld_jax.support.locations import PathLike, bucket_url, cache_path
+from vld_jax.support.locations import PathLike, bucket_url, local_path
+from vld_jax.support.storage import object_version, readable_file
 
 WAY_OUT = "choose another output, or pass --overwrite"
 DRAWING_MARK = b"tEXtSoftware\0vld"  # Every plot, preview and map has this PNG chunk.
@@ -36,19 +37,12 @@ class OverwriteRule:
             raise InputError(f"{output}: it already exists; {WAY_OUT}")
 
     def protect_inputs(self, output: PathLike) -> None:
-        path = cache_path(url) if (url := bucket_url(output)) else Path(output)
+        path = local_path(output)
         if path.exists() and any(Path(e).exists() and path.samefile(e) for e in self.inputs):
             raise InputError(f"{output}: this is also an input; choose another output")
 
     def is_own(self, output: PathLike) -> bool:
-        if not self.own_marks:
-            return False
-        path: Path | None = Path(output)
-        if url := bucket_url(output):
-            from vld_jax.support.buckets import fetch_file
-
-            path = fetch_file(url)
-        if not path or not path.is_file():
+        if not self.own_marks or not (path := readable_file(output)):
             return False
         with path.open("rb") as file:
             beginning = file.read(_MARKS_WITHIN)
@@ -62,8 +56,6 @@ RENEW = OverwriteRule(overwrite=True)  # For the files in a folder that a job ha
 def holds_data(output: PathLike) -> bool:
     """Writing into a pipe or a terminal destroys nothing. Writing onto a disk's device does."""
     if url := bucket_url(output):
-        from vld_jax.support.buckets import object_exists
-
-        return url.count("/") > 2 and object_exists(url)
+        return object_version(url) is not None
     path = Path(output)
     return os.path.lexists(path) and not (path.is_fifo() or path.is_char_device())

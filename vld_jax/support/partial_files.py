@@ -20,11 +20,15 @@ def shortened(name: str, most_bytes: int) -> str:
 
 
 def partial_path(path: Path) -> Path:
-    """It keeps the suffix, by which writers choose their format."""
+    return hidden_path(path, f"partial-{os.getpid()}@{_tag(os.uname().nodename)}")
+
+
+def hidden_path(path: Path, purpose: str) -> Path:
+    """It lies beside the path and keeps its suffix, by which writers choose their format."""
     name = path.name
     if len(os.fsencode(name)) > _LONGEST_KEPT_NAME:
         name = f"{_tag(name)}{shortened(path.suffix, 32)}"
-    return path.with_name(f".partial-{os.getpid()}@{_tag(os.uname().nodename)}-{name}")
+    return path.with_name(f".{purpose}-{name}")
 
 
 def _tag(name: str) -> str:

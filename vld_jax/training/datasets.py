@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import jax
 
 from vld_jax.data.database import Database
-from vld_jax.data.mixture import MixedOrder, parse_mixture
+from vld_jax.data.mixture import parse_mixture
+from vld_jax.data.pipeline import MixedOrder
 from vld_jax.support.cores import core_count
 from vld_jax.training.settings import TrainSettings
 
@@ -24,11 +25,6 @@ def open_datasets(settings: TrainSettings) -> list[Dataset]:
         split = "validation" if "validation" in database.sizes else "train"
         datasets.append(Dataset(database, part.share, split))
     return datasets
-
-
-def as_datasets(given: Database | list[Dataset], validation_split: str) -> list[Dataset]:
-    """A task takes one database and the split to validate on, or a mixture."""
-    return [Dataset(given, 1.0, validation_split)] if isinstance(given, Database) else given
 
 
 def input_workers(settings: TrainSettings) -> int:

@@ -2,10 +2,9 @@
 
 import collections
 
-from vld_jax.data.database import Database
 from vld_jax.data.sources import is_sample
 from vld_jax.data.splits import SPLITS
-from vld_jax.training.datasets import Dataset, as_datasets
+from vld_jax.training.datasets import Dataset
 from vld_jax.training.step import Trainer
 
 _PRECISIONS = {
@@ -15,8 +14,8 @@ _PRECISIONS = {
 }
 
 
-def introduction(trainer: Trainer, database: Database | list[Dataset]) -> str:
-    settings, mesh, datasets = trainer.settings, trainer.mesh, as_datasets(database, "validation")
+def introduction(trainer: Trainer, datasets: list[Dataset]) -> str:
+    settings, mesh = trainer.settings, trainer.mesh
     lines = [line for dataset in datasets for line in _about(dataset)]
     if settings.init != "none":
         lines.append(f"start:     {settings.init}, which also gives the model's shape")

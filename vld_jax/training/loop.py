@@ -2,15 +2,19 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import jax
 import numpy as np
+from jax.sharding import Mesh
 
 from vld_jax.data.pipeline import Batch, batches
 from vld_jax.models import devices
+from vld_jax.models.runs import last_step
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import PathLike
@@ -20,13 +24,12 @@ from vld_jax.training.logs import Log, read_log
 from vld_jax.training.memory import memory_errors_explained, require_host_memory
 from vld_jax.training.progress import Progress
 from vld_jax.training.run_folder import RunFolder, open_run_folder, prove_saving
-from vld_jax.training.saving import Saver
+from vld_jax.training.saving import Saver, open_saver
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.signals import stop_requests
 from vld_jax.training.starting import first_model
 from vld_jax.training.step import State, Trainer
-from vld_jax.training.tasks import Task, task_class, training_loss
-from vld_jax.training.tile_task import TileTask
+from vld_jax.training.tasks import Examples, task_of
 from vld_jax.training.workdir import as_begun, claim, record_start
 
 
@@ -38,13 +41,24 @@ def train(settings: TrainSettings, workdir: PathLike, *, overwrite: bool = False
             mesh = devices.make_mesh(settings.devices)
             settings = _filling(as_begun(settings, folder.path), mesh.size)
             datasets = open_datasets(settings)
-            task = task_class(settings)(settings, datasets)
-            trainer = Trainer(_in_steps(settings, task), training_loss(settings), mesh)
+            task = task_of(settings)
+            examples = task.examples(settings, datasets)
+            trainer = Trainer(_in_steps(settings, examples), task.loss, mesh)
             stack.enter_context(claim(folder.path, trainer.settings, describe(datasets), overwrite))
         if jax.process_index() == 0:
             notice(introduction(trainer, datasets))
+        if (done := last_step(folder.path)) >= trainer.settings.steps:
+            notice(f"{folder.name}: already trained for {done} steps")
+            return True
+        leaves = jax.tree.leaves(trainer.abstract_state)
         with memory_errors_explained(trainer), stop_requests() as stop:
-            return _Run(trainer, task, folder).finish(stop)
+            prove_saving(folder, sum(leaf.size * leaf.dtype.itemsize for leaf in leaves))
+            with open_saver(folder, trainer.settings) as saver:
+                validate = functools.partial(task.validate, settings, datasets)
+                is_finished = _Run(trainer, examples, validate, folder, saver).finish(stop)
+        if not is_finished:
+            notice(f"{folder.name}: saved at step {saver.step}; the same command resumes")
+        return is_finished
 
 
 def _filling(settings: TrainSettings, device_count: int) -> TrainSettings:
@@ -54,25 +68,27 @@ def _filling(settings: TrainSettings, device_count: int) -> TrainSettings:
     return filled
 
 
-def _in_steps(settings: TrainSettings, task: Task) -> TrainSettings:
-    if not (settings.epochs and isinstance(task, TileTask)):
+def _in_steps(settings: TrainSettings, examples: Any) -> TrainSettings:
+    if not settings.epochs:
         return settings
-    examples = settings.epochs * task.examples_an_epoch()
-    return dataclasses.replace(settings, steps=math.ceil(examples / settings.batch_size))
+    count = settings.epochs * examples.examples_an_epoch()
+    return dataclasses.replace(settings, steps=math.ceil(count / settings.batch_size))
 
 
+@dataclasses.dataclass
 class _Run:
-    def __init__(self, trainer: Trainer, task: Task, folder: RunFolder) -> None:
-        self.trainer, self.task, self.folder = trainer, task, folder
-        self.settings, self.saver = trainer.settings, Saver(folder, trainer.settings)
+    trainer: Trainer
+    examples: Examples
+    validate: Callable[[Any, Mesh], dict[str, float]]
+    folder: RunFolder
+    saver: Saver
+
+    @property
+    def settings(self) -> TrainSettings:
+        return self.trainer.settings
 
     def finish(self, stop: threading.Event) -> bool:
         settings, start = self.settings, self.saver.step
-        if start >= settings.steps:
-            notice(f"{self.folder.name}: already trained for {start} steps")
-            return True
-        leaves = jax.tree.leaves(self.trainer.abstract_state)
-        prove_saving(self.folder, sum(leaf.size * leaf.dtype.itemsize for leaf in leaves))
         with devices.all_hosts_or_none():
             state = self._first_state(start)
         earlier = (entry for entry in read_log(self.folder.path) if entry["step"] <= start)
@@ -91,9 +107,8 @@ class _Run:
                 stopping = _is_stopping(stop, progress.add(measures))
                 self._after_step(step, state, progress, log, stopping)
                 if step == start + 1:
-                    self.folder.publish()
+                    self.saver.publish()
                 if stopping and step < settings.steps:
-                    notice(f"{self.folder.name}: saved at step {step}; the same command resumes")
                     return False
         return True
 
@@ -104,7 +119,7 @@ class _Run:
         return contextlib.closing(batches(self._example, steps, rows, workers))
 
     def _example(self, step: int, row: int) -> Batch:
-        return self.task.example(0 if self.settings.repeat_batch else step, row)
+        return self.examples.example(0 if self.settings.repeat_batch else step, row)
 
     def _first_state(self, start: int) -> State:
         if start:
@@ -139,7 +154,7 @@ class _Run:
         with progress.paused():
             if validates and in_a_row < 2:
                 model = self.trainer.model(state["parameters"])
-                values = self.task.validate(model, self.trainer.mesh)
+                values = self.validate(model, self.trainer.mesh)
                 self.saver.save_if_best(step, state, values)
                 log.write(step, values)
             if saves:

@@ -1,14 +1,18 @@
 """The losses, one value an example."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import optax
 
 from vld_jax.models.fast.network import BlockMaps
+from vld_jax.training.settings import TrainSettings
+from vld_jax.training.step import DeviceBatch, Terms
 
 ERRORS = {"squared": jnp.square, "absolute": jnp.abs}
+_PAIR_WEIGHT = 0.5  # Of a list's windows as plain pairs, beside the loss over the list
 
 
 def ranking_penalty(score: jax.Array, intact_score: jax.Array, delta: float) -> jax.Array:
@@ -41,12 +45,35 @@ def pair_scores(
     return scores[:, 0], scores[:, 1]
 
 
+def tile_loss(settings: TrainSettings, model: Any, batch: DeviceBatch, keys: jax.Array) -> Terms:
+    """RCPL, and its F1 and F2 before they are weighted."""
+    error, label, same = ERRORS[settings.error], batch["label"], batch["same"]
+    if settings.alpha == 1:  # The intact tile would not count.
+        f1 = error(model(batch["candidate"], keys) - label)
+        return {"loss": f1, "f1": f1}
+    score, intact = pair_scores(model, batch, keys)
+    weights = settings.alpha, settings.delta, settings.error
+    return {
+        "loss": rcpl(score, intact, label, same, *weights),
+        "f1": error(score - label),
+        "f2": jnp.where(same, 0, ranking_penalty(score, intact, settings.delta)),
+    }
+
+
+def by_pair(maps: BlockMaps) -> tuple[BlockMaps, BlockMaps]:
+    intact, damaged = (
+        BlockMaps(*(each.reshape(-1, 2, *each.shape[1:])[:, side] for each in maps))
+        for side in range(2)
+    )
+    return intact, damaged
+
+
 def energy_margin(intact: BlockMaps, damaged: BlockMaps) -> jax.Array:
     """Training makes this the log odds that `intact` is the intact one of the two."""
     return (damaged.energy - intact.energy).sum(axis=(1, 2))
 
 
-def pair_loss(
+def _ranking_and_finding(
     intact: BlockMaps, damaged: BlockMaps, damaged_blocks: jax.Array, damage_weight: float
 ) -> jax.Array:
     """The loss of `fast`: rank the pair, find the damage, and keep intact energy near zero."""
@@ -64,3 +91,24 @@ def list_loss(own_margin: jax.Array, rival_margins: jax.Array, rivals: jax.Array
     """
     typical = jax.nn.logsumexp(-rival_margins, axis=-1) - jnp.log(rival_margins.shape[-1])
     return jax.nn.softplus(typical + jnp.log(jnp.maximum(rivals, 1)) - own_margin)
+
+
+def pair_loss(
+    settings: TrainSettings, model: Any, batch: DeviceBatch, keys: jax.Array
+) -> jax.Array:
+    cells = batch["cells"]
+    intact, damaged = by_pair(model(cells.reshape(-1, *cells.shape[2:])))
+    return _ranking_and_finding(intact, damaged, batch["damaged_blocks"], settings.damage_weight)
+
+
+def survivor_loss(
+    settings: TrainSettings, model: Any, batch: DeviceBatch, keys: jax.Array
+) -> jax.Array:
+    cells, blocks, rivals = batch["cells"], batch["damaged_blocks"], batch["rivals"]
+    intact, damaged = by_pair(model(cells.reshape(-1, *cells.shape[3:])))
+    as_pairs = _ranking_and_finding(
+        intact, damaged, blocks.reshape(-1, *blocks.shape[2:]), settings.damage_weight
+    ).reshape(len(rivals), -1)
+    margins = energy_margin(intact, damaged).reshape(len(rivals), -1)
+    whole = list_loss(margins[:, 0], margins[:, 1:], rivals) * (1 - _PAIR_WEIGHT)
+    return whole + _PAIR_WEIGHT * as_pairs.mean(1)

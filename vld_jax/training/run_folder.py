@@ -11,9 +11,12 @@ import jax
 import numpy as np
 
 from vld_jax.models import devices
-from vld_jax.models.checkpoints import KINDS, RUN_FILE, SEAL, Checkpoints, drop_unfinished
+from vld_jax.models.checkpoints import SEAL, Checkpoints, restore, saved_steps
+from vld_jax.models.locating import RUN_FILE
+from vld_jax.models.runs import KINDS
 from vld_jax.support.errors import InputError, renaming
-from vld_jax.support.locations import PathLike, bucket_url, joined
+from vld_jax.support.locations import PathLike, joined
+from vld_jax.support.storage import Mirror
 from vld_jax.training.logs import LOG_FILE
 
 _PROBE = ".probe"
@@ -21,48 +24,50 @@ _SHARING_DELAY_SECONDS = 60  # A network file system may not show another host's
 
 
 class RunFolder:
-    def __init__(self, name: str, path: Path, copied: bool = False) -> None:
-        self.name, self.path, self._mirror = name, path, None
-        if copied:
-            from vld_jax.support.buckets import Mirror
+    def __init__(self, location: PathLike, scratch: Path | None = None) -> None:
+        self._mirror = Mirror(location, scratch, SEAL)
+        self.name, self.path = self._mirror.url or str(location), self._mirror.folder
+        self.is_copy = bool(self._mirror.url)
+        self._mirror.pull(lambda name: name.partition("/")[0] in (RUN_FILE, LOG_FILE, *KINDS))
+        for checkpoint in (each for kind in KINDS for each in (self.path / kind).glob("*")):
+            if self.is_copy and not (checkpoint / SEAL).exists():  # A killed job sent half of it.
+                shutil.rmtree(checkpoint)
 
-            self._mirror = Mirror(name, path, SEAL)
-            self._mirror.pull(lambda name: name.partition("/")[0] in (RUN_FILE, LOG_FILE, *KINDS))
-            drop_unfinished(path)
+    def checkpoints(self, kind: str, keep: int = 1) -> contextlib.closing[Checkpoints]:
+        return contextlib.closing(Checkpoints(self.path / kind, keep, is_shared=not self.is_copy))
 
     def publish(self) -> None:
-        """Sends the changes to the bucket, if there is one. Every host must call this."""
-        if self._mirror:
-            with devices.all_hosts_or_none():
-                if jax.process_index() == 0:
-                    self._mirror.push()
+        """The first host sends the changes to the bucket, if there is one."""
+        if jax.process_index() == 0:
+            self._mirror.push()
 
 
 @contextlib.contextmanager
 def open_run_folder(workdir: PathLike) -> Iterator[RunFolder]:
-    if not (url := bucket_url(workdir)):
-        yield RunFolder(str(workdir), Path(workdir))
-        return
-    with tempfile.TemporaryDirectory(prefix="vld-run-") as scratch:
-        copy = Path(scratch).resolve()
-        with renaming(copy, url):
-            yield RunFolder(url, copy, copied=True)
+    with tempfile.TemporaryDirectory(prefix="vld-run-") as scratch, renaming(scratch, workdir):
+        yield RunFolder(workdir, Path(scratch))
 
 
 def prove_saving(folder: RunFolder, state_bytes: int) -> None:
-    """Saves a small checkpoint as a real one is saved, and reads it back on every host."""
-    place, values = joined(folder.name, _PROBE), np.arange(64, dtype=np.float32)
+    """Saves a small checkpoint, and reads it back on every host."""
+    place, tree = joined(folder.name, _PROBE), {"values": np.arange(64, dtype=np.float32)}
     try:
-        with devices.all_hosts_or_none():
-            _require_space(folder.path, state_bytes)
         with open_run_folder(place) as probe:
-            _clear(probe)
-            Checkpoints(probe.path / "latest").save(1, {"values": values})
-            probe.publish()
+            with devices.all_hosts_or_none():
+                _require_space(folder.path, state_bytes)
+                _clear(probe)
+            # One host saves alone, as Orbax would wait for long on one that cannot see the folder.
+            with devices.all_hosts_or_none():
+                if jax.process_index() == 0:
+                    checkpoints = Checkpoints(probe.path / "latest", is_shared=False)
+                    with contextlib.closing(checkpoints):
+                        checkpoints.save(1, tree)
+                probe.publish()
             with devices.all_hosts_or_none(), open_run_folder(place) as again:
-                if not np.array_equal(_read_back(again, values), values):
+                if not np.array_equal(_read_back(again, tree), tree["values"]):
                     raise InputError("it came back changed")
-            _clear(probe)
+            with devices.all_hosts_or_none():
+                _clear(probe)
     except (InputError, OSError) as error:
         raise InputError(f"{folder.name}: a trial checkpoint failed: {error}") from None
 
@@ -76,13 +81,13 @@ def _require_space(path: Path, needed: int) -> None:
             )
 
 
-def _read_back(probe: RunFolder, like: np.ndarray) -> np.ndarray:
-    checkpoints, started = Checkpoints(probe.path / "latest"), time.monotonic()
-    while checkpoints.step is None:
+def _read_back(probe: RunFolder, like: dict[str, np.ndarray]) -> np.ndarray:
+    started = time.monotonic()
+    while not saved_steps(probe.path / "latest"):
         if time.monotonic() > started + _SHARING_DELAY_SECONDS:
-            raise InputError("this host cannot see it; use a folder that all hosts share, or gs://")
+            raise InputError("this host cannot see it; use a folder that all hosts share, or a URL")
         time.sleep(1)
-    return checkpoints.restore({"values": like})["values"]
+    return restore(probe.path / "latest" / "1", like)["values"]
 
 
 def _clear(probe: RunFolder) -> None:

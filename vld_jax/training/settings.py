@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from ml_collections import ConfigDict
 
@@ -15,8 +15,6 @@ from vld_jax.support.errors import InputError
 from vld_jax.support.import_paths import is_import_path
 
 OPTIMIZERS = ("adam", "sgd", "muon")
-# What a config starts from, where `TrainSettings` itself has to keep its released default
-_CONFIG_DEFAULTS = {"best_by": "list_accuracy", "validation_lists": 100, "fill_validation": True}
 
 
 def _setting(default: Any, *allowed: Any, free: bool = False) -> Any:
@@ -24,15 +22,18 @@ def _setting(default: Any, *allowed: Any, free: bool = False) -> Any:
     return dataclasses.field(default=default, metadata={"allowed": allowed, "free": free})
 
 
+class Origin(NamedTuple):
+    """Where settings came from, which decides those that a resumed run takes from its record."""
+
+    config: str
+    defaults: Mapping[str, Any]  # Those that the user did not state, by their dotted names
+
+
 @dataclasses.dataclass(frozen=True)
 class TrainSettings:
-    """docs/training.md explains each.
+    """docs/training.md explains each. For a new one, see `_BEFORE_THEY_EXISTED` in workdir.py."""
 
-    A new setting goes last, and its default does what earlier releases did, since the runs that
-    they began take it.
-    """
-
-    model: registry.Settings
+    model: Any  # Of the class that its entry names
     pretrained: str = _setting("none")
     seed: int = _setting(0, 0, 2**31 - 1)
     steps: int = _setting(1000, 1, math.inf, free=True)
@@ -77,16 +78,11 @@ class TrainSettings:
     checkpoint_every: int = _setting(500, 1, math.inf, free=True)
     validate_every: int = _setting(500, 0, math.inf, free=True)
     validate_at_end: bool = _setting(True, free=True)
-    validation_lists: int = _setting(14, 1, math.inf)
-    best_by: str = _setting("srocc", "srocc", "plcc", "list_accuracy")
+    validation_lists: int = _setting(100, 1, math.inf)
+    best_by: str = _setting("list_accuracy", "srocc", "plcc", "list_accuracy")
 
     microbatch: int = _setting(0, 0, math.inf, free=True)
     fill_devices: bool = _setting(False, free=True)
-
-    # Not a setting. For those left as the config has them: that value, then its earlier ones.
-    defaults: Mapping[str, tuple[Any, ...]] = dataclasses.field(
-        default_factory=dict, compare=False, repr=False
-    )
 
     init: str = _setting("none")
     freeze: str = _setting("")
@@ -99,8 +95,12 @@ class TrainSettings:
     max_skipped_steps: int = _setting(20, 1, math.inf, free=True)
     keep_checkpoints: int = _setting(3, 1, math.inf, free=True)
     validation_stride: int = _setting(0, 0, 8192)
-    fill_validation: bool = _setting(False)
+    fill_validation: bool = _setting(True)
     split_by_host: bool = _setting(False, free=True)
+
+    origin: Origin = dataclasses.field(  # No setting
+        default_factory=lambda: Origin("", _FIXED_DEFAULTS), compare=False, repr=False
+    )
 
     def __post_init__(self) -> None:
         for field in _FIELDS:
@@ -114,6 +114,8 @@ class TrainSettings:
             raise InputError(f"the model {name} cannot train on the dataset {self.dataset}")
         if self.epochs and self.records != "lists":
             raise InputError("epochs counts tiles, and fast has none; set steps")
+        if self.records == "lists" and self.validation_stride > self.model.tile:
+            raise InputError(f"validation_stride must be at most the tile, {self.model.tile}")
         if self.optimizer not in OPTIMIZERS and not is_import_path(self.optimizer):
             raise InputError(
                 f"the setting optimizer is {self.optimizer!r}; it must be one of "
@@ -143,6 +145,9 @@ class TrainSettings:
 _FIELDS = [field for field in dataclasses.fields(TrainSettings) if field.metadata]
 FREE_SETTINGS = {field.name for field in _FIELDS if field.metadata["free"]}
 SETTING_DEFAULTS: dict[str, Any] = {field.name: field.default for field in _FIELDS}
+_FIXED_DEFAULTS: dict[str, Any] = {
+    n: value for n, value in SETTING_DEFAULTS.items() if n not in FREE_SETTINGS
+}
 
 
 def _check(field: dataclasses.Field, value: Any) -> None:
@@ -160,7 +165,46 @@ def _check(field: dataclasses.Field, value: Any) -> None:
     raise InputError(f"the setting {field.name} is {value!r}; it must be {need}")
 
 
+def flatten(tree: Any, prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in tree.items():
+        nested = hasattr(value, "items")
+        flat |= flatten(value, f"{prefix}{name}.") if nested else {prefix + name: value}
+    return flat
+
+
+def model_part(flat: Mapping[str, Any]) -> dict[str, Any]:
+    return {n.removeprefix("model."): value for n, value in flat.items() if n.startswith("model.")}
+
+
+def settings_from_flat(flat: Mapping[str, Any], origin: Origin) -> TrainSettings:
+    own = {name: flat[name] for name in SETTING_DEFAULTS}
+    return TrainSettings(registry.settings_from(model_part(flat)), **own, origin=origin)
+
+
+class _Config(ConfigDict):
+    """Notes what a config file sets, even to a default."""
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        super().__setitem__(name, value)
+        self.note_stated({*getattr(self, "_stated", ()), name})
+
+    def note_stated(self, names: set[str]) -> None:
+        object.__setattr__(self, "_stated", names)  # The usual way would make it a setting.
+
+
+def stated_in(config: Mapping[str, Any]) -> set[str]:
+    """The dotted names that were set. In a config that is not from `base_config`, that is all."""
+    if not isinstance(config, _Config):
+        return set(flatten(config))
+    in_model = stated_in(config["model"]) if "model" in config else ()
+    return config._stated | {f"model.{name}" for name in in_model}
+
+
 def base_config(model: str) -> ConfigDict:
     """The defaults, for a config file to change."""
-    fields = registry.settings_to_dict(registry.settings_from({"name": model}))
-    return ConfigDict({"model": fields} | SETTING_DEFAULTS | _CONFIG_DEFAULTS)
+    fields = _Config(registry.settings_to_dict(registry.settings_from({"name": model})))
+    config = _Config({"model": fields} | SETTING_DEFAULTS)
+    fields.note_stated(set())
+    config.note_stated(set())
+    return config

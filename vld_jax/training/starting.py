@@ -9,11 +9,11 @@ import numpy as np
 from flax import nnx
 
 from vld_jax.models import registry
-from vld_jax.models.checkpoints import load_run, locate, read_run
 from vld_jax.models.history import seen_videos
 from vld_jax.models.locating import BUILT_IN, SHIPPED, saved_model_file
 from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.models.maniqa.settings import ManiqaSettings
+from vld_jax.models.runs import load_run, read_run
 from vld_jax.models.weight_files.saved import SEEN_VIDEOS, load_model, read_header
 from vld_jax.support.errors import InputError, naming
 from vld_jax.support.import_paths import imported
@@ -28,13 +28,9 @@ def stored_model_settings(model: str) -> dict[str, Any]:
     if model in BUILT_IN and model not in SHIPPED:
         raise InputError(f"init is {model}, which has no weights to train")
     path = saved_model_file(model)
-    stored = read_header(path)["settings"] if path else _run_of(model)["settings"]["model"]
+    stored = read_header(path)["settings"] if path else read_run(model)["settings"]["model"]
     with naming(model):
         return registry.settings_to_dict(registry.settings_from(stored))
-
-
-def _run_of(model: str) -> dict[str, Any]:
-    return read_run(locate(model)[0])
 
 
 def with_shape_of(
@@ -89,7 +85,7 @@ def from_earlier(name: str, settings: registry.Settings, seed: int) -> Start:
         earlier, notes = load_model(path), read_header(path).get("notes", {})
     else:
         earlier, step = load_run(name)
-        notes = _run_of(name) | {"step": step}
+        notes = read_run(name) | {"step": step}
     parameters = registry.flat_parameters(earlier)
     origin: dict[str, Any] = {"model": name, "sha256": registry.weights_digest(parameters)}
     origin |= {key: notes[key] for key in ("step", "imported_from", "started_from") if key in notes}

@@ -37,8 +37,8 @@ def _count_parts(settings: TrainSettings, rows: int) -> int:
 def all_finite(tree: Any) -> jax.Array:
     # XLA would copy a chain of `and`s into the update of every parameter, so that the time to
     # compile would grow with the square of their number. It computes a norm only once.
-    flaws = jax.tree.map(lambda each: jnp.where(jnp.isfinite(each), 0.0, 1.0), tree)
-    return optax.tree.norm(flaws) == 0
+    not_finite = jax.tree.map(lambda each: jnp.where(jnp.isfinite(each), 0.0, 1.0), tree)
+    return optax.tree.norm(not_finite) == 0
 
 
 class Trainer:

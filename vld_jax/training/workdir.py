@@ -1,9 +1,10 @@
 """Taking a run folder into use: one job at a time, and only with settings that fit its record."""
 
 import contextlib
-import dataclasses
 import fcntl
 import json
+import operator
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,39 +13,53 @@ import jax
 
 from vld_jax.data.mixture import mixture_name
 from vld_jax.models import registry
-from vld_jax.models.checkpoints import FORMAT_VERSION, KINDS, RUN_FILE, Checkpoints, read_run
+from vld_jax.models.checkpoints import saved_steps
+from vld_jax.models.locating import RUN_FILE
+from vld_jax.models.runs import FORMAT_VERSION, KINDS, last_step, read_run
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import make_folder, prepare_outputs, write_json
 from vld_jax.support.overwriting import RENEW, OverwriteRule
-from vld_jax.training.config_files import flatten
 from vld_jax.training.logs import LOG_FILE
-from vld_jax.training.settings import FREE_SETTINGS, SETTING_DEFAULTS, TrainSettings
+from vld_jax.training.settings import (
+    FREE_SETTINGS,
+    SETTING_DEFAULTS,
+    TrainSettings,
+    flatten,
+    settings_from_flat,
+)
 
 _DIVERGED = "diverged_before_first_checkpoint"
+# A record from before a setting existed takes its default, or else the value here.
+_BEFORE_THEY_EXISTED = {"fill_validation": False}
 _RUN_MARK = b',\n  "settings": {\n    "model": {'
 
 
 def _can_resume(workdir: Path) -> bool:
     """A run that failed before it had a good checkpoint has nothing to protect."""
-    has_checkpoint = any(Checkpoints(workdir / kind).step is not None for kind in KINDS)
+    has_checkpoint = any(last_step(workdir, kind) for kind in KINDS)
     return has_checkpoint and _DIVERGED not in read_run(workdir)
 
 
 def as_begun(settings: TrainSettings, workdir: Path) -> TrainSettings:
-    """A run that began with a config's earlier defaults keeps them."""
+    """A run that resumes takes its settings from its own record, but for those that are stated."""
     if not _can_resume(workdir):
         return settings
-    stored = SETTING_DEFAULTS | read_run(workdir)["settings"]
+    run, origin = read_run(workdir), settings.origin
+    stored, wanted = _flat(run["settings"]), _flat(settings.to_dict())
+    is_same_config = run.get("config", origin.config) == origin.config
+    if not is_same_config or stored["model.name"] != wanted["model.name"]:
+        return settings
     kept = {
         name: stored[name]
-        for name, (current, *former) in settings.defaults.items()
-        if getattr(settings, name) == current != stored[name] and stored[name] in former
+        for name, default in origin.defaults.items()
+        if operator.attrgetter(name)(settings) == default and wanted[name] != stored[name]
     }
-    if kept:
-        shown = ", ".join(f"{name}={value}" for name, value in kept.items())
-        notice(f"the config's defaults have changed since this run began; it keeps {shown}")
-    return dataclasses.replace(settings, **kept)
+    if not kept:
+        return settings
+    shown = ", ".join(f"{name}={value}" for name, value in kept.items())
+    notice(f"the run keeps its own {shown}; a flag such as --config.steps asks for another value")
+    return settings_from_flat(wanted | kept, origin)
 
 
 @contextlib.contextmanager
@@ -52,6 +67,7 @@ def claim(
     workdir: Path, settings: TrainSettings, dataset: dict[str, Any], overwrite: bool = False
 ) -> Iterator[None]:
     run = {"format_version": FORMAT_VERSION, "settings": settings.to_dict(), "dataset": dataset}
+    run["config"] = settings.origin.config
     resumes = _can_resume(workdir)
     if resumes:
         run = _resumed(workdir, read_run(workdir), json.loads(json.dumps(run)))
@@ -78,10 +94,9 @@ def claim(
 
 
 def _drop_checkpoints(workdir: Path) -> None:
-    for checkpoints in (Checkpoints(workdir / kind) for kind in KINDS):
-        for step in checkpoints.steps:
-            with contextlib.suppress(FileNotFoundError):  # Another host was first.
-                checkpoints.remove(step)
+    for kind in KINDS:
+        for step in saved_steps(workdir / kind):
+            shutil.rmtree(workdir / kind / str(step), ignore_errors=True)
 
 
 def record_start(workdir: Path, origin: dict[str, Any]) -> None:
@@ -113,16 +128,20 @@ def _resumed(workdir: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> d
     changed.pop("data_dir", None)  # The recipe shows that the data is the same.
     if not changed:
         return stored | wanted
-    step = Checkpoints(workdir / "latest").step or 0
+    step = last_step(workdir)
     shown = "; ".join(f"{name} from {old[name]!r} to {new[name]!r}" for name in changed)
     notice(f"after step {step}, this job changes {shown}")
     changes = [*stored.get("changes", []), {"step": step, "settings": changed}]
     return stored | wanted | {"changes": changes}
 
 
-def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
-    """Flat, and with the defaults of the settings that are newer than the record."""
+def _flat(settings: dict[str, Any]) -> dict[str, Any]:
+    """As JSON holds them, and with the settings that are newer than the record."""
     model = registry.settings_to_dict(registry.settings_from(settings["model"]))
-    values = flatten(json.loads(json.dumps(SETTING_DEFAULTS | settings | {"model": model})))
-    # A dataset may have moved to another folder.
-    return values | {"dataset": mixture_name(values["dataset"])}
+    values = SETTING_DEFAULTS | _BEFORE_THEY_EXISTED | settings | {"model": model}
+    return flatten(json.loads(json.dumps(values)))
+
+
+def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
+    """A dataset may have moved to another folder."""
+    return _flat(settings) | {"dataset": mixture_name(settings["dataset"])}

@@ -7,7 +7,7 @@ import pytest
 import vld_jax
 
 FAULTS = Path(__file__).with_name("faults")
-# Their pictures, and whether they have a flaw that players ignore
+# Their pictures, and whether they have a note, which players ignore
 INTACT = {
     "propedit_lang.mkv": (30, False),
     "chrome.mkv": (20, False),

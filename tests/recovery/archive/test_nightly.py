@@ -16,7 +16,7 @@ import pytest
 import vld_jax
 from tests.recovery.archive.files import damaged, slices
 from vld_jax.recovery.archive import checking, fingerprint, remembering
-from vld_jax.recovery.archive.state import result_text
+from vld_jax.recovery.archive.state.store import result_text
 from vld_jax.recovery.archive.video.file_repair import FileRepair
 
 
@@ -218,7 +218,7 @@ def test_a_signal_gives_the_results_so_far(number, status, archive, vld, tmp_pat
     with contextlib.closing(sqlite3.connect(tmp_path / "state")) as database:
         assert database.execute("SELECT count(*) FROM files").fetchone() == (2,)
 
-    monkeypatch.setattr(FileRepair, "_take_back_doubtful", lambda _: signal.raise_signal(number))
+    monkeypatch.setattr(FileRepair, "_take_back_unsure", lambda _: signal.raise_signal(number))
     rot(archive / "a.mp4", (offset := slices(archive / "a.mp4")[0][500], 4))
     outcome = vld("repair", archive / "a.mp4", tmp_path / "out" / "a.mp4", "--json")
     document = json.loads(outcome.out)

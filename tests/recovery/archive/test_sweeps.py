@@ -38,7 +38,7 @@ def test_flips_in_the_video(region, made, tmp_path):
     assert counts["undone"] >= 0.5 * counts["harmful"]
 
 
-def test_the_same_flaw_in_every_picture_is_a_muxers_habit(made, tmp_path):
+def test_the_same_fault_in_every_picture_is_a_muxers_habit(made, tmp_path):
     path = made("mp4")
     copy = damaged(path, *((each[0], 0x80) for each in slices(path)))
     repaired = vld_jax.repair(copy, tmp_path / "out", seconds=2)

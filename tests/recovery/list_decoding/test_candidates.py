@@ -10,8 +10,6 @@ from hypothesis import strategies as st
 from vld_jax.recovery.links.channel import Channel
 from vld_jax.recovery.list_decoding.candidates.checksum import single_errors, word_sum
 from vld_jax.recovery.list_decoding.candidates.crc import (
-    CRC16_CCITT,
-    CRC16_IBM,
     CRC24_BLE,
     CRC32,
     Crc,
@@ -20,6 +18,8 @@ from vld_jax.recovery.list_decoding.candidates.crc import (
 from vld_jax.recovery.list_decoding.candidates.soft import likeliest_patterns, soft_candidates
 from vld_jax.support.errors import InputError
 
+CRC16_CCITT = Crc(16, 0x1021, 0xFFFF)
+CRC16_IBM = Crc(16, 0x8005, reflected=True)
 CRC8 = Crc(8, 0x07)
 CRC5_USB = Crc(5, 0x05, 0x1F, reflected=True, final_xor=0x1F)
 

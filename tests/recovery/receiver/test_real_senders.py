@@ -234,4 +234,4 @@ def test_an_sdp_with_start_codes_and_junk_keeps_its_good_sets(stream):
     messy = base64.b64encode(join_nals([sps]) + b"\0").decode() + ",AAAA"
     text = re.sub("sprop-sps=[^;]*", f"sprop-sps={messy}", format_sdp("::1", 5004, 96, sets, HEVC))
     (session,) = parse_sdp(text)
-    assert (session.parameter_sets, len(session.problems)) == ((vps, sps, pps), 1)
+    assert (session.parameter_sets, len(session.notes)) == ((vps, sps, pps), 1)

@@ -171,15 +171,15 @@ def test_a_picture_hash_settles_it(streams, tmp_path):
     assert (report.packets[0].decided_by, nals) == ("hash", nals_of(streams["hashed"]))
 
 
-@pytest.mark.parametrize("trouble", ["os.abort()", "time.sleep(99)"])
+@pytest.mark.parametrize("failure", ["os.abort()", "time.sleep(99)"])
 def test_a_candidate_that_crashes_or_hangs_is_the_only_one_lost(
-    trouble, stream, tmp_path, monkeypatch
+    failure, stream, tmp_path, monkeypatch
 ):
     program = (
         "import os, time; from vld_jax.recovery.list_decoding.decoding import worker as w\n"
         "real = w.Worker._try\n"
         f"def fail(self, unit):\n    if not os.path.exists({str(tmp_path / 'once')!r}):\n"
-        f"        os.mkdir({str(tmp_path / 'once')!r}); {trouble}\n"
+        f"        os.mkdir({str(tmp_path / 'once')!r}); {failure}\n"
         "    return real(self, unit)\nw.Worker._try = fail; w.serve()"
     )
     monkeypatch.setattr(process, "WORKER_PROGRAM", program)
@@ -247,7 +247,7 @@ def test_other_encoders_tools(name, shared, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_doubtful_sequence_numbers_keep_their_order(seed, stream, tmp_path):
+def test_damaged_sequence_numbers_keep_their_order(seed, stream, tmp_path):
     """A third of the packets have a candidate with another number, some from before the start."""
     transmit(stream, tmp_path / "a.pcap", Link("udp", Channel(errors=(1, 1)), seed, 200))
     flow = Reception(tmp_path / "a.pcap").flow

@@ -27,4 +27,3 @@ STATE_AFTER_LPS = np.array([
     18, 18, 19, 19, 21, 21, 22, 22, 23, 24, 24, 25, 26, 26, 27, 27, 28, 29, 29, 30, 30, 30,
     31, 32, 32, 33, 33, 33, 34, 34, 35, 35, 35, 36, 36, 36, 37, 37, 37, 38, 38, 63,
 ])
-RENORMALISING_SHIFT = np.array([9 - width.bit_length() for width in range(512)])

@@ -58,11 +58,6 @@ class _Interface(NamedTuple):
     tick: float = 1e-6
 
 
-def is_capture(path: Path) -> bool:
-    with path.open("rb") as file:
-        return _is_magic(unzipping(file).peek(4))
-
-
 def starts_capture(head: bytes) -> bool:
     """For the beginning of a file, plain or gzipped."""
     with contextlib.suppress(zlib.error):
@@ -75,7 +70,7 @@ def _is_magic(magic: bytes) -> bool:
 
 
 class CaptureReader:
-    """Iterate once. Afterwards `problems` says what was wrong with the file."""
+    """Iterate once. Afterwards `faults` says what was wrong with the file."""
 
     def __init__(self, path: Path) -> None:
         if path != PIPE:
@@ -86,14 +81,14 @@ class CaptureReader:
         self._cut_off = False
 
     @property
-    def problems(self) -> list[str]:
+    def faults(self) -> list[str]:
         garbled = (
             f"garbled in {self._garbled_places} place(s), first near byte "
             f"{self._garbled_offset:,}; the frames around them were read"
         )
         cut_off = f"cut off after frame {self._count:,}; everything before that was read"
         found = (garbled, self._garbled_places), (cut_off, self._cut_off)
-        return [problem for problem, is_there in found if is_there]
+        return [fault for fault, is_there in found if is_there]
 
     def __iter__(self) -> Iterator[Frame]:
         with open(

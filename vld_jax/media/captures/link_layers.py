@@ -29,7 +29,7 @@ class LinkFrame:
 
     def captured_bit(self, bit: int) -> int:
         """The position of one of `body`'s bits in the captured frame."""
-        return bit + 8 * (self.prefix + len(self.padding) * (bit >= 8 * self.padding.start))
+        return bit + 8 * (self.prefix + (len(self.padding) if bit >= 8 * self.padding.start else 0))
 
     def ip_offsets(self) -> list[int]:
         return _FINDERS[self.link_type](self.body)
@@ -108,7 +108,8 @@ def _wifi(body: bytes) -> list[int]:
     if not (body[0] & 0x80 and body[30 if body[1] & 3 == 3 else 24] & 0x80):
         return _after_snap(body, start)
     offsets = []  # An A-MSDU: several subframes, each padded to four bytes
-    start += 8 * (body[1] & 0x40 != 0 and body.startswith(SNAP, start + 22))
+    if body[1] & 0x40 and body.startswith(SNAP, start + 22):
+        start += 8
     while start + 14 < len(body):
         offsets += _after_snap(body, start + 14)
         size = 14 + int.from_bytes(body[start + 12 : start + 14])

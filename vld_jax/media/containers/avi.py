@@ -25,7 +25,7 @@ def _streams(head: bytes) -> tuple[list[float], list[OtherTrack]]:
         kind, scale, rate = struct.unpack("<4s16x2I", header)
         codec = head[(start := head.find(b"strf", at) + 24) : start + 4]
         is_jpeg = kind == b"vids" and codec.upper() in _MOTION_JPEG
-        durations.append(is_jpeg * (scale / rate if scale and rate else 1))
+        durations.append((scale / rate if scale and rate else 1) if is_jpeg else 0)
         if kind == b"auds":
             others.append(
                 OtherTrack(

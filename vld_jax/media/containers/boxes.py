@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 from vld_jax.media.bitstream.bits import Malformed
 from vld_jax.media.codecs import CODECS
@@ -49,7 +49,7 @@ class Box:
         return Fields(self.view, self.body, self.end, f"the {shown(self.kind)} box")
 
     def children(self, skip: int = 0) -> Iterator["Box"]:
-        """As players do, it stops at what is no box. `box_flaws` tells whether that matters."""
+        """As players do, it stops at what is no box. `box_faults` tells whether that matters."""
         if skip not in self._known:
             self._known[skip] = list(self._read_children(self.body + skip))
         return iter(self._known[skip])
@@ -76,12 +76,6 @@ class Box:
         if found := self.find(*kinds, skip=skip):
             return found
         raise Broken(self.start, f"the {shown(self.kind)} box lacks its {shown(kinds[0])} box")
-
-
-def require_no_near_miss(box: Box, kinds: Collection[bytes]) -> None:
-    meant = next((kind for kind in kinds if one_bit_apart(kind, box.kind)), None)
-    if meant and box.kind not in kinds:
-        raise Broken(box.start + 4, f"a box is named {shown(box.kind)}, and not {shown(meant)}")
 
 
 def coded_track(owner: Box, kind: bytes, properties: list[Box], is_sequence: bool) -> Track | None:

@@ -64,7 +64,7 @@ def joined_stretches(faults: Iterable[Fault]) -> list[Fault]:
 
 @dataclasses.dataclass(frozen=True)
 class Note:
-    """A flaw that players ignore, and that loses no picture."""
+    """Something amiss that players ignore, and that loses no picture."""
 
     offset: int
     reason: str

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from vld_jax.media.containers.boxes import Box, coded_track, data_is_elsewhere, shown
 from vld_jax.media.containers.faults import Broken, Fault, cut_off
-from vld_jax.media.containers.heif_flaws import item_flaws, wrong_size
+from vld_jax.media.containers.heif_faults import item_faults, wrong_size
 from vld_jax.media.containers.heif_items import Item, Items
 from vld_jax.media.containers.parts import OtherTrack, Part, Sample, Unread, read_sample
 from vld_jax.media.containers.view import FileView
@@ -30,7 +30,7 @@ def read_items(meta: Box) -> Iterator[Part]:
     # A wrong number in a table leaves one item a row short, and gives that row to another.
     odd = [row for item in items.values() if item.has_odd_rows for row in item.entries]
     meta.view.suspect(odd)
-    yield from item_flaws(meta, items)
+    yield from item_faults(meta, items)
     for number, item in items.items():
         place = item.place or f"{item.role} {number}"
         try:
@@ -53,8 +53,8 @@ def _read_image(meta: Box, item: Item, place: str) -> Iterator[Part]:
         matters = item.role != "thumbnail"
         yield Unread(f"its {item.role} is {shown(item.kind)}, which vld does not read", matters)
         yield OtherTrack("image", shown(item.kind))
-    elif flaw := wrong_size(item, track):
-        yield flaw
+    elif fault := wrong_size(item, track):
+        yield fault
     elif isinstance(part := read_sample(meta.view, track, item.extents, place), Sample):
         around = tuple(
             (down, across, n.extents) for down, across, n in item.neighbours if n.extents

@@ -54,7 +54,7 @@ def read_matroska(view: FileView) -> Iterator[Part]:
         return
     element = file.child_at(0)
     if element.end <= view.size and not element.is_open:
-        yield from _header_flaws(element)
+        yield from _header_faults(element)
     while (element := file.child_at(element.end)).kind == VOID:
         pass
     if element.kind != _SEGMENT:
@@ -69,7 +69,7 @@ def read_matroska(view: FileView) -> Iterator[Part]:
         yield Unread("more follows its first segment", is_matroska(view.read(end, 4)))
 
 
-def _header_flaws(header: Element) -> Iterator[Part]:
+def _header_faults(header: Element) -> Iterator[Part]:
     """Players refuse a file that asks for a later version, or for longer numbers."""
     limits = {0x42F7: 1, 0x42F2: 4, 0x42F3: 8, 0x4285: 4}
     for child in header.children():
@@ -159,7 +159,9 @@ class _Segment:
         """Whether a cluster begins where this would end, with one bit less in its size."""
         size = element.end - element.body
         ends = (element.end - (1 << bit) for bit in range(size.bit_length()) if size >> bit & 1)
-        hidden = [_CLUSTER.to_bytes(4)] + [_TRACKS.to_bytes(4)] * (element.kind != VOID)
+        hidden = [
+            e.to_bytes(4) for e in ([_CLUSTER] if element.kind == VOID else [_CLUSTER, _TRACKS])
+        ]
         return element.kind != _SEEK_HEAD and any(self._view.read(e, 4) in hidden for e in ends)
 
     def _read_later_tracks(self, cluster: Element) -> Iterator[Part]:

@@ -48,8 +48,8 @@ def read_descriptions(tracks: Element, found: dict[int, Description]) -> Iterato
         kind, name = entry.number(_TYPE), entry.value(_CODEC).rstrip(b"\0")[:40]
         codec = next((each for each in CODECS if each.storage.matroska_name == name), None)
         shown, description = repr(name)[1:], Description(None)
-        if flaw := _misnamed_codec(entry):
-            yield flaw
+        if fault := _misnamed_codec(entry):
+            yield fault
         elif (codec and kind not in (_VIDEO, _COMPLEX)) or (kind == _VIDEO and not name):
             raise Broken(entry.start, _BROKEN)
         elif codec:

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterator
 
-from vld_jax.media.containers.box_flaws import box_flaws, misnamed
+from vld_jax.media.containers.box_faults import box_faults, misnamed
 from vld_jax.media.containers.boxes import Box, is_name, one_bit_apart, shown
 from vld_jax.media.containers.faults import CUT_OFF, Broken, Fault, FaultKind, Note
 from vld_jax.media.containers.heif import read_items
@@ -62,15 +62,15 @@ class _Movie:
             yield from self._unlisted_data(self._last)
 
     def _read(self, box: Box) -> Iterator[Part]:
-        if flaw := misnamed(box, _NEEDED):
-            yield flaw
+        if fault := misnamed(box, _NEEDED):
+            yield fault
         elif box.kind == b"moov":
             yield from self._read_index(box)
         elif box.kind == b"moof":
             yield from self._read_fragment(box)
         elif box.kind == b"meta" and _holds_images(box):
             self._has_index = True
-            yield from box_flaws(box)
+            yield from box_faults(box)
             for part in read_items(box):
                 if isinstance(part, Sample):
                     self._reached = max(self._reached, part.offset(len(part.data)))
@@ -88,11 +88,11 @@ class _Movie:
             yield Note(moov.start, "the file has a second index")
             return
         self._has_index, self._has_fragments = True, bool(moov.find(b"mvex"))
-        yield from () if self._view.first_wanted else box_flaws(moov)
+        yield from () if self._view.first_wanted else box_faults(moov)
         self._tracks = read_tracks(moov, self._start)
         for track in self._tracks.values():
             yield from track.samples()
-            yield from track.time_flaws(moov)
+            yield from track.time_faults(moov)
 
     def _read_fragment(self, moof: Box) -> Iterator[Part]:
         if moof.find(b"trak"):
@@ -101,7 +101,7 @@ class _Movie:
             self._is_segment = True
             yield Unread("it is a segment, whose parameter sets are in another file")
         elif not self._is_before_what_is_wanted(moof):
-            yield from box_flaws(moof)
+            yield from box_faults(moof)
             yield from fragment_samples(moof, self._tracks)
 
     def _is_before_what_is_wanted(self, moof: Box) -> bool:

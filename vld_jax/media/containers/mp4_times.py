@@ -45,7 +45,7 @@ class _Table:
         return Number(self._box.body + 8 + 8 * row + 4 * column, 4, self.rows[row][column] % 2**32)
 
 
-def time_flaws(moov: Box, trak: Box, tables: Box, samples: int) -> Iterator[FlippedBit]:
+def time_faults(moov: Box, trak: Box, tables: Box, samples: int) -> Iterator[FlippedBit]:
     boxes = tables.child(b"stts"), tables.find(b"ctts")
     if not 2 <= samples <= _MOST_ROWS or any(
         box and box.end - box.body > 8 * _MOST_ROWS for box in boxes
@@ -201,7 +201,7 @@ class FragmentStarts:
         self._latest = [*self._latest[-1:], _Fragment(start, samples, gap)]
         return start.value
 
-    def flaws(self, clock: int, samples: int) -> Iterator[FlippedBit]:
+    def faults(self, clock: int, samples: int) -> Iterator[FlippedBit]:
         """At the end of the fragment. Recordings that were joined start from zero again."""
         own, before = self._latest[-1], self._latest[0]
         own.step = (clock - own.start.value) / max(samples - own.samples_before, 1)
@@ -212,6 +212,7 @@ class FragmentStarts:
             flips = before.start.flip_to(before.start.value + own.gap)
         elif own.gap < -2 * own.step and abs(own.step - before.step) < own.step / 10:
             flips = own.start.flip_to(own.start.value - own.gap)
-            flips += before.start.flip_to(before.start.value + own.gap) * (before.gap is None)
+            if before.gap is None:
+                flips += before.start.flip_to(before.start.value + own.gap)
         if flips:
             yield FlippedBit(Fault(flips[0].offset, "a track's times disagree"), tuple(flips))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from vld_jax.media.containers import mp4_tables
 from vld_jax.media.containers.boxes import Box, coded_track, data_is_elsewhere, shown
 from vld_jax.media.containers.faults import Broken, cut_off
-from vld_jax.media.containers.mp4_times import FragmentStarts, time_flaws
+from vld_jax.media.containers.mp4_times import FragmentStarts, time_faults
 from vld_jax.media.containers.parts import (
     Oddity,
     OtherTrack,
@@ -114,9 +114,9 @@ class VideoTrack:
         if listed < count or (listed > count and next(durations, None) is not None):
             raise Broken(tables.start, _TABLES_DISAGREE)
 
-    def time_flaws(self, moov: Box) -> Iterator[Part]:
+    def time_faults(self, moov: Box) -> Iterator[Part]:
         if self.count and not self._view.first_wanted:
-            yield from time_flaws(moov, self._trak, self._tables, self.count)
+            yield from time_faults(moov, self._trak, self._tables, self.count)
 
 
 def read_tracks(moov: Box, origin: int = 0) -> dict[int, VideoTrack]:
@@ -171,7 +171,7 @@ def fragment_samples(moof: Box, tracks: dict[int, VideoTrack]) -> Iterator[Part]
             yield Oddity()
         given = zip((2, 8, 0x10), dataclasses.astuple(track.defaults), strict=True)
         defaults = Defaults(*(header.number(4) if flags & bit else usual for bit, usual in given))
-        if header.end - header.at != 4 * bool(flags & 0x20):
+        if header.end - header.at != (4 if flags & 0x20 else 0):
             yield Oddity()
         if start := traf.find(b"tfdt"):
             track.clock = track.starts.enter(start, track.clock, track.count)
@@ -197,4 +197,4 @@ def fragment_samples(moof: Box, tracks: dict[int, VideoTrack]) -> Iterator[Part]
             if any(fields.take(min(fields.end - fields.at, 64))):
                 raise Broken(trun.start, "a fragment's list of samples is longer than its count")
         if start:
-            yield from track.starts.flaws(track.clock, track.count)
+            yield from track.starts.faults(track.clock, track.count)

@@ -99,7 +99,8 @@ def _sequence_set(values: SetValues) -> bytes:
     _profile(writer, values)
     _numbers(writer, 0, 1, values.width, values.height)
     writer.bits(any(values.crop))
-    _numbers(writer, *(0, values.crop[0] // 2, 0, values.crop[1] // 2) * any(values.crop))
+    if any(values.crop):
+        _numbers(writer, 0, values.crop[0] // 2, 0, values.crop[1] // 2)
     _numbers(writer, values.bits - 8, values.bits - 8, values.order_bits - 4)
     _ordering(writer, values)
     smallest, largest = values.log2_min_coding_size, values.log2_ctu_size

@@ -95,8 +95,8 @@ def _block_faults(reading: ScanReading, layout: Layout) -> Iterator[ScanFault | 
     lasts = lasts[: len(data.bounds) - 1]
     found: dict[int, ScanFault | Note] = {}
     is_sequential = reading.coding.kind == SEQUENTIAL
-    flawed = np.flatnonzero(verdicts[: lasts[-1] + 2])
-    for mcu in flawed[np.unique(flawed // interval, return_index=True)[1][:_MOST_FAULTS]].tolist():
+    faulty = np.flatnonzero(verdicts[: lasts[-1] + 2])
+    for mcu in faulty[np.unique(faulty // interval, return_index=True)[1][:_MOST_FAULTS]].tolist():
         reason, offset = BAD_BLOCK if verdicts[mcu] == BAD_CODE else TOO_FEW, reading.start_of(mcu)
         found[mcu // interval] = ScanFault(reason, data.offset(offset), mcu)
         if (

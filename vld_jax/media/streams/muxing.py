@@ -1,12 +1,13 @@
-"""Writing access units with their times into MP4 or MPEG-TS, without decoding it."""
+"""Writing access units with their times into a container, without decoding them."""
 
 import contextlib
 import dataclasses
+import heapq
 import io
 import itertools
 import pickle
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,11 +17,15 @@ import av
 from vld_jax.media.bitstream.codec import Codec, Syntax
 from vld_jax.media.clock import CLOCK_RATE
 from vld_jax.media.containers.annex_b import join_nals
+from vld_jax.media.streams.decode import padded_packet
 from vld_jax.media.streams.sample_times import with_display_times
 from vld_jax.media.streams.sent_sets import SentSets
 from vld_jax.media.streams.units import Unit
 from vld_jax.media.video.ffmpeg_output import open_output
 from vld_jax.support.errors import InputError
+
+# Adds a track's streams to the output, and gives their packets in the order of decoding
+TrackWriter = Callable[[Any], Iterator[av.Packet]]
 
 
 class NoPlayablePicture(InputError):
@@ -38,11 +43,11 @@ def write_mp4(path: Path, units: Iterable[Unit], step: float, codec: Codec) -> N
             pickle.dump(unit, spool)
         spool.seek(0)
         samples = (pickle.load(spool) for _ in range(count))
-        _mux(file, "mp4", samples, step, codec, sets.nals() if is_constant else ())
+        _write_video(file, "mp4", samples, step, codec, sets.nals() if is_constant else ())
 
 
 def write_ts(file: BinaryIO, units: Iterable[Unit], step: float, codec: Codec) -> None:
-    _mux(file, "mpegts", playable_units(units, codec.syntax), step, codec, ())
+    _write_video(file, "mpegts", playable_units(units, codec.syntax), step, codec, ())
 
 
 @contextlib.contextmanager
@@ -55,39 +60,67 @@ def probed(nals: Sequence[bytes], codec: Codec) -> Iterator[Any]:
         raise InputError(f"this kind of file cannot hold the stream ({error.strerror})") from None
 
 
-def _mux(
+def add_video(container: Any, template: Any, codec: Codec, keeps_sets_apart: bool) -> Any:
+    stream = container.add_stream_from_template(template, opaque=True)
+    stream.time_base = Fraction(1, CLOCK_RATE)
+    if container.format.name in ("mp4", "mov"):
+        names = codec.storage.sample_entries
+        stream.codec_context.codec_tag = names[0 if keeps_sets_apart else 1].decode()
+    return stream
+
+
+def video_packet(
+    stream: Any, nals: Sequence[bytes], decoded: int, shown: int, step: float, is_key: bool
+) -> av.Packet:
+    packet = padded_packet(join_nals(nals))
+    packet.stream, packet.time_base, packet.is_keyframe = stream, Fraction(1, CLOCK_RATE), is_key
+    packet.dts, packet.pts, packet.duration = decoded, shown, round(step)
+    return packet
+
+
+def write_tracks(
     file: BinaryIO,
-    kind: str,
-    samples: Iterator[Unit],
+    muxer: str,
+    writers: Sequence[TrackWriter],
+    options: dict[str, str] | None = None,
+) -> None:
+    """FFmpeg's muxers give 64-bit offsets where they are needed."""
+    with open_output(file, muxer, options) as container:
+        tracks = [add(container) for add in writers]
+        for packet in heapq.merge(*tracks, key=lambda e: (e.dts or 0) * float(e.time_base)):
+            container.mux(packet)
+
+
+def _write_video(
+    file: BinaryIO,
+    muxer: str,
+    units: Iterator[Unit],
     step: float,
     codec: Codec,
     header_sets: Sequence[bytes],
 ) -> None:
-    if not (first := next(samples, None)):
+    if not (first := next(units, None)):
         raise NoPlayablePicture("no picture has parameter sets, which this kind of file needs")
-    timed = with_display_times(itertools.chain([first], samples), step, codec.syntax)
-    options = {"flush_packets": "1", "omit_video_pes_length": "0"} if kind == "mpegts" else {}
-    with (
-        probed([*header_sets, *(n for n in first.nals if n not in header_sets)], codec) as template,
-        open_output(file, kind, options) as container,
-    ):
-        stream = container.add_stream_from_template(template, opaque=True)
-        stream.time_base = Fraction(1, CLOCK_RATE)
-        context = stream.codec_context
-        if not context.width:  # FFmpeg could not decode the first picture.
-            sps = next(iter(codec.syntax.parameter_sets(first.nals).sequence.values()))
+    syntax, beginning = (
+        codec.syntax,
+        [*header_sets, *(n for n in first.nals if n not in header_sets)],
+    )
+
+    def packets(container: Any) -> Iterator[av.Packet]:
+        with probed(beginning, codec) as template:
+            stream = add_video(container, template, codec, bool(header_sets))
+        if not (context := stream.codec_context).width:  # FFmpeg could not decode it.
+            sps = next(iter(syntax.parameter_sets(first.nals).sequence.values()))
             _, _, context.height, context.width = sps.window
-        if kind == "mp4":
-            context.codec_tag = codec.storage.sample_entries[not header_sets].decode()
-        for unit, decoding_time, display_time in timed:
-            nals = [
-                nal for nal in unit.nals if not (header_sets and codec.syntax.is_parameter_set(nal))
-            ]
-            packet = av.Packet(join_nals(nals))
-            packet.stream, packet.time_base = stream, Fraction(1, CLOCK_RATE)
-            packet.dts, packet.pts, packet.duration = decoding_time, display_time, round(step)
-            packet.is_keyframe = any(map(codec.syntax.is_random_access, unit.nals))
-            container.mux(packet)
+        for unit, decoded, shown in with_display_times(
+            itertools.chain([first], units), step, syntax
+        ):
+            nals = [nal for nal in unit.nals if not (header_sets and syntax.is_parameter_set(nal))]
+            is_key = any(map(syntax.is_random_access, nals))
+            yield video_packet(stream, nals, decoded, shown, step, is_key)
+
+    options = {"flush_packets": "1", "omit_video_pes_length": "0"} if muxer == "mpegts" else {}
+    write_tracks(file, muxer, [packets], options)
 
 
 def playable_units(units: Iterable[Unit], syntax: Syntax) -> Iterator[Unit]:

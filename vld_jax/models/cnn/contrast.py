@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from vld_jax.models.pixels import with_gradient_of
 
 WINDOW = 7
-AREA = WINDOW**2
 MAX_WINDOW = 13  # The sums of a larger one overflow.
 FLAT_VALUE = -0.013
 

@@ -7,7 +7,6 @@ import numpy as np
 import safetensors.numpy
 
 from vld_jax.models import registry
-from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.models.weight_files.layouts import OFFICIAL_MANIQA
 from vld_jax.models.weight_files.official import SETTINGS_KEY
 from vld_jax.models.weight_files.saved import SEEN_VIDEOS
@@ -18,10 +17,10 @@ from vld_jax.support.overwriting import REFUSE, OverwriteRule
 
 
 def write_state_dict(
-    path: PathLike, model: registry.Model, notes: Mapping[str, Any], rule: OverwriteRule = REFUSE
+    path: PathLike, model: Any, notes: Mapping[str, Any], rule: OverwriteRule = REFUSE
 ) -> None:
     """A safetensors file. Its metadata holds the settings, which a state dict cannot."""
-    if not isinstance(model, Maniqa):
+    if not registry.entry_of(model.settings).has_official_names:
         name = registry.architecture_name(model.settings)
         raise InputError(f"{path}: only MANIQA has official PyTorch names, and this is {name}")
     if not str(path).endswith(".safetensors"):

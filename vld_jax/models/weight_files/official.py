@@ -4,6 +4,7 @@ import dataclasses
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +22,9 @@ from vld_jax.models.weight_files.tensors import (
 from vld_jax.models.weight_files.torch_file import Checkpoint, read_torch_file
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError, naming
-from vld_jax.support.inputs import readable_path
 from vld_jax.support.outputs import PathLike, prepare_output
 from vld_jax.support.overwriting import OverwriteRule
+from vld_jax.support.storage import readable_path
 
 SETTINGS_KEY = "vld_jax_settings"  # In the metadata of a state dict that we exported
 # Published weights never saw the DCTT pattern.
@@ -88,10 +89,9 @@ def _recorded_settings(path: Path, metadata: Mapping[str, str]) -> ManiqaSetting
     if (text := metadata.get(SETTINGS_KEY)) is None:
         return None
     try:
-        settings = registry.settings_from(json.loads(text) | {"name": "maniqa"})
+        settings: Any = registry.settings_from(json.loads(text) | {"name": "maniqa"})
     except (ValueError, TypeError) as error:
         raise InputError(f"{path}: the model's settings are damaged ({error})") from None
-    assert isinstance(settings, ManiqaSettings)
     return settings
 
 

@@ -19,9 +19,8 @@ from vld_jax.models.weight_files.tensors import (
 )
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError, naming
-from vld_jax.support.inputs import readable_path
-from vld_jax.support.locations import bucket_url
 from vld_jax.support.outputs import PathLike
+from vld_jax.support.storage import readable_path
 
 FILE_SUFFIXES = (".safetensors", ".npz", ".pt", ".pth", ".bin")
 KERNEL, POSITIONS = "patch_embed.kernel", "pos_embed"
@@ -57,8 +56,7 @@ def locate(source: PathLike) -> Path:
     if path.is_file():
         return path
     if not re.fullmatch(r"\w[\w.-]*/[\w.-]+", name) or path.suffix in FILE_SUFFIXES:
-        missing = source if bucket_url(source) else path
-        raise InputError(f"{missing}: no such file, and not a hub name of the form OWNER/MODEL")
+        raise InputError(f"{source}: no such file of weights, and no hub name such as OWNER/MODEL")
     try:
         return hub.download(name, hub.MODEL_FILE)
     except hub.HubError as error:

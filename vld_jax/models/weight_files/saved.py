@@ -16,9 +16,9 @@ from vld_jax.models.weight_files.tensors import (
     read_safetensors,
 )
 from vld_jax.support.errors import InputError, naming
-from vld_jax.support.inputs import readable_path
 from vld_jax.support.outputs import PathLike, prepare_output, to_json, write_bytes
 from vld_jax.support.overwriting import OverwriteRule
+from vld_jax.support.storage import readable_path
 
 FORMAT_VERSION = 1
 METADATA_KEY = "vld_jax"  # One entry: safetensors would write several in a random order.

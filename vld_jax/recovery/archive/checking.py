@@ -23,8 +23,8 @@ from vld_jax.recovery.archive.file_format import (
 )
 from vld_jax.recovery.archive.folders import DEFAULT_EXCLUDES, Excludes, files_in
 from vld_jax.recovery.archive.formats import format_of
-from vld_jax.recovery.archive.remembering import Memory, Remembered
-from vld_jax.recovery.archive.state import State
+from vld_jax.recovery.archive.state.remembering import Memory, Remembered
+from vld_jax.recovery.archive.state.store import State
 from vld_jax.support.console import byte_progress
 from vld_jax.support.cores import core_count, ordered_map
 from vld_jax.support.errors import InputError

@@ -60,7 +60,8 @@ class _Stream:
             time = None if packet.pts is None else float(packet.pts * packet.time_base)
             reason = f"FFmpeg cannot decode it: {reason.lower()}"
             fault = Fault(packet.pos or 0, reason, self.check.kind, time, FaultKind.DECODING)
-            self.unconfirmed += [fault] * (len(self.faults) + len(self.unconfirmed) < MAX_FAULTS)
+            if len(self.faults) + len(self.unconfirmed) < MAX_FAULTS:
+                self.unconfirmed.append(fault)
         elif frames and packet.size:
             self.faults, self.unconfirmed = self.faults + self.unconfirmed, []
         self.frames += len(frames)

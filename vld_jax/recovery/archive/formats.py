@@ -5,7 +5,7 @@ from pathlib import Path
 from vld_jax.media.containers.view import FileView
 from vld_jax.recovery.archive.captures.format import CaptureFormat
 from vld_jax.recovery.archive.file_format import FileFormat
-from vld_jax.recovery.archive.jpeg_format import JpegFormat
+from vld_jax.recovery.archive.jpeg.format import JpegFormat
 from vld_jax.recovery.archive.video.format import VideoFormat
 
 FORMATS: tuple[FileFormat, ...] = (CaptureFormat(), JpegFormat(), VideoFormat())

@@ -22,12 +22,12 @@ from vld_jax.recovery.archive.file_format import (
     Stopped,
     write_view,
 )
-from vld_jax.recovery.archive.fingerprint import take_fingerprint
 from vld_jax.recovery.archive.folders import Excludes, files_in
 from vld_jax.recovery.archive.formats import format_of
-from vld_jax.recovery.archive.proving import repair_to_match
-from vld_jax.recovery.archive.rot import rot_in, vouches_for
-from vld_jax.recovery.archive.state import Record, State
+from vld_jax.recovery.archive.state.fingerprint import take_fingerprint
+from vld_jax.recovery.archive.state.proving import repair_to_match
+from vld_jax.recovery.archive.state.rot import rot_in, vouches_for
+from vld_jax.recovery.archive.state.store import Record, State
 from vld_jax.recovery.list_decoding.judge import DEFAULT_MODEL, deferred_scorer
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.support.errors import InputError

@@ -108,7 +108,7 @@ def _loss(checked: Checked) -> str:
 
 
 def _counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def _command(checked: Checked, state: PathLike | None) -> str | None:

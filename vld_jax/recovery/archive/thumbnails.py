@@ -9,8 +9,8 @@ import numpy as np
 
 from vld_jax.media.video.ffmpeg_input import open_container, video_stream
 from vld_jax.media.video.images import photo_brand, read_image
+from vld_jax.recovery.archive.jpeg.format import MAX_BYTES
 from vld_jax.recovery.archive.jpeg.rendering import rendered
-from vld_jax.recovery.archive.jpeg_format import MAX_BYTES
 from vld_jax.support.errors import InputError
 
 _MOST_PACKETS = 300  # From a key picture to the wanted one

@@ -48,7 +48,9 @@ class SentTimes:
         if own in taken or sum(self._fits) < max(_REGULAR_SHARE * len(self._fits), _LEAST_SEEN):
             return []
         coming = sorted({own, *(round(self._periods_to(each)) for each in later)})
-        settled = min(coming[max(len(coming) - 1 - depth, 0)], own + _LONGEST_GROUP * bool(depth))
+        settled = min(
+            coming[max(len(coming) - 1 - depth, 0)], own + _LONGEST_GROUP if depth else own
+        )
         # Earlier gaps have had their stand-ins, or are pauses of the sender's.
         first = max(sorted(taken)[-1 - depth :][0] + 1, max(taken) - _LONGEST_GROUP)
         if own < first or settled - first > _MOST_LOST:

@@ -46,7 +46,7 @@ class StreamConcealer:
         self._concealer.sets.padding = MOST_PADDING  # Padding in an intact slice is no damage.
         self._period, self._motion = period, motion
         self._room = 0  # How many pictures may be missing since the last that went out
-        self._has_gaps = self._was_troubled = self._was_guessed = False
+        self._has_gaps = self._was_damaged = self._was_guessed = False
         self._headers: collections.Counter[bytes] = collections.Counter()  # Of intact slices
         self._last: Position | None = None  # Of the last picture that was no stand-in
         self.adjust, self.times = self._concealer.adjust, SentTimes(period)
@@ -147,7 +147,7 @@ class StreamConcealer:
             self._note_losses(len(picture.places) - 1)
         for place in picture.places[:-1] if stand_ins else ():
             self.times.note_stand_in(place)
-        self._was_troubled = True
+        self._was_damaged = True
         return [self._stand_in(nals, is_noted=True) for nals in stand_ins or ()]
 
     def _note_losses(self, count: int) -> None:
@@ -162,7 +162,7 @@ class StreamConcealer:
             self._has_gaps = True
             self._gaps.allow(sum(group.has_wrong_bits for group in failed))
         room = max(self._room + self._was_guessed, self._has_gaps)
-        self._was_troubled = bool(failed)
+        self._was_damaged = bool(failed)
         self._was_guessed = whole.action is not None and self._mode != "drop"
         return room
 
@@ -189,7 +189,7 @@ class StreamConcealer:
             self._note_place(position)
         elif position:
             if not position.is_second_field:
-                self.times.note(timestamp, follows_loss=bool(self._room) or self._was_troubled)
+                self.times.note(timestamp, follows_loss=bool(self._room) or self._was_damaged)
             self._last = position
         yield picture._replace(position=position, step=self._gaps.step)
 
@@ -201,7 +201,7 @@ class StreamConcealer:
         failed = [group for group in groups if not group.is_usable]
         broken = [group for group in failed if group.is_picture_data]
         self._headers.update(group.header for group in groups if group.has_sure_header)
-        if not (failed or picture.may_lack_slices or self._room or self._was_troubled):
+        if not (failed or picture.may_lack_slices or self._room or self._was_damaged):
             return self.adjust(nals), False, None
         if mode == "keep" and broken:
             return self.adjust(nals), True, _KEPT

@@ -25,7 +25,7 @@ Choices = tuple[int, ...]  # An option for each of the first candidate sets
 # Evidence is in bits. The values were chosen on the training clips.
 PAUSE = 6.0  # A reading that falls this far below its peak waits in the queue.
 GIVE_UP = 70.0  # Nothing this far below the best reading so far is taken up.
-RIVAL_MARGIN = 25.0
+RIVAL_MARGIN = 25.0  # A rival that falls this far below a survivor's curve is dropped.
 RIVAL_BYTES = 128
 _READ_AHEAD = 3  # The arithmetic decoder reads bytes before they take effect.
 

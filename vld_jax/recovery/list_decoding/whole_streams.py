@@ -79,8 +79,8 @@ def _judge(
     if lenient:
         versions = _decode_all(syntax, streams, survivors, at, lenient)
     rejected = {i: "it does not decode" for i in present if i not in versions} | rejected
-    flaws = {i: flaw for i, trial in versions.items() if check and (flaw := _flaw(trial))}
-    rejected |= flaws if len(flaws) < len(versions) else {}
+    faults = {i: fault for i, trial in versions.items() if check and (fault := _fault(trial))}
+    rejected |= faults if len(faults) < len(versions) else {}
     versions = {index: version for index, version in versions.items() if index not in rejected}
     versions = versions or _decode_all(syntax, streams, present, at, lenient)
     previous = next((version.previous for version in versions.values()), None)
@@ -119,7 +119,7 @@ def _decode(syntax: Syntax, units: Units, at: int, lenient: bool) -> Trial | Non
     return find_trial(shown, at - start, units[at], syntax, None)
 
 
-def _flaw(trial: Trial) -> str | None:
+def _fault(trial: Trial) -> str | None:
     """Evidence of damage that counts only if some other version has none."""
     if trial.has_hash:
         return None if trial.hash_matches else "the picture does not match its hash"

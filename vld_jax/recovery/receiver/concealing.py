@@ -53,6 +53,6 @@ def _nal_group(run: Run, failures: Failures) -> NalGroup:
     header = run.first.header
     if run not in failures.failed:
         return NalGroup(run.nals(), header, True, run.has_picture_data, run.has_sure_header)
-    facts = run.has_picture_data, run.has_sure_header, bool(run.doubtful)
+    facts = run.has_picture_data, run.has_sure_header, bool(run.damaged)
     beginning = functools.partial(failures.beginning, run)
     return NalGroup(as_it_came(run), header, False, *facts, beginning)

@@ -25,7 +25,7 @@ from vld_jax.support.overwriting import OverwriteRule
 
 _TICKS = 20  # In one latency
 _FOR_SEARCHING = 0.75  # Of the latency. Concealment needs the rest.
-_FOR_CONCEALING = 1.5
+_FOR_CONCEALING = 1.5  # The lag, in latencies, up to which damage is concealed. Both are by hand.
 _REPORTED = 1000  # The latest packets and pictures
 
 
@@ -118,8 +118,8 @@ class LiveReception(Reception):
         for unit in super().units():
             self.report.forget_all_but(_REPORTED)
             yield unit
-        for problem in self._capture.table.problems:
-            self.report.warn(problem)
+        for fault in self._capture.table.faults:
+            self.report.warn(fault)
 
     def write(self, output: Path, kind: str, rule: OverwriteRule) -> Report:
         with self._stopping_on_signals(), contextlib.suppress(BrokenPipeError):

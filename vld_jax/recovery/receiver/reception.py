@@ -75,7 +75,7 @@ class Reception:
         self._session = self._table.session_of(self.flow, sessions)
         with naming(self._paths[0]):
             self._pid = self.flow.choose_video(self.settings.pid, self._session)
-        warnings = [*self._table.problems, *self._table.unread, *self._session.problems]
+        warnings = [*self._table.faults, *self._table.unread, *self._session.notes]
         self.report = Report(self.flow.describe(), warnings=warnings)
         if (
             self.flow.transport

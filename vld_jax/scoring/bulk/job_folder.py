@@ -21,6 +21,7 @@ from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike, bucket_url, joined
 from vld_jax.support.outputs import atomic_output, make_folder, prepare_output, to_json, write_json
 from vld_jax.support.overwriting import RENEW, WAY_OUT, OverwriteRule, holds_data
+from vld_jax.support.storage import Mirror
 
 FORMAT_VERSION = 1
 _RECORD = "job.json"
@@ -47,9 +48,9 @@ def digest(items: Iterable[object]) -> str:
 class JobFolder:
     def __init__(self, out: PathLike, settings: Mapping[str, Any], scratch: Path) -> None:
         """`settings` are all that a score depends on. `scratch` holds copies from a bucket."""
-        self._out, self._url = out, bucket_url(out)
-        self._location = f"{self._url or os.fspath(out)}.job"
-        self._local = scratch if self._url else Path(self._location)
+        self._out, self._location = out, f"{bucket_url(out) or os.fspath(out)}.job"
+        self._mirror = Mirror(self._location, scratch)
+        self._local = self._mirror.folder
         # Flags that are not set are left out, so that a later release can add more.
         self._settings = json.loads(to_json({name: v for name, v in settings.items() if v}))
         self._own = digest(sorted(self._settings.items()))
@@ -57,15 +58,14 @@ class JobFolder:
     def claim(self, paths: Sequence[PathLike], overwrite: bool) -> StoredJournal:
         """Refuses an output that holds another job's rows. A job may gain paths."""
         given = [str(Path(path).absolute()) for path in paths]
-        self._fetch(_RECORD, SUFFIX)
+        self._mirror.pull(lambda name: name.endswith((_RECORD, SUFFIX)))
         prepare_output(self._out, RENEW)
         if not overwrite and holds_data(self._out):
             self._require_same(given)
             # The folder may have outlived its file. An empty one is from a job that was killed.
-            if not self._url and Path(self._out).stat().st_size:
+            if Path(self._out).exists() and Path(self._out).stat().st_size:
                 OverwriteRule(own_marks=OWN_MARKS).check(self._out)
-        if not self._url:
-            make_folder(self._local / self._own)
+        make_folder(self._local / self._own)
         record = {"format_version": FORMAT_VERSION, "settings": self._settings, "paths": given}
         write_json(joined(self._location, _RECORD), record, RENEW)
         earlier = (self._local / self._own).glob(f"*{SUFFIX}")
@@ -101,15 +101,9 @@ class JobFolder:
     def all_shares(self, inputs: str, hosts: int) -> Iterator[Row] | None:
         """Their rows in the order of the inputs, or None while some host is still at work."""
         names = [_share_name(inputs, Share(host, hosts)) for host in range(hosts)]
-        self._fetch(*names)
+        self._mirror.pull(lambda name: name.endswith(tuple(names)))
         paths = [self._local / self._own / name for name in names]
         return _merged(paths) if all(map(Path.exists, paths)) else None
-
-    def _fetch(self, *endings: str) -> None:
-        if self._url:
-            from vld_jax.support.buckets import Mirror
-
-            Mirror(self._location, self._local).pull(lambda name: name.endswith(endings))
 
 
 def _share_name(inputs: str, share: Share) -> str:

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from vld_jax.media.pictures import require_file
 from vld_jax.support.console import notice
-from vld_jax.support.encodings import marked_encoding
 from vld_jax.support.errors import InputError
+from vld_jax.support.text_files import decoded
 
 MAX_BYTES = 50_000_000
 HEADER_WITHIN = 100  # Lines.
@@ -48,25 +48,10 @@ def _read_text(path: Path, encoding: str | None) -> str:
     data = path.read_bytes()
     if data.startswith(_WORKBOOKS):
         raise InputError("this is a workbook or an archive; save the sheet as CSV")
-    chosen = marked_encoding(data) or encoding or ("utf-8" if _is_utf8(data) else None)
-    try:
-        text = data.decode(chosen or "cp1252")
-    except LookupError:
-        raise InputError(f"{chosen!r} is not the name of a text encoding") from None
-    except UnicodeError:
-        raise InputError(
-            f"not text in {chosen or 'UTF-8 or Windows-1252'}: the wrong kind of file, "
-            "cut off, or in need of --encoding"
-        ) from None
-    if "\0" in text:
-        raise InputError("not a text table")
-    if not chosen:
+    text, found = decoded(data, encoding)
+    if found == "cp1252" and not encoding:
         notice(f"{path}: not UTF-8, so read as Windows-1252; pass --encoding if names look wrong")
-    return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
-
-
-def _is_utf8(data: bytes) -> bool:
-    return data.decode(errors="ignore").encode() == data
+    return unicodedata.normalize("NFC", text)
 
 
 def _find_header(lines: Sequence[str], required: Sequence[str]) -> tuple[int, str, list[str]]:

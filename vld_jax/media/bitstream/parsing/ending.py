@@ -14,25 +14,20 @@ def can_take_end_flag(cursor: Cursor) -> bool:
     return cursor.registers[0] < _JUST_RENORMALISED
 
 
-def read_to_end(reader: BaseReader, beginning: bytes) -> tuple[list[Cursor], bool]:
-    """The last places in it, and whether it has a proper end already."""
-    start, found = reader.skim(beginning, len(beginning)), []
-    while not (reading := reader.read(as_version(beginning), start, 2**31, math.inf)).ended:
+def last_end(
+    reader: BaseReader, beginning: bytes, suits: Callable[[Cursor], bool]
+) -> tuple[Cursor | None, bool]:
+    """The place after its last whole block at which it may end, and whether it is whole already."""
+    version, start, found = as_version(beginning), reader.skim(beginning, len(beginning)), []
+    while not (reading := reader.read(version, start, 2**31, math.inf)).ended:
         found, start = reading.cursors, reading.cursors[-1]
-    inside = [each for each in found + reading.cursors if each.offset < len(beginning)]
-    return inside, not reading.failed
-
-
-def last_suitable(
-    reader: BaseReader, beginning: bytes, places: list[Cursor], suits: Callable[[Cursor], bool]
-) -> Cursor | None:
-    """After the last whole block of `beginning` at which the slice may end."""
-    for start in reversed(places):
-        closer = reader.blocks_after(as_version(beginning), start, len(beginning))
-        for each in reversed([start, *closer]):
+    if not reading.failed:
+        return None, True
+    for start in reversed([e for e in found + reading.cursors if e.offset < len(beginning)]):
+        for each in reversed([start, *reader.blocks_after(version, start, len(beginning))]):
             if each.offset < len(beginning) and not each.is_start and suits(each):
-                return each
-    return None
+                return each, False
+    return None, False
 
 
 def with_end_flag(beginning: bytes, data_offset: int, cursor: Cursor) -> bytes:

@@ -2,12 +2,7 @@
 
 from vld_jax.media.bitstream.bits import Malformed, Unsupported
 from vld_jax.media.bitstream.nal import escape, unescape
-from vld_jax.media.bitstream.parsing.ending import (
-    can_take_end_flag,
-    last_suitable,
-    read_to_end,
-    with_end_flag,
-)
+from vld_jax.media.bitstream.parsing.ending import can_take_end_flag, last_end, with_end_flag
 from vld_jax.media.bitstream.parsing.reader import Cursor
 from vld_jax.media.bitstream.parsing.state import word_index
 from vld_jax.media.h264.entropy.state import STATE
@@ -28,11 +23,9 @@ def end_early(beginning: bytes, sets: ParameterSets) -> bytes | None:
     except (Malformed, Unsupported):
         return None
     suits = can_take_end_flag if header.pps.cabac else _is_between_runs
-    places, is_whole = read_to_end(reader := SliceReader(sets), beginning)
-    if is_whole:
-        return beginning
-    if not (cursor := last_suitable(reader, beginning, places, suits)):
-        return None
+    cursor, is_whole = last_end(SliceReader(sets), beginning, suits)
+    if not cursor:
+        return beginning if is_whole else None
     data = unescape(beginning[: cursor.offset + 1])
     if header.pps.cabac:
         head = data[: header.data_offset]

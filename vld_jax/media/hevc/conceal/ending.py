@@ -2,12 +2,7 @@
 
 from vld_jax.media.bitstream.bits import BitWriter, Malformed, Unsupported
 from vld_jax.media.bitstream.nal import escape, unescape
-from vld_jax.media.bitstream.parsing.ending import (
-    can_take_end_flag,
-    last_suitable,
-    read_to_end,
-    with_end_flag,
-)
+from vld_jax.media.bitstream.parsing.ending import can_take_end_flag, last_end, with_end_flag
 from vld_jax.media.hevc.parameter_sets import ParameterSets
 from vld_jax.media.hevc.reader import SliceReader
 from vld_jax.media.hevc.slice_header import SliceHeader, parse_slice_header
@@ -19,11 +14,9 @@ def end_early(beginning: bytes, sets: ParameterSets) -> bytes | None:
         header = parse_slice_header(beginning, sets)
     except (Malformed, Unsupported):
         return None
-    places, is_whole = read_to_end(reader := SliceReader(sets), beginning)
-    if is_whole:
-        return beginning
-    if not (cursor := last_suitable(reader, beginning, places, can_take_end_flag)):
-        return None
+    cursor, is_whole = last_end(SliceReader(sets), beginning, can_take_end_flag)
+    if not cursor:
+        return beginning if is_whole else None
     entries = sum(entry <= cursor.offset for entry in cursor.entry_points)
     head = _with_entry_points(unescape(beginning)[: header.data_offset], header, entries)
     return escape(head + with_end_flag(beginning, header.data_offset, cursor)) if head else None

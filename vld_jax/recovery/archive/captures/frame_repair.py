@@ -46,7 +46,7 @@ def repair_frames(path: Path) -> CaptureRepairs:
                 place, kind = f"frame {own.frame.number}", FaultKind.RADIO_FRAME
                 result.faults.append(Fault(own.frame.offset, outcome, place, kind=kind))
     size = path.stat().st_size
-    result.faults += [Fault(size, f"the capture is {each}") for each in reader.problems]
+    result.faults += [Fault(size, f"the capture is {each}") for each in reader.faults]
     return result
 
 

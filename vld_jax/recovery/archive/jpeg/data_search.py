@@ -13,11 +13,13 @@ from vld_jax.recovery.archive.jpeg.interval_search import Choice, IntervalSearch
 from vld_jax.recovery.archive.jpeg.locating import first_slipped_row, rough_rows
 from vld_jax.recovery.archive.jpeg.refinement_search import best_before
 
-_LEAST_GAIN, CLEAR_GAIN = 25, 150
+# A gain is how much likelier a flip makes the picture. Set by hand on benchmarks/jpeg_trials.py.
+_LEAST_GAIN = 25  # With less, a flip may only be smoothing a true edge.
+CLEAR_GAIN = 150  # With this much, it needs no margin over its rivals.
 _DECISIVE_GAIN = 800  # No other place is tried after this much.
 _REACH = 32  # MCUs on each side of a likely place
 _MOST_BYTES = 2**17  # Of an interval that is searched whole
-_ROUGH_ROWS = 6
+_ROUGH_ROWS = 6  # How many of the picture's roughest rows are searched
 
 
 def next_choice(found: Examination, index: int, fault: ScanFault, deadline: float) -> Choice | None:
@@ -102,13 +104,13 @@ def _by_refinements(found: Examination, index: int, deadline: float) -> Choice |
     components = found.headers.scans[index].components
     pairs = zip(found.headers.scans, found.reading.scans, strict=True)
     own = [reading for scan, reading in pairs if scan.first and scan.components == components]
-    flawed = [
+    faulty = [
         np.flatnonzero(each.verdicts)[:1] for each in own if each.coding.kind == AC_REFINEMENT
     ]
-    if not flawed:
+    if not faulty:
         return None
     layout, picture = found.scans[index].layout, found.in_scan_order(found.mcus, index)
-    failures = [*np.concatenate(flawed).tolist(), *(each.mcu for each in found.scans[index].faults)]
+    failures = [*np.concatenate(faulty).tolist(), *(each.mcu for each in found.scans[index].faults)]
     for reach in (40, 400):
         choice = best_before(own, layout, picture, min(failures), reach)
         if choice or time.monotonic() > deadline:

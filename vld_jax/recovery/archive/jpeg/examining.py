@@ -12,7 +12,7 @@ from vld_jax.media.jpeg.layout import Layout, scan_indices, scan_layout
 from vld_jax.media.jpeg.reading import ImageReading, read_image
 from vld_jax.media.jpeg.scan_faults import OUT_OF_RANGE, ScanFault, describe_mcu, scan_faults
 from vld_jax.media.jpeg.scan_reading import BAD_CODE
-from vld_jax.recovery.archive.jpeg import table_flaws
+from vld_jax.recovery.archive.jpeg import table_faults
 from vld_jax.recovery.archive.jpeg.seams import Seam, find_seams
 from vld_jax.recovery.archive.jpeg.thumbnail import confirms, thumbnail_planes
 
@@ -72,12 +72,12 @@ def examine(data: bytes, keeps_coefficients: bool = False) -> Examination:
     headers, reading = found.headers, found.reading
     if reading and reading.edges is not None:
         found.flipped_bits += [
-            *table_flaws.huffman_flaws(headers),
-            *table_flaws.selector_flaws(headers),
+            *table_faults.huffman_faults(headers),
+            *table_faults.selector_faults(headers),
         ]
         if not found.faults:
-            flaws = table_flaws.quantisation_flaws(data, headers, reading, lambda: found.mcus)
-            found.flipped_bits += flaws
+            in_tables = table_faults.quantisation_faults(data, headers, reading, lambda: found.mcus)
+            found.flipped_bits += in_tables
         if not found.flipped_bits:
             _look_at_the_picture(found, reading.edges)
     if headers.end is None and not (headers.unread or found.faults):

@@ -21,11 +21,11 @@ from vld_jax.recovery.archive.jpeg.interval_search import Choice
 from vld_jax.recovery.archive.jpeg.likelihood import mcu_costs
 
 MARKER_FAULTS = STRAY_MARKER, WRONG_RESTART
-_SHORT_SEGMENT = 24
+_SHORT_SEGMENT = 24  # Bytes. Every bit of a segment up to this long is tried.
 _FIRST_BYTES = 2**13  # Of a scan. A candidate must read these before it gets a whole check.
 _NEW_FAULTS = 24  # That other flips may cause, once the reading gets past this one
 _MCUS_AFTER = 500  # A fault, that a changed table must read
-_MCUS_COMPARED = 4000
+_MCUS_COMPARED = 4000  # A sample this large judges a changed header.
 
 
 def flipped(data: bytes, *flips: Flip) -> bytes:
@@ -35,7 +35,7 @@ def flipped(data: bytes, *flips: Flip) -> bytes:
     return bytes(result)
 
 
-def trouble(found: Examination) -> tuple[int, int, int]:
+def fault_counts(found: Examination) -> tuple[int, int, int]:
     """Less is better: faults of the headers, of the markers, and of the blocks."""
     faults = [each for scan in found.scans for each in scan.faults]
     if found.headers.fault or not found.reading or found.reading.edges is None:
@@ -134,7 +134,8 @@ def _fields(data: bytes, headers: Headers, keeps_shape: bool) -> list[int]:
         offsets += range(segment.start, min(segment.body + 1, segment.end))
         if not segment.is_metadata and segment.end - segment.start <= _SHORT_SEGMENT:
             offsets += range(segment.body, segment.end)
-        offsets += range(segment.end, segment.end + 4 * (segment.marker != markers.SOS))
+        if segment.marker != markers.SOS:
+            offsets += range(segment.end, segment.end + 4)
         at, is_huffman = segment.body, segment.marker == markers.DHT
         while headers.fault and at < segment.end and (is_huffman or segment.marker == markers.DQT):
             offsets += range(at, at + (17 if is_huffman else 1))
@@ -199,10 +200,10 @@ def _best(
     must_clear: bool = False,
 ) -> Choice | None:
     """Among equals, the likelihood of the picture decides."""
-    least = present = trouble(found)
+    least = present = fault_counts(found)
     best: list[tuple[Flip, Examination]] = []
     for flip in flips:
-        own = trouble(trial := examine(flipped(found.data, flip)))
+        own = fault_counts(trial := examine(flipped(found.data, flip)))
         if own <= least and own < present and not _hides_something(trial, found):
             best = [*best, (flip, trial)] if own == least else [(flip, trial)]
             least = own
@@ -214,7 +215,7 @@ def _best(
         not best
         or least[0]
         or (must_clear and any(least))
-        or least[2] > present[2] + _NEW_FAULTS * bool(present[0] or present[1])
+        or least[2] > present[2] + (_NEW_FAULTS if present[0] or present[1] else 0)
     ):
         return None
     costs = [_cost(each, mcu) for _, each in best] if len(best) > 1 else [0.0]

@@ -10,19 +10,20 @@ from vld_jax.recovery.archive.jpeg.data_search import next_choice
 from vld_jax.recovery.archive.jpeg.examining import Examination, examine
 from vld_jax.recovery.archive.jpeg.header_search import (
     MARKER_FAULTS,
+    fault_counts,
     flipped,
     header_choice,
     marker_choice,
-    trouble,
 )
 from vld_jax.recovery.archive.jpeg.interval_search import Choice
 
 _Place = tuple[int, int]  # A scan or a component, and a restart interval
 
 _MOST_FLIPS, _MOST_TRIES = 64, 8  # In an image, and for one fault
-_WIDESPREAD = 24  # From this much trouble on, the headers are suspected first.
+# Set by hand on the trials of benchmarks/jpeg_trials.py.
+_WIDESPREAD = 24  # From this many faults on, the headers are suspected first.
 _BLANK = re.compile(rb"\0{10}|\xff{6}")
-_BLANK_REACH = 1024
+_BLANK_REACH = 1024  # Bytes around a flip, in which blank data is looked for
 _BEYOND_REPAIR = FaultKind.ZEROED, FaultKind.CUT_OFF
 
 
@@ -56,7 +57,7 @@ def _in_headers(
     faults = [each for scan in found.scans for each in scan.faults]
     if any(each.kind in _BEYOND_REPAIR for each in faults):
         return [], None
-    is_broken, at_markers, of_blocks = trouble(found)
+    is_broken, at_markers, of_blocks = fault_counts(found)
     is_suspect = is_broken or of_blocks > _WIDESPREAD or len(faults) > 3 or _is_far_off(found)
     if is_suspect == is_last_resort or all(each.kind is FaultKind.SEAM for each in found.faults):
         return [], None
@@ -108,7 +109,7 @@ def _in_interval(
             return [], None
     for step in steps.copy() if len(steps) > 1 else ():
         without = examine(flipped(found.data, step.flip))
-        if trouble(without) <= trouble(found) and len(without.notes) <= len(found.notes):
+        if fault_counts(without) <= fault_counts(found) and len(without.notes) <= len(found.notes):
             steps.remove(step)  # It only smoothed an edge that belongs to the picture.
             found = without
     return steps, found

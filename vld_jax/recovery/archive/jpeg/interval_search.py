@@ -40,8 +40,9 @@ from vld_jax.recovery.archive.jpeg.trials import (
     try_edits,
 )
 
+# Set by hand on the trials of benchmarks/jpeg_trials.py.
 FURTHER_ERROR = 60.0  # The cost of a version that needs one more wrong bit to be valid
-_SHORTLIST, _UNSETTLED = 160, 40
+_SHORTLIST, _UNSETTLED = 160, 40  # Candidates that are ranked, and others kept beside them
 _MOST_NEW_MCUS = 256
 _MOST_SHIFTS = 12
 

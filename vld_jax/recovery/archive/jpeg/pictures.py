@@ -21,7 +21,7 @@ THUMBNAIL = "thumbnail"
 _OPENING = START + b"\xff"
 _NEXT_IMAGE = re.compile(rb"[\0\xff]{0,4096}?(?=\xff\xd8\xff)")
 _MOST_IMAGES = 64
-_CLEAR_MARGIN = 30
+_CLEAR_MARGIN = 30  # Of gain over the next best flip. Set by hand, like `CLEAR_GAIN`.
 _CLOSE_BYTES = 2048
 
 
@@ -112,13 +112,13 @@ def repair_picture(
     found = examine(view.read_around_faults(picture.offset, len(picture.data))[0], True)
     choices, _ = repair_image(found, options.seconds)
     if not options.guess:
-        doubtful = {
+        unsure = {
             each.interval
             for each in choices
             if not each.is_only and each.gain < CLEAR_GAIN and each.margin < _CLEAR_MARGIN
         }
-        doubtful |= _with_close_flips(choices)
-        choices = [each for each in choices if each.interval not in doubtful]
+        unsure |= _with_close_flips(choices)
+        choices = [each for each in choices if each.interval not in unsure]
     return [
         ByteRepair(
             picture.offset + each.flip.offset,

@@ -14,10 +14,11 @@ from vld_jax.media.jpeg.edges import BOTTOM, MEAN, SPREAD, TOP, least_spread
 from vld_jax.media.jpeg.layout import Layout
 from vld_jax.support.compiling import jit
 
+# Set by hand, between benchmarks/jpeg_trials.py and benchmarks/jpeg_false_alarms.py.
 _DEVIATION = 0.45  # Of one edge's leaning
 _LEAST_PEAK = 5.0  # In standard deviations, for a place to be looked at closely
 _MOST_PEAKS = 6  # Of one component
-_LEAST_EDGES, _PARTS = 12, 6
+_LEAST_EDGES, _PARTS = 12, 6  # Along a seam, and the stretches in which they are judged
 _LEAST_STEP = 1.2  # Levels. Less does no visible harm.
 _TEXTURE = 0.01  # The spread from which a block is not flat
 
@@ -109,7 +110,8 @@ def _heights(totals: np.ndarray, columns: int, interval: int, heights: np.ndarra
     """For a region from each MCU on, how far its edges lean, over the root of their number."""
     count, end = len(heights), 0
     for start in range(count):
-        end += interval * (start == end)
+        if start == end:
+            end += interval
         top = max(start, columns), max(min(end, start + columns, count), columns)
         bottom = min(max(end, start + columns), count), min(end + columns, count)
         lean = totals[top[1]] - totals[top[0]] - totals[bottom[1]] + totals[bottom[0]]

@@ -13,7 +13,7 @@ from vld_jax.media.jpeg.layout import Layout, mcu_shape
 from vld_jax.recovery.archive.jpeg.seams import Seam
 
 _MOST_PIXELS = 2**22
-_LEAST_CORRELATION = 0.9
+_LEAST_CORRELATION = 0.9  # With the photo. Below it, the thumbnail may be stale. Set by hand.
 _ROWS_COMPARED = 8  # Of the thumbnail, on each side of a seam
 
 

@@ -1,9 +1,10 @@
-"""The repair of one file. The smallest explanation comes first, and doubt changes nothing."""
+"""The repair of one file. The smallest explanation comes first, and only a sure one is kept."""
 
 import dataclasses
 import functools
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 from vld_jax.media.containers.faults import Fault, FaultKind, Flip
 from vld_jax.media.containers.formats import read_parts
@@ -11,7 +12,7 @@ from vld_jax.media.containers.parts import Checksum, Track
 from vld_jax.media.containers.view import FileView
 from vld_jax.recovery.archive.file_format import ByteRepair, RepairOptions
 from vld_jax.recovery.archive.jpeg.pictures import repair_picture
-from vld_jax.recovery.archive.video.doubts import Doubts
+from vld_jax.recovery.archive.video.fault_runs import FaultRun, FaultRunFinder
 from vld_jax.recovery.archive.video.picture_numbers import repair_numbers
 from vld_jax.recovery.archive.video.scan import (
     CheckedSample,
@@ -25,13 +26,13 @@ from vld_jax.recovery.archive.video.scan import (
 from vld_jax.recovery.archive.video.slice_repair import SliceRepair
 from vld_jax.recovery.archive.video.structure_search import StructureSearch
 from vld_jax.recovery.archive.video.tally import Tally
-from vld_jax.recovery.archive.video.trouble import Trouble, TroubleFinder
+from vld_jax.recovery.archive.video.unsure_repairs import UnsureRepairs
 from vld_jax.recovery.list_decoding.candidates.long_crc import single_wrong_bit
 from vld_jax.recovery.list_decoding.judge import ONLY
 from vld_jax.support.console import byte_progress
 from vld_jax.support.cores import ordered_map
 
-_FEW_TROUBLES = 16
+_FEW_FAULT_RUNS = 16  # Up to this many, the structure is searched before the slices.
 _MOST_COMPARED = 8  # Flips, for each of which the whole file is read
 _ELEMENT_HEADER = 20  # Bytes of a Matroska element before what its checksum covers
 _TIMED_OUT = "; no repair was found in the time allowed"
@@ -42,22 +43,26 @@ class _Pass:
     """What one reading of the whole file found."""
 
     tally: Tally
-    troubles: list[Trouble]
+    fault_runs: list[FaultRun]
 
     def improves_on(self, before: "_Pass") -> bool:
         new, old = self.tally, before.tally
         if new.intact != old.intact or not new.intact:
             return new.intact > old.intact and new.pictures >= old.pictures
-        has_no_new_flaw = new.unread.keys() <= old.unread.keys() and len(new.notes) <= len(
-            old.notes
-        )
+        hides_nothing = new.pictures >= old.pictures and new.unread.keys() <= old.unread.keys()
         return (
-            new.fault_count < old.fault_count and new.pictures >= old.pictures and has_no_new_flaw
+            new.fault_count < old.fault_count and hides_nothing and len(new.notes) <= len(old.notes)
         )
 
     @property
     def rank(self) -> tuple[int, int]:
         return self.tally.fault_count, -self.tally.intact
+
+
+class _Best(NamedTuple):
+    repairs: list[ByteRepair]
+    after: _Pass
+    is_ambiguous: bool
 
 
 class FileRepair:
@@ -69,7 +74,7 @@ class FileRepair:
         self._view, self._suffix, self._options = view, suffix, options
         self._repairs: dict[int, ByteRepair] = {}
         self._verdicts = {} if verdicts is None else verdicts
-        self._slices, self._doubts = SliceRepair(view, options), Doubts()
+        self._slices, self._unsure = SliceRepair(view, options), UnsureRepairs()
         self._has_learnt = False
         self._tried: set[object] = set()  # Faults and checksums
         self._wrong_checksums: set[tuple[int, int]] = set()
@@ -87,21 +92,21 @@ class FileRepair:
         stages = (
             self._undo_by_checksums,
             self._undo_flipped_bits,
-            functools.partial(self._search_structure, all_troubles=False),
+            functools.partial(self._search_structure, all_runs=False),
             self._search_slices,
-            functools.partial(self._search_structure, all_troubles=True),
+            functools.partial(self._search_structure, all_runs=True),
             self._repair_numbers,
             self._repair_jpegs,
         )
         while self._latest.tally.faults and any(stage() for stage in stages):
             pass
-        self._take_back_doubtful()
+        self._take_back_unsure()
         return self._latest.tally
 
     def explained(self, faults: list[Fault]) -> list[Fault]:
         """With the reason why each was left, where there is one."""
         reasons = {span: _TIMED_OUT for span, late in self._slices.searched.items() if late}
-        return self._doubts.explain(faults, reasons)
+        return self._unsure.explain(faults, reasons)
 
     def _steps(self, paddings: Mapping[Track, int] | None = None) -> Iterator[Step]:
         batches = in_batches(with_sets(read_parts(self._view, self._suffix), paddings))
@@ -116,15 +121,15 @@ class FileRepair:
 
     def _read(self) -> _Pass:
         """As `check` does."""
-        tally, troubles = Tally(), TroubleFinder()
+        tally, fault_runs = Tally(), FaultRunFinder()
         for step in self._with_progress(self._steps(), "checking"):
             tally.add(step)
-            troubles.add(step)
+            fault_runs.add(step)
             if isinstance(step, CheckedSample) and step.is_intact and not self._has_learnt:
                 self._slices.learn_from(step)
         self._has_learnt |= tally.intact > 0
         self._wrong_checksums |= {(each.start, each.end) for each in tally.checksums}
-        return _Pass(tally, troubles.found + troubles.elsewhere(tally.faults))
+        return _Pass(tally, fault_runs.found + fault_runs.elsewhere(tally.faults))
 
     def _repair_jpegs(self) -> bool:
         """The pictures of Motion JPEG do not depend on each other."""
@@ -151,18 +156,21 @@ class FileRepair:
         finally:
             self._flip(repairs)
 
-    def _best(self, rivals: list[list[ByteRepair]]) -> list[tuple[list[ByteRepair], _Pass]]:
-        """For the whole file."""
+    def _best(self, rivals: list[list[ByteRepair]]) -> _Best | None:
+        """The rival that leaves the whole file best, or None if none improves it."""
         results = [(each, self._read_with(each)) for each in rivals[:_MOST_COMPARED] if each]
         results = [(each, after) for each, after in results if after.improves_on(self._latest)]
         best = [each for each in results if each[1].rank == min(r.rank for _, r in results)]
-        return best * (1 + (len(rivals) > _MOST_COMPARED))  # The rest may do as well.
+        # A rival that was not compared may do as well.
+        is_ambiguous = len(best) > 1 or len(rivals) > _MOST_COMPARED
+        return _Best(*best[0], is_ambiguous) if best else None
 
-    def _keep_if_alone(self, best: list[tuple[list[ByteRepair], _Pass]]) -> bool:
-        if len(best) == 1:
-            ((repairs, self._latest),) = best
-            self._flip(repairs)
-        return len(best) == 1
+    def _keep_if_alone(self, best: _Best | None) -> bool:
+        if not best or best.is_ambiguous:
+            return False
+        self._flip(best.repairs)
+        self._latest = best.after
+        return True
 
     def _keep_the_best(self, rivals: list[list[ByteRepair]]) -> bool:
         return self._keep_if_alone(self._best(rivals))
@@ -199,23 +207,23 @@ class FileRepair:
             has_changed |= self._keep_the_best([[_as_repair(f, each.fault)] for f in each.flips])
         return has_changed
 
-    def _search_structure(self, all_troubles: bool) -> bool:
+    def _search_structure(self, all_runs: bool) -> bool:
         """Among very many, a fault that stands alone goes to the quicker search in slices first."""
-        troubles = self._latest.troubles
-        for trouble in troubles:
-            is_due = all_troubles or len(troubles) <= _FEW_TROUBLES or trouble.length > 1
-            if not is_due or not self._is_new((trouble.fault, trouble.length)):
+        fault_runs = self._latest.fault_runs
+        for fault_run in fault_runs:
+            is_due = all_runs or len(fault_runs) <= _FEW_FAULT_RUNS or fault_run.length > 1
+            if not is_due or not self._is_new((fault_run.fault, fault_run.length)):
                 continue
             paddings = self._latest.tally.paddings
-            search = StructureSearch(self._view, self._suffix, trouble, paddings, self._verdicts)
-            flips, picture = search.run(self._options.seconds), trouble.picture
+            search = StructureSearch(self._view, self._suffix, fault_run, paddings, self._verdicts)
+            flips, picture = search.run(self._options.seconds), fault_run.picture
             if picture and all(map(search.is_in_slice, flips)):
                 continue
-            best = self._best([[_as_repair(flip, trouble.fault)] for flip in flips])
+            best = self._best([[_as_repair(flip, fault_run.fault)] for flip in flips])
             if self._keep_if_alone(best):
                 return True
             if picture and best:
-                self._doubts.withhold(picture)
+                self._unsure.withhold(picture)
         return False
 
     def _search_slices(self) -> bool:
@@ -223,11 +231,11 @@ class FileRepair:
         has_changed = False
         if not any(fault.place for fault in self._latest.tally.faults):
             return False
-        for attempt in self._slices.attempts(map(self._doubts.unless_withheld, steps)):
+        for attempt in self._slices.attempts(map(self._unsure.unless_withheld, steps)):
             self._flip(attempt.repairs)
-            self._doubts.add(attempt)
+            self._unsure.add(attempt)
             has_changed |= bool(attempt.repairs)
-            if self._doubts.has_common_cause(self._latest.tally.pictures):
+            if self._unsure.has_common_cause(self._latest.tally.pictures):
                 break
         if has_changed:
             self._latest = self._read()
@@ -247,13 +255,13 @@ class FileRepair:
                 )
         return self._keep_the_best([repairs])
 
-    def _take_back_doubtful(self) -> None:
+    def _take_back_unsure(self) -> None:
         wrong = {(each.start, each.end) for each in self._latest.tally.checksums}
         proofs = [range(*each) for each in self._wrong_checksums - wrong]
-        doubtful = self._doubts.doubtful(self._latest.tally.pictures, self._options.guess)
+        unsure = self._unsure.to_take_back(self._latest.tally.pictures, self._options.guess)
         taken_back = [
             self._repairs[offset]
-            for offset in doubtful
+            for offset in unsure
             if offset in self._repairs and not any(offset in each for each in proofs)
         ]
         if taken_back:

@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Callable, Container, Iterable, Iterator
 
 from vld_jax.media.containers.parts import Sample
-from vld_jax.recovery.archive.video.problems import Examination
+from vld_jax.recovery.archive.video.examination import Examination
 from vld_jax.recovery.archive.video.scan import CheckedSample
 from vld_jax.recovery.list_decoding.blind_search import BITS, Change, changed
 
@@ -63,7 +63,7 @@ def _repair(
         for change, after in _variants(present[index]):
             version = [*present[:index], after, *present[index + 1 :]]
             is_renumbered = orders([after]) not in ([None], orders([present[index]]))
-            if is_renumbered and not has_gap(version) and not any(after.problems()):
+            if is_renumbered and not has_gap(version) and not any(after.faults()):
                 found.append((version, window[index], change, after))
     found = found if len(found) < 2 else [each for each in found if follows_the_times(each[0])]
     if len(found) == 1:

@@ -10,7 +10,7 @@ import numpy as np
 
 from vld_jax.media.bitstream.bits import Malformed, Unsupported
 from vld_jax.media.containers.framing import NEAR_START_CODES, SHORT_START_CODE, Span, lay_out
-from vld_jax.recovery.archive.video.problems import Examination, Problem
+from vld_jax.recovery.archive.video.examination import Examination, SampleFault
 from vld_jax.recovery.list_decoding.blind_search import (
     BITS,
     QUICK_ROUNDS,
@@ -31,18 +31,18 @@ class SampleSearch:
     """Changes count from the start of the sample's data."""
 
     examination: Examination
-    problem: Problem
+    fault: SampleFault
     priors: Callable[[], np.ndarray]
     seconds: float
     left: Container[Span] = ()  # NAL units that could not be repaired
     timed_out: bool = False
 
     def run(self) -> list[Options] | None:
-        """For each error in the problem's NAL unit, the changes that would undo it."""
+        """For each error in the fault's NAL unit, the changes that would undo it."""
         deadline = time.monotonic() + self.seconds
-        if self.examination.zeroed_stretch(self.problem):
+        if self.examination.zeroed_stretch(self.fault):
             return None
-        if self.problem.index is None:
+        if self.fault.index is None:
             return self._try(self._in_lengths(), deadline)
         if found := self._try(self._in_start_codes(), deadline):
             return found
@@ -55,11 +55,11 @@ class SampleSearch:
 
     @functools.cached_property
     def _span(self) -> tuple[int, int]:
-        return self.examination.spans[self.problem.index or 0]
+        return self.examination.spans[self.fault.index or 0]
 
     def _search(self) -> BlindSearch | None:
         examination, syntax = self.examination, self.examination.track.syntax
-        index, sets = self.problem.index or 0, examination.sets.copy()
+        index, sets = self.fault.index or 0, examination.sets.copy()
         nal, before = examination.nals[index], examination.nals[:index]
         if not syntax.is_slice(nal):
             return None
@@ -73,7 +73,7 @@ class SampleSearch:
 
         def passes(version: bytes) -> bool:
             data = examination.data[:start] + version + examination.data[end:]
-            return self._next_problem(data) > end
+            return self._next_fault(data) > end
 
         checker = Checker(sets, earlier, budget=0, syntax=syntax, priors=self.priors())
         return checker.any_bit_search(nal, passes)
@@ -90,7 +90,7 @@ class SampleSearch:
         """Those after which the lengths add up."""
         data, size = self.examination.data, self.examination.track.length_size
         fields = [start - size for start, _ in self.examination.spans[:256]]
-        for at in [*fields, self.problem.position, max(self.problem.position - size, 0)]:
+        for at in [*fields, self.fault.position, max(self.fault.position - size, 0)]:
             for change in _bits_between(at, min(at + size, len(data))):
                 if lay_out(changed(data, change), size).wrong_length is None:
                     yield change
@@ -110,7 +110,7 @@ class SampleSearch:
 
     def _in_headers(self, search: BlindSearch | None) -> Iterator[Change]:
         """A slice that reads well may be blamed for the header of one next to it."""
-        (start, end), index = self._span, self.problem.index or 0
+        (start, end), index = self._span, self.fault.index or 0
         opened = search and search.curve.milestones
         yield from _bits_between(start, min(start + (opened[0].offset + 1 if opened else 96), end))
         if not opened or (search and search.curve.is_whole):
@@ -119,7 +119,7 @@ class SampleSearch:
                 yield from _bits_between(start, min(start + _HEADER_BYTES, end))
 
     def _try(self, changes: Iterable[Change], deadline: float) -> list[Options] | None:
-        """Those that leave the next problem furthest on, if that is past the NAL unit itself."""
+        """Those that leave the next fault furthest on, if that is past the NAL unit itself."""
         reaches: dict[Change, int] = {}
         changes = iter(changes)
         while batch := list(itertools.islice(changes, 16)):
@@ -133,30 +133,28 @@ class SampleSearch:
     def _reach_with(self, change: Change) -> int:
         """0 unless it repairs."""
         data = changed(self.examination.data, change)
-        if (
-            self.problem.index is None
-        ):  # The lengths could also add up to a wrong size of the sample.
+        if self.fault.index is None:  # The lengths could also add up to a wrong size of the sample.
             after = dataclasses.replace(self.examination, data=data)
             changed_unit = next((span for span in after.spans if span.end > change.offset), None)
-            reach = self._next_problem(data)
+            reach = self._next_fault(data)
             return reach if changed_unit and reach >= changed_unit.end else 0
         old, new = self.examination.slices, dataclasses.replace(self.examination, data=data).slices
         # Hiding a slice repairs nothing, but two halves of one may join.
         sizes = [sum(end - start for start, end in each) for each in (old, new)]
         if len(new) < len(old) and sizes[1] < sizes[0]:
             return 0
-        reach, needed = self._next_problem(data), max(self._span[0], change.offset)
+        reach, needed = self._next_fault(data), max(self._span[0], change.offset)
         repaired = next((span for span in new if span.end >= needed), None)
         return reach if reach > (repaired.end if repaired else len(data)) else 0
 
-    def _next_problem(self, data: bytes) -> int:
+    def _next_fault(self, data: bytes) -> int:
         """The start of the first NAL unit that has one, apart from those that are left."""
         after = dataclasses.replace(self.examination, data=data)
-        for problem in after.problems():
-            if problem.index is None:
+        for fault in after.faults():
+            if fault.index is None:
                 return 0
-            if after.spans[problem.index] not in self.left:
-                return after.spans[problem.index].start
+            if after.spans[fault.index] not in self.left:
+                return after.spans[fault.index].start
         return 0 if after.abstention and after.abstention != self.examination.abstention else 2**31
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from vld_jax.media.bitstream.codec import updated
 from vld_jax.media.containers.parts import Sample
 from vld_jax.recovery.archive.file_format import ByteRepair
-from vld_jax.recovery.archive.video.problems import Problem
+from vld_jax.recovery.archive.video.examination import SampleFault
 from vld_jax.recovery.archive.video.sample_search import SampleSearch
 from vld_jax.recovery.archive.video.scan import CheckedSample
 from vld_jax.recovery.archive.video.surroundings import access_unit
@@ -43,12 +43,12 @@ class SampleSource:
         self.repairs: list[ByteRepair] = []
 
     def search(self) -> Iterator[tuple[Change, Survivors[Change]]]:
-        while problem := self._next_problem():
-            errors = self._search_at(problem) or []
+        while fault := self._next_fault():
+            errors = self._search_at(fault) or []
             firsts = [next(iter(options)) for options in errors]
             self._data = changed(self._data, *firsts)
             for first, options in zip(firsts, errors, strict=True):
-                is_complete = self._is_complete or problem.index is None  # All lengths were tried.
+                is_complete = self._is_complete or fault.index is None  # All lengths were tried.
                 yield first, Survivors([*options], True, [*options.values()], is_complete)
             if errors:
                 self.examination = dataclasses.replace(self.examination, data=self._data)
@@ -63,28 +63,28 @@ class SampleSource:
         place = self._own.place, self._own.time
         self.repairs.append(ByteRepair(offset, change.mask, decided_by == ONLY, decided_by, *place))
 
-    def _search_at(self, problem: Problem) -> list[Options] | None:
+    def _search_at(self, fault: SampleFault) -> list[Options] | None:
         examination = self.examination
-        earlier = examination.spans[: problem.index or 0]
+        earlier = examination.spans[: fault.index or 0]
         left = {span for span in earlier if tuple(map(self._sample.offset, span)) in self._searched}
         priors = functools.partial(
             self._learner.priors_for, examination.track.syntax, examination.sets, examination.nals
         )
-        search = SampleSearch(examination, problem, priors, self._seconds, left)
+        search = SampleSearch(examination, fault, priors, self._seconds, left)
         errors = search.run()
-        self._searched[self._place(problem)] = search.timed_out
+        self._searched[self._place(fault)] = search.timed_out
         return errors
 
-    def _next_problem(self) -> Problem | None:
+    def _next_fault(self) -> SampleFault | None:
         spans = self.examination.spans
-        for problem in self.examination.problems():
-            if problem.index is not None and spans[problem.index].start >= len(self._own.data):
+        for fault in self.examination.faults():
+            if fault.index is not None and spans[fault.index].start >= len(self._own.data):
                 break
-            if self._place(problem) not in self._searched:
-                return problem
+            if self._place(fault) not in self._searched:
+                return fault
         return None
 
-    def _place(self, problem: Problem) -> tuple[int, int]:
+    def _place(self, fault: SampleFault) -> tuple[int, int]:
         whole = 0, len(self._sample.data)
-        start, end = whole if problem.index is None else self.examination.spans[problem.index]
+        start, end = whole if fault.index is None else self.examination.spans[fault.index]
         return self._sample.offset(start), self._sample.offset(end)

@@ -18,7 +18,7 @@ from vld_jax.media.containers.parts import (
     Unread,
 )
 from vld_jax.recovery.archive.jpeg.pictures import CheckedJpeg, check_video_picture
-from vld_jax.recovery.archive.video.problems import Examination, Problem
+from vld_jax.recovery.archive.video.examination import Examination, SampleFault
 from vld_jax.recovery.archive.video.sets_in_force import SetsInForce
 from vld_jax.support.errors import InputError
 
@@ -26,8 +26,8 @@ _BATCH_BYTES = 2**18
 _MOST_HELD_BYTES = 2**25
 GAP = "a picture that this one needs is missing, or a picture's number is wrong"
 
-# What the slice check said of samples that were seen before: their problems, padding and abstention
-Verdicts = dict[tuple[int, ...], tuple[list[Problem], int, str | None]]
+# What the slice check said of samples that were seen before: their faults, padding and abstention
+Verdicts = dict[tuple[int, ...], tuple[list[SampleFault], int, str | None]]
 
 
 @dataclasses.dataclass(eq=False)
@@ -55,18 +55,18 @@ class CheckedSample:
         if verdicts is not None and self.before:
             key = zlib.crc32(data), len(data), examination.track.length_size, self.before.meaning
         if key and verdicts and key in verdicts:
-            problems, examination.padding, examination.abstention = verdicts[key]
+            found, examination.padding, examination.abstention = verdicts[key]
         else:
-            problems = list(examination.problems(locate))
-        if key and verdicts is not None and (locate or not problems):
-            verdicts[key] = problems, examination.padding, examination.abstention
-        self.faults = list(map(self._as_fault, problems))
+            found = list(examination.faults(locate))
+        if key and verdicts is not None and (locate or not found):
+            verdicts[key] = found, examination.padding, examination.abstention
+        self.faults = list(map(self._as_fault, found))
 
-    def _as_fault(self, problem: Problem) -> Fault:
-        if zeros := self.examination.zeroed_stretch(problem):
+    def _as_fault(self, found: SampleFault) -> Fault:
+        if zeros := self.examination.zeroed_stretch(found):
             reason = f"{zeros.end - zeros.start:,} bytes are zeroed"
             return self.sample.fault(zeros.start, reason, FaultKind.ZEROED)
-        return self.sample.fault(problem.position, problem.reason, problem.kind)
+        return self.sample.fault(found.position, found.reason, found.kind)
 
 
 Step = (

@@ -20,7 +20,7 @@ from vld_jax.media.containers.annex_b import join_nals
 from vld_jax.media.containers.faults import Fault, FaultKind, Flip, FlippedBit, Note
 from vld_jax.media.containers.parts import Sample
 from vld_jax.media.streams.decode import decode_units
-from vld_jax.recovery.archive.video.problems import Examination
+from vld_jax.recovery.archive.video.examination import Examination
 from vld_jax.recovery.archive.video.scan import CheckedSample
 from vld_jax.recovery.archive.video.sets_in_force import PlacedSet, SetsInForce, meaning_of
 

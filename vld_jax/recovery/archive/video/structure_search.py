@@ -14,13 +14,14 @@ from vld_jax.media.containers.faults import Fault, FaultKind, Flip, Note
 from vld_jax.media.containers.formats import headers_near, read_parts
 from vld_jax.media.containers.parts import SKIPPED, Oddity, Track, Unread
 from vld_jax.media.containers.view import FileView
+from vld_jax.recovery.archive.video.fault_runs import FaultRun, fault_of
 from vld_jax.recovery.archive.video.scan import CheckedSample, Step, Verdicts, with_sets
 from vld_jax.recovery.archive.video.set_audit import passes_under, total_oddities
 from vld_jax.recovery.archive.video.sets_in_force import meaning_of
 from vld_jax.recovery.archive.video.trial_views import Extent, TracingView, WindowView
-from vld_jax.recovery.archive.video.trouble import Trouble, fault_of
 from vld_jax.recovery.list_decoding.blind_search import BITS
 
+# Set by hand on the trials of benchmarks/archive_trials.py and benchmarks/archive_sweeps.py.
 _PICTURES_READ = 16  # In a trial
 _FEWEST_AFTER_A_FIND, _MOST_AFTER_A_FIND = 4, 24  # Fields, that are searched for a rival
 _PACKETS_WITHIN = 1024  # Bytes around a fault
@@ -39,7 +40,7 @@ class _Outcome:
     intact_at_first_fault: int | None = None
     empty: int = 0
     unread: set[str] = dataclasses.field(default_factory=set)
-    flaws: set[str] = dataclasses.field(default_factory=set)  # That lose no picture
+    notes: set[str] = dataclasses.field(default_factory=set)
     oddities: int = 0
     has_video: bool = False
     reach: int = 0  # The last picture's offset. Leaving a picture out takes it further.
@@ -52,26 +53,26 @@ class _Outcome:
         if gained == 0 and before.faults[0].kind is FaultKind.CUT_OFF:
             return False  # Many flips make sound end sooner, and we cannot tell which is right.
         if gained == 0:
-            is_no_worse = self.flaws <= before.flaws and self.empty <= before.empty
+            is_no_worse = self.notes <= before.notes and self.empty <= before.empty
             return not self.faults and is_no_worse and self.has_video
         return _GAINED_FOR_A_FAULT * len(self.faults) <= gained
 
     @property
     def rank(self) -> tuple[int, ...]:
-        return len(self.faults), -self.intact, self.reach, len(self.flaws), self.oddities
+        return len(self.faults), -self.intact, self.reach, len(self.notes), self.oddities
 
 
 @dataclasses.dataclass
 class StructureSearch:
     view: FileView
     suffix: str
-    trouble: Trouble
+    fault_run: FaultRun
     paddings: Mapping[Track, int]
     verdicts: Verdicts
 
     def run(self, seconds: float) -> list[Flip]:
-        """The flips that explain the trouble best."""
-        start = self.trouble.start
+        """The flips that explain the faults best."""
+        start = self.fault_run.start
         for first_wanted in [start.sample.offset(0) if start else 0, None]:
             fields, before = self._trace(first_wanted)
             if before.faults:
@@ -81,7 +82,7 @@ class StructureSearch:
 
     def is_in_slice(self, flip: Flip) -> bool:
         """Then the search in slices knows more about its rivals."""
-        if not (picture := self.trouble.picture):
+        if not (picture := self.fault_run.picture):
             return False
         return any(
             picture.sample.offset(start) <= flip.offset <= picture.sample.offset(end - 1)
@@ -105,7 +106,7 @@ class StructureSearch:
 
         for group in groups:
             try_out(group)
-            is_clean = any(not (faults or flaws) for faults, _, _, flaws, _ in found.values())
+            is_clean = any(not (faults or notes) for faults, _, _, notes, _ in found.values())
             since_find, is_late = since_find + is_clean, time.monotonic() > deadline
             enough = _FEWEST_AFTER_A_FIND if is_late else _MOST_AFTER_A_FIND
             if since_find > enough or (is_late and not is_clean):
@@ -121,7 +122,7 @@ class StructureSearch:
         return view.fields, self._read(WindowView(self.view, first_wanted)) or _Outcome()
 
     def _steps(self, view: WindowView) -> Iterator[Step]:
-        first = self.trouble.start if view.first_wanted else None
+        first = self.fault_run.start if view.first_wanted else None
         view.is_open = view.is_open and not first
         if first and first.before:
             parsed = first.before.parsed.copy()
@@ -150,7 +151,7 @@ class StructureSearch:
             elif isinstance(step, Unread) and step.matters:
                 outcome.unread.add(step.reason)
             elif isinstance(step, Note | Unread):
-                outcome.flaws.add(step.reason)
+                outcome.notes.add(step.reason)
             outcome.oddities += isinstance(step, Oddity)
             if fault := fault_of(step):
                 if outcome.intact_at_first_fault is None:
@@ -166,14 +167,14 @@ class StructureSearch:
 
     def _candidates(self, fields: list[Extent]) -> Iterator[list[Flip]]:
         """In groups, the likeliest first."""
-        fault, picture = self.trouble.fault, self.trouble.picture
+        fault, picture = self.fault_run.fault, self.fault_run.picture
         if picture and (in_sets := list(self._in_sets(picture))):
             yield in_sets
         extents = list(picture.sample.entries if picture else ())
         extents += headers_near(self.view, self.suffix, fault.offset, _PACKETS_WITHIN)
         if picture:
             extents += headers_near(self.view, self.suffix, picture.sample.offset(0), 1)
-        if fault.kind not in _IN_SLICES or self.trouble.length > 1:
+        if fault.kind not in _IN_SLICES or self.fault_run.length > 1:
             nearest = sorted(fields, key=lambda field: abs(field[0] - fault.offset))
             extents += dict.fromkeys(itertools.chain(*zip(fields, nearest, strict=True)))
         for offset, size in extents:
@@ -197,9 +198,9 @@ class StructureSearch:
 
     def _rivals_in_sample(self) -> list[Flip]:
         """A slice's header, a NAL length or a start code may make up for the wrong bit."""
-        at = self.trouble.fault.offset
+        at = self.fault_run.fault.offset
         offsets = [*range(max(at - 4, 0), min(at + 12, self.view.size))]
-        if picture := self.trouble.picture:
+        if picture := self.fault_run.picture:
             for start, end in picture.examination.slices[:1]:
                 inside = range(max(start - 4, 0), min(start + _RIVAL_BYTES, end))
                 offsets += map(picture.sample.offset, inside)

@@ -87,9 +87,8 @@ class _AmongTiles(Scorer):
             for (down, across), other in {**self.neighbours, (0, 0): tile}.items():
                 if other.shape == tile.shape:
                     around[1 + down][1 + across] = other.planes[index]
-            top, left = (side - margin * (step in self.neighbours) for side, step in
-                         ((height, (-1, 0)), (width, (0, -1))))  # fmt: skip
-            bottom, right = (2 * side + margin * (step in self.neighbours) for side, step in
-                             ((height, (1, 0)), (width, (0, 1))))  # fmt: skip
+            margins = dict.fromkeys(self.neighbours, margin)
+            top, left = height - margins.get((-1, 0), 0), width - margins.get((0, -1), 0)
+            bottom, right = 2 * height + margins.get((1, 0), 0), 2 * width + margins.get((0, 1), 0)
             planes.append(np.block(around)[max(top, 0) : bottom, max(left, 0) : right])
         return YuvPicture(planes[0], planes[1], planes[2], tile.matrix)

@@ -35,18 +35,22 @@ class _StreamTally:
         self.times: tuple[float, float] | None = None  # The earliest and the latest
         self.is_spoilt = False  # Damage spreads until the next random access point.
         self._last = track
-        self._first: Sample | None = None
-        self._is_all_empty = True  # And of one size, which an index may give for all samples
+        self._sizes: set[int] = set()  # Of the samples, while none has held a picture
+        self._all_empty: list[Fault] = []
 
     def note_size(self, picture: CheckedSample) -> None:
-        first = self._first = self._first or picture.sample
-        is_alike = self._is_all_empty and len(picture.sample.data) == len(first.data)
-        self._is_all_empty = is_alike and picture.is_empty
+        """An index may give one wrong size for all samples."""
+        if not self._sizes:
+            self._all_empty = [
+                picture.sample.fault(0, "no sample holds a picture", FaultKind.CONTAINER)
+            ]
+        if self._all_empty:
+            self._sizes.add(len(picture.sample.data))
+        if len(self._sizes) > 1 or not picture.is_empty:
+            self._all_empty = []
 
     def size_faults(self) -> list[Fault]:
-        if not (self._first and self._is_all_empty and self.pictures > 1):
-            return []
-        return [self._first.fault(0, "no sample holds a picture", FaultKind.CONTAINER)]
+        return self._all_empty if self.pictures > 1 else []
 
     def enter(self, sample: Sample) -> None:
         self.pictures += 1
@@ -97,7 +101,8 @@ class Tally:
         elif isinstance(step, Note):
             self._notes.setdefault(step.reason, step)
         elif isinstance(step, FlippedBit):
-            self.flipped_bits += [step] * (len(self.flipped_bits) < MAX_FAULTS)
+            if len(self.flipped_bits) < MAX_FAULTS:
+                self.flipped_bits.append(step)
             self._list([step.fault])
         elif isinstance(step, Checksum) and not step.matters:
             self.add(Note(step.start, "the container's checksum of some metadata is wrong"))
@@ -121,7 +126,8 @@ class Tally:
         if checked.faults:
             self._lost_pictures += 1
             self._jpeg_bytes += len(picture.data)
-            self.damaged_jpegs += [picture] * (self._jpeg_bytes < _MOST_JPEG_BYTES)
+            if self._jpeg_bytes < _MOST_JPEG_BYTES:
+                self.damaged_jpegs.append(picture)
 
     def _add_fault(self, fault: Fault) -> None:
         self._lost_pictures += fault.time is not None
@@ -163,7 +169,7 @@ class Tally:
         stream.is_spoilt |= bool(faults) or sample.is_incomplete
         stream.affected += stream.is_spoilt
         if not picture.faults:
-            self._add_slight_flaws(picture, stream)
+            self._add_notes_and_padding(picture, stream)
 
     def _between_pictures(self, picture: CheckedSample, stream: _StreamTally) -> list[Fault]:
         sample, nals = picture.sample, picture.examination.nals
@@ -180,7 +186,7 @@ class Tally:
             ]
         return list(stream.order.add(picture, stream.find_gap.order))
 
-    def _add_slight_flaws(self, picture: CheckedSample, stream: _StreamTally) -> None:
+    def _add_notes_and_padding(self, picture: CheckedSample, stream: _StreamTally) -> None:
         sample, examination = picture.sample, picture.examination
         if examination.has_empty_unit:
             self.add(Note(sample.offset(0), "a sample has an empty NAL unit"))

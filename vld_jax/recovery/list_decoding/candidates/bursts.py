@@ -1,4 +1,4 @@
-"""Bursts of errors that explain a failed CRC-32, the likeliest first.
+"""Bursts of errors that explain a failed CRC, the likeliest first.
 
 Each likely first burst is tried at each place, and a table of tails gives the rest.
 Places here are distances from the frame's end, in the order of sending.
@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from vld_jax.recovery.list_decoding.candidates.checksum import MODULUS
-from vld_jax.recovery.list_decoding.candidates.crc import CRC32, Pattern
+from vld_jax.recovery.list_decoding.candidates.crc import CRC32, Crc, Pattern
 from vld_jax.recovery.list_decoding.candidates.guesses import MOST_BYTES, Guess, Sum
 from vld_jax.recovery.list_decoding.candidates.logarithms import field, mapped
 from vld_jax.recovery.list_decoding.candidates.shapes import (
@@ -36,6 +36,8 @@ from vld_jax.support.cores import core_count, parallel_map
 _WIDEST = 12_400  # Bits between the two bursts of a tail: a frame of the usual largest size
 _ALL_SHORT = 24  # About what the dearest single tail costs
 _FIRST_OF_TWO, _RARER_OF_TWO, _EACH_OF_THREE = 16, 80, 5  # How many of the likeliest shapes
+_UNCHECKED_OF_TWO = 4  # The same, with no checksum to weed out the false ones
+_LONGEST_UNDER_SHORT_CRC = 8  # Bits
 _BESIDE_RARER = 17  # The most that the other burst may cost, beside one of the rarer
 _MOST_PAIRS = 600_000  # Of bits, in the search for four
 
@@ -44,7 +46,7 @@ Bursts = list[tuple[int, int]]  # Shapes, each with the place of its last bit
 
 def _tail(tails: Tails, row: int, place: int) -> Bursts:
     _, first, second, gap = tails.rows[row].tolist()
-    return [(first, place), (second, place + gap)][: 1 + bool(second)]
+    return [(first, place), (second, place + gap)] if second else [(first, place)]
 
 
 def _bits(shape: int) -> list[int]:
@@ -52,30 +54,42 @@ def _bits(shape: int) -> list[int]:
 
 
 @jit()
-def _single_bursts(syndrome: int, frame: Frame) -> np.ndarray:
-    """Rows of (shape, place). Dividing zlib's syndrome by x moves a window of 32 bits along."""
-    found, count, window = np.empty((frame.bits, 2), np.int64), 0, 0
-    for bit in range(32):
-        window |= (syndrome >> 31 - bit & 1) << bit
+def _single_bursts(window: int, divisor: int, longest: int, frame: Frame) -> np.ndarray:
+    """Rows of (shape, place). Dividing the syndrome by x moves it along the frame, as a window."""
+    found, count = np.empty((frame.bits, 2), np.int64), 0
     for place in range(frame.bits):
-        is_inside = window & 1 and window >> min(frame.bits - place, LONGEST) == 0
+        is_inside = window & 1 and window >> min(frame.bits - place, longest) == 0
         if (
             is_inside
             and (checksum_change(frame.changes, window, place) + frame.residue) % MODULUS == 0
         ):
             found[count] = window, place
             count += 1
-        window = (window ^ 0x104C11DB7 * (window & 1)) >> 1
+        window = (window ^ divisor if window & 1 else window) >> 1
     return found[:count]
 
 
-class BurstSearch:
-    """Its rounds cost more and more. Without a checksum, most of what they find is false."""
+def likely_guesses(frame: bytes, crc: Crc) -> list[Guess]:
+    """The few that are worth weighing where the CRC is the only check."""
+    search = BurstSearch(frame, crc=crc)
+    if crc != CRC32:
+        cost = pattern_cost([1, 1], 8 * len(frame))
+        return search.one_burst() + [Guess(cost, each, 2) for each in crc.patterns(frame, 2)]
+    return search.one_burst() + (
+        search.two_bursts(_UNCHECKED_OF_TWO) if len(frame) <= MOST_BYTES else []
+    )
 
-    def __init__(self, frame: bytes, checksum: Sum | None = None) -> None:
-        self._bits, self._syndrome = 8 * len(frame), CRC32.syndrome(frame)
+
+class BurstSearch:
+    """Its rounds cost more and more. Without a checksum, most of what they find is false.
+
+    `one_burst` takes any reflected CRC. The other rounds have tables for CRC-32 alone.
+    """
+
+    def __init__(self, frame: bytes, checksum: Sum | None = None, crc: Crc = CRC32) -> None:
+        self._bits, self._crc, self._syndrome = 8 * len(frame), crc, crc.syndrome(frame)
         changes, residue = checksum or Sum(np.zeros(self._bits, np.int32), 0)
-        in_field = int(mapped(np.array(self._syndrome), field().basis))
+        in_field = int(mapped(np.array(self._syndrome), field().basis)) if crc == CRC32 else 0
         self._frame = Frame(self._bits, in_field, residue, changes)
 
     @property
@@ -84,7 +98,9 @@ class BurstSearch:
         return self.two_rarer_bursts, self.four_bits, self.three_bursts
 
     def one_burst(self, most_cost: float = math.inf) -> list[Guess]:
-        rows = _single_bursts(self._syndrome, self._frame)
+        crc, longest = self._crc, LONGEST if self._crc == CRC32 else _LONGEST_UNDER_SHORT_CRC
+        divisor = crc.polynomial | 1 << crc.width
+        rows = _single_bursts(crc.as_sent(self._syndrome), divisor, longest, self._frame)
         dearest = most_cost - pattern_cost([1], self._bits) + shape_cost(1)
         return self._guesses([(s, place)] for s, place in rows.tolist() if shape_cost(s) <= dearest)
 

@@ -10,13 +10,13 @@ from vld_jax.recovery.list_decoding.candidates.crc import Crc
 from vld_jax.recovery.list_decoding.candidates.guesses import Guess
 
 _MOST_FREEDOM = 8  # Stretches beyond what the CRC can settle. Each doubles the solutions.
-_UNLIKE = 0.15  # Copies differ in less than this share of their bits.
+UNLIKE = 0.15  # Copies differ in less than this share of their bits.
 
 
 def chance_of_likeness(frame: bytes, other: bytes, crc: Crc) -> float:
     """That another frame would seem as much like a copy. Its CRC would be unrelated."""
     difference = int.from_bytes(frame) ^ int.from_bytes(other)
-    if len(frame) != len(other) or difference.bit_count() > _UNLIKE * 8 * len(frame):
+    if len(frame) != len(other) or difference.bit_count() > UNLIKE * 8 * len(frame):
         return 1.0
     wrong = (difference % 2**crc.width).bit_count()
     return sum(math.comb(crc.width, count) for count in range(wrong + 1)) / 2**crc.width

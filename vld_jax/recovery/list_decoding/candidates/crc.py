@@ -39,7 +39,7 @@ class Crc:
         for byte in data:
             for shift in range(8) if self.reflected else range(7, -1, -1):
                 register = self._times_x(register ^ (byte >> shift & 1) << self.width - 1)
-        return self._as_sent(register) ^ self.final_xor
+        return self.as_sent(register) ^ self.final_xor
 
     def append(self, data: bytes) -> bytes:
         field = self.compute(data).to_bytes(self.field_bytes)
@@ -81,14 +81,12 @@ class Crc:
         overflows = remainder >> self.width - 1
         return remainder << 1 ^ (self.polynomial | 1 << self.width if overflows else 0)
 
-    def _as_sent(self, register: int) -> int:
+    def as_sent(self, register: int) -> int:
         return int(f"{register:0{self.width}b}"[::-1], 2) if self.reflected else register
 
 
 CRC32 = Crc(32, 0x04C11DB7, 0xFFFFFFFF, reflected=True, final_xor=0xFFFFFFFF)  # 802.11, Ethernet
 CRC24_BLE = Crc(24, 0x00065B, 0x555555, reflected=True)  # A connection has its own `initial`.
-CRC16_CCITT = Crc(16, 0x1021, 0xFFFF)
-CRC16_IBM = Crc(16, 0x8005, reflected=True)
 
 
 @functools.lru_cache(maxsize=32)
@@ -96,7 +94,7 @@ def _bit_syndromes(crc: Crc, frame_bytes: int) -> np.ndarray:
     """A bit's syndrome depends on its distance from the end, so shorter frames use the tail."""
     powers, power = [], crc.polynomial
     for _ in range(8 * (frame_bytes - crc.field_bytes)):
-        powers.append(crc._as_sent(power))
+        powers.append(crc.as_sent(power))
         power = crc._times_x(power)
     data = np.array(powers[::-1], np.uint64).reshape(-1, 8)
     field = np.array([1 << bit for bit in range(8 * crc.field_bytes)][::-1], np.uint64)
@@ -119,3 +117,8 @@ def flip_bits(data: bytes, pattern: Pattern) -> bytes:
     for bit in pattern:
         flipped[bit >> 3] ^= 0x80 >> (bit & 7)
     return bytes(flipped)
+
+
+def differing_bits(data: bytes, other: bytes) -> Pattern:
+    difference = np.frombuffer(data, np.uint8) ^ np.frombuffer(other, np.uint8)
+    return tuple(np.flatnonzero(np.unpackbits(difference)).tolist())

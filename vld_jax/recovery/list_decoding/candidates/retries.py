@@ -1,10 +1,10 @@
 """Damaged 802.11 frames that were heard more than once, as retries or by several adapters."""
 
 import collections
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from vld_jax.recovery.list_decoding.candidates.copies import chance_of_likeness, mixtures
-from vld_jax.recovery.list_decoding.candidates.crc import CRC32, flip_bits
+from vld_jax.recovery.list_decoding.candidates.copies import UNLIKE, chance_of_likeness, mixtures
+from vld_jax.recovery.list_decoding.candidates.crc import CRC32, Crc, flip_bits
 from vld_jax.recovery.list_decoding.candidates.guesses import Guess
 
 _REMEMBERED = 64  # Frames
@@ -26,26 +26,30 @@ def as_sent_with(frame: bytes, other: bytes) -> Iterator[bytes]:
         yield (int.from_bytes(other) ^ mask).to_bytes(len(other))
 
 
+def near_frames(frame: bytes, others: Iterable[bytes]) -> list[bytes]:
+    """Those that differ from it in few enough bits to be copies."""
+    number, most = int.from_bytes(frame), UNLIKE * 8 * len(frame)
+    alike = (other for other in others if len(other) == len(frame))
+    return [other for other in alike if (number ^ int.from_bytes(other)).bit_count() < most]
+
+
+def as_copies(frame: bytes, near: Iterable[bytes], crc: Crc) -> Iterator[bytes]:
+    """The versions of the near frames that may be copies of this one."""
+    for other in near:
+        for version in as_sent_with(frame, other) if crc == CRC32 else [other]:
+            if chance_of_likeness(frame, version, crc) < _LIKE_ENOUGH:
+                yield version
+
+
 class DamagedFrames:
     def __init__(self) -> None:
         self._recent: collections.deque[bytes] = collections.deque(maxlen=_REMEMBERED)
 
     def guesses(self, frame: bytes) -> list[Guess]:
         """From its earlier copies. It is kept for later ones."""
-        number = int.from_bytes(frame)
-        near = [
-            other
-            for other in self._recent
-            if len(other) == len(frame) >= 8
-            and (number ^ int.from_bytes(other)).bit_count() < 1.2 * len(frame)
-        ]
+        number, near = int.from_bytes(frame), near_frames(frame, self._recent)
         self._recent.append(frame)
-        copies = [
-            version
-            for other in near[-4:]
-            for version in as_sent_with(frame, other)
-            if chance_of_likeness(frame, version, CRC32) < _LIKE_ENOUGH
-        ]
+        copies = list(as_copies(frame, near[-4:], CRC32)) if len(frame) >= 8 else []
         if len(copies) > 1:  # Where the two latest agree, they outvote this one.
             a, b = map(int.from_bytes, copies[-2:])
             copies.append((number & a | number & b | a & b).to_bytes(len(frame)))

@@ -12,7 +12,6 @@ import os
 import pickle
 import signal
 import sys
-import tempfile
 from collections.abc import Iterable, Sequence
 from multiprocessing.connection import Connection
 
@@ -116,13 +115,6 @@ class Worker:
             self._previous_planes = [plane.copy() for plane in planes]
             shown.append((tag, decoded.picture()))
         return shown
-
-    def try_units(self, units: Sequence[Nals], with_previous: bool) -> list[bytes]:
-        """Each gives a pickled Trial, or None if it crashes or hangs."""
-        with contextlib.ExitStack() as stack:
-            files = [stack.enter_context(tempfile.TemporaryFile()) for _ in units]
-            self.try_into([file.fileno() for file in files], units, with_previous)
-            return [pickle.dumps(read_trial(file.fileno())) for file in files]
 
     def try_into(self, files: Sequence[int], units: Sequence[Nals], with_previous: bool) -> None:
         """All at the same time, for `read_trial`. A pipe would take as long as the decoding."""

@@ -129,7 +129,8 @@ class TransportEvidence(Findings):
             elif starts and is_scrambled and vouched:
                 self._scrambled.add(pid)
             elif starts or pid in self._short_starts:
-                pes = self._short_starts.pop(pid, b"") * (not starts) + data[start:]
+                earlier = self._short_starts.pop(pid, b"")
+                pes = data[start:] if starts else earlier + data[start:]
                 header = parse_pes_header(pes)
                 if len(pes) < (header.size + 8 if header else _PES_HEAD):
                     self._short_starts[pid] = pes

@@ -32,7 +32,7 @@ class FlowTable:
     path: Path
     frames: int
     flows: list[Flow]  # HEVC over RTP and UDP, other RTP over UDP, and the rest; each by size
-    problems: list[str]  # With the file itself
+    faults: list[str]  # With the file itself
     unread: list[str]  # Frames that may have held video, and why they could not be read
     # From descriptions in the capture, each with the addresses between which it passed
     sessions: dict[Session, bytes] = dataclasses.field(default_factory=dict)
@@ -63,7 +63,7 @@ class FlowTable:
             titles = " and ".join(sorted({flow.codec.title for flow in videos}))
             raise InputError(f"{self.path}: several {titles} flows; choose with --flow: {choices}")
         reasons = [f"no RTP flow or MPEG-TS with {TITLES} in {self.frames:,} frames"]
-        reasons += [*self.problems, *explain_absence(self.rows(), self.unread, self.wifi_frames)]
+        reasons += [*self.faults, *explain_absence(self.rows(), self.unread, self.wifi_frames)]
         raise InputError(f"{self.path}: " + "; ".join(reasons))
 
     def session_of(self, flow: Flow, given: Sequence[Session]) -> Session:
@@ -134,14 +134,12 @@ class FlowFinder:
         for datagram in found:
             self._observe(datagram, frame, link)
 
-    def table(self, path: Path, problems: list[str]) -> FlowTable:
+    def table(self, path: Path, faults: list[str]) -> FlowTable:
         notes = [
             f"{number:,} frames {why}" for why, number in self._unread.most_common(4) if number
         ]
         flows = _real_flows(list(self._flows.values()))
-        return FlowTable(
-            path, self._count, flows, problems, notes, self._sessions, self._wifi_frames
-        )
+        return FlowTable(path, self._count, flows, faults, notes, self._sessions, self._wifi_frames)
 
     def finish(self) -> None:
         for datagram in self._datagrams.finish():
@@ -210,7 +208,7 @@ def find_flows(
     for frame in progress(reader, "Finding flows"):
         finder.observe(frame)
     finder.finish()
-    return finder.table(path, reader.problems)
+    return finder.table(path, reader.faults)
 
 
 def _with_room(flows: dict[bytes, Flow]) -> dict[bytes, Flow]:

@@ -59,7 +59,7 @@ class _Direction:
             else:
                 self.buffer = data[1:]
                 continue
-            if len(data) < end + 9 * (not self.is_in_step):
+            if len(data) < (end if self.is_in_step else end + 9):
                 return
             # Any data has a "$" now and then, so another frame must follow.
             self.is_in_step = self.is_in_step or bool(_OPENING.match(data, end))

@@ -100,7 +100,7 @@ class LiveCapture:
                 self._finder.observe(frame)
                 self._taken = frame.time
         if not frame or abs(frame.time - self._table_time) >= _TABLE_EVERY:
-            self.table = self._finder.table(PIPE, self._reader.problems)
+            self.table = self._finder.table(PIPE, self._reader.faults)
             self._table_time = frame.time if frame else self._table_time
         return frame
 

@@ -24,9 +24,9 @@ class MergedReader:
         self._paths, self._readers = paths, list(map(CaptureReader, paths))
 
     @property
-    def problems(self) -> list[str]:
+    def faults(self) -> list[str]:
         pairs = zip(self._paths, self._readers, strict=True)
-        return [f"{path.name} is {each}" for path, reader in pairs for each in reader.problems]
+        return [f"{path.name} is {each}" for path, reader in pairs for each in reader.faults]
 
     def __iter__(self) -> Iterator[Frame]:
         first = _times(self._paths[0])

@@ -22,7 +22,7 @@ class Session:
     parameter_sets: tuple[bytes, ...] = ()
     order_depth: int = 0  # Above 0, packets carry decoding order numbers.
     codec: Codec = dataclasses.field(kw_only=True)
-    problems: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def numbered(self) -> bool:
@@ -63,16 +63,16 @@ def _sessions(section: str, codec: Codec) -> Iterator[Session]:
         depth = values.get(attribute := codec.rtp.depth_attribute, "0")
         if not re.fullmatch(r"[0-9]{1,5}", depth):
             raise InputError(f"{attribute} is not a number")
-        sets, problems = _parameter_sets(values, codec)
+        sets, notes = _parameter_sets(values, codec)
         number = int(port[1]) if port else None
-        yield Session(number, int(kind), sets, int(depth), problems, codec=codec)
+        yield Session(number, int(kind), sets, int(depth), notes, codec=codec)
 
 
 def _parameter_sets(
     values: dict[str, str], codec: Codec
 ) -> tuple[tuple[bytes, ...], tuple[str, ...]]:
     """And what is wrong with the others. The stream itself often has good ones."""
-    nals, problems = [], []
+    nals, notes = [], []
     for name in dict.fromkeys(codec.rtp.set_attributes.values()):
         for text in filter(None, values.get(name, "").split(",")):
             try:
@@ -88,8 +88,8 @@ def _parameter_sets(
             ]
             nals += good
             if not good:
-                problems.append(f"the SDP's {name} is not a usable parameter set, and was left out")
-    return tuple(nals), tuple(problems)
+                notes.append(f"the SDP's {name} is not a usable parameter set, and was left out")
+    return tuple(nals), tuple(notes)
 
 
 def format_sdp(

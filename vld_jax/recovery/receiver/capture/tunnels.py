@@ -16,7 +16,7 @@ def in_gre(packet: bytes) -> list[int]:
         return []
     kind, start = int.from_bytes(packet[2:4]), 4 + 4 * (packet[0] & 0xB0).bit_count()
     if kind == _ERSPAN_2:  # Type I has the same number, but no sequence and no header.
-        start += 8 * bool(packet[0] & _HAS_SEQUENCE)
+        start += 8 if packet[0] & _HAS_SEQUENCE else 0
     elif kind == _ERSPAN_3:
         start += 12 + 8 * (int.from_bytes(packet[start + 11 : start + 12]) & 1)
     elif kind != _BRIDGED:

@@ -11,7 +11,7 @@ from vld_jax.media.clock import CLOCK_RATE, wrapped
 from vld_jax.recovery.receiver.packets.packet import Packet, Tick
 from vld_jax.recovery.receiver.report import CONCEALED, REPLACED, Report
 
-_MAX_TRUSTED_JUMP = 64  # A doubtful packet further ahead must be followed by its successor.
+_MAX_TRUSTED_JUMP = 64  # A damaged packet further ahead must be followed by its successor.
 _MAX_LOSS = 3000  # A longer jump is a sender starting afresh (RFC 3550, appendix A.1).
 _MOST_A_SECOND, _LONGEST_LOSS = 10_000, 60  # Packets, and seconds
 _MAX_COPIES = 16

@@ -5,7 +5,7 @@ import numpy as np
 from vld_jax.media.bitstream.bits import flip_bit
 from vld_jax.media.captures.link_layers import LinkFrame
 from vld_jax.recovery.list_decoding.candidates.checksum import single_errors
-from vld_jax.recovery.list_decoding.candidates.crc import Pattern
+from vld_jax.recovery.list_decoding.candidates.crc import Pattern, differing_bits
 from vld_jax.recovery.receiver.capture.flows import Flow
 from vld_jax.recovery.receiver.capture.rtp import Rtp, parse_rtp
 from vld_jax.recovery.receiver.capture.udp import UDP_HEADER, Checksum, Datagram
@@ -31,8 +31,7 @@ def repair_fixed_fields(
 
 
 def _differences(old: bytes, new: bytes, offset: int) -> list[int]:
-    changed = np.frombuffer(old, np.uint8) ^ np.frombuffer(new, np.uint8)
-    return (8 * offset + np.flatnonzero(np.unpackbits(changed))).tolist()
+    return [8 * offset + bit for bit in differing_bits(old, new)]
 
 
 def rtp_as_it_came(datagram: Datagram) -> Rtp:

@@ -17,10 +17,9 @@ from vld_jax.recovery.receiver.capture.udp import UDP_HEADER, Checksum, Datagram
 from vld_jax.recovery.receiver.packets.packet import Candidate, most_proof
 from vld_jax.recovery.receiver.settings import Settings
 
-MAX_BYTES_FOR_THREE_ERRORS = MOST_BYTES
 MAX_BYTES_FOR_CRC = 16384
 _CHECKSUM_BITS = 16
-_SURE = 16  # Bits by which the checks must exceed a guess's cost, to leave no doubt
+_SURE = 16  # Bits by which the checks must exceed a guess's cost, to make it sure
 _MARGIN = 8  # The same, for the checks and the slice check together
 _MOST_CANDIDATES = 256
 
@@ -73,9 +72,7 @@ class CrcRepairs:
                 Guess(0, each)
                 for each in itertools.islice(soft_candidates(body, self.llrs, CRC32), 1)
             )
-        yield (
-            each for each in self.from_copies if each.cost < CRC32.width + _CHECKSUM_BITS - _MARGIN
-        )
+        yield (each for each in self.from_copies if each.cost < _check_bits(True) - _MARGIN)
         if len(body) > MAX_BYTES_FOR_CRC:
             return
         known = self.known if most == MAX_ERRORS else ()
@@ -156,9 +153,7 @@ class CrcRepairs:
         checksums = {each.checksum for each in ours}
         if self.use_checksum and Checksum.BAD in checksums and len(pattern) > 1:
             return []
-        proof_needed = (
-            cost + _MARGIN - CRC32.width - _CHECKSUM_BITS * (checksums == {Checksum.GOOD})
-        )
+        proof_needed = cost + _MARGIN - _check_bits(checksums == {Checksum.GOOD})
         if len(pattern) <= MAX_ERRORS:  # Independent errors are far likelier on some links.
             is_sure = len(pattern) == 1 or (len(pattern), checksums) == (2, {Checksum.GOOD})
             proof_needed = -math.inf if is_sure else min(proof_needed, 0)
@@ -175,9 +170,13 @@ def _sum_over(datagram: Datagram, body: bytes) -> Sum:
     return Sum.of(body, covered, datagram.residue)
 
 
+def _check_bits(has_checksum: bool) -> int:
+    return CRC32.width + _CHECKSUM_BITS if has_checksum else CRC32.width
+
+
 def _most_cost(bursts: int, has_checksum: bool) -> float:
     """Of a guess that all the checks together could prove. Thousands that cost more fit a CRC."""
-    return CRC32.width + _CHECKSUM_BITS * has_checksum + most_proof(bursts) - _MARGIN
+    return _check_bits(has_checksum) + most_proof(bursts) - _MARGIN
 
 
 def _on_top_of(known: Pattern, guesses: list[Guess]) -> list[Guess]:

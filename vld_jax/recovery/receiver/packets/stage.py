@@ -48,7 +48,7 @@ class Intake:
         self._uses_checksums, self._llrs = uses_checksums, llrs or {}
         self._damaged_frames = DamagedFrames()
         self._datagrams = DatagramReader(Connections() if flow.is_interleaved else None)
-        self._template = Template(UDP_HEADER + RTP_HEADER * (not flow.is_bare))
+        self._template = Template(UDP_HEADER if flow.is_bare else UDP_HEADER + RTP_HEADER)
         self._timestamp = 0
         self._protection: list[Protection] = []  # From the latest frame
         self.deadline: Callable[[float], float] = lambda captured: math.inf  # For a search
@@ -132,7 +132,7 @@ class Intake:
         ours = [each for each in damaged if self._is_near(each)]
         if checks and len(damaged) == len(datagrams) and len(datagrams) <= 1:
             # A damaged IP header hides the datagram, or gives it the wrong length.
-            guesses = self._at_usual_offsets(link, 4 * link.has_fcs)
+            guesses = self._at_usual_offsets(link, 4 if link.has_fcs else 0)
             passing = [each for each in guesses if each.checksum is Checksum.GOOD]
             ours = passing or ours or (guesses if is_flagged else [])
         for datagram in ours:

@@ -33,7 +33,7 @@ class Boundaries:
         starts = bool(first) and self._syntax.starts_picture(first)
         is_restamped = run.timestamp != latest.timestamp
         is_marked = latest.packets[-1].current.rtp.marker
-        is_clear = not after_gap and not latest.doubtful and latest.whole
+        is_clear = not after_gap and not latest.damaged and latest.whole
         if run.has_sure_header and starts:
             if is_clear:
                 self._stamps_nothing, self._marks = not is_restamped, is_marked

@@ -47,11 +47,11 @@ class Run:
         return self.first.opens and self.packets[0].certain
 
     @property
-    def doubtful(self) -> list[Packet]:
+    def damaged(self) -> list[Packet]:
         return [packet for packet in self.packets if not packet.certain]
 
-    def with_doubtful(self, change: Callable[[Packet], Packet]) -> "Run":
-        """Each of its doubtful packets is replaced by what `change` gives for it."""
+    def with_damaged(self, change: Callable[[Packet], Packet]) -> "Run":
+        """Each of its damaged packets is replaced by what `change` gives for it."""
         packets = [packet if packet.certain else change(packet) for packet in self.packets]
         return dataclasses.replace(self, packets=packets)
 
@@ -65,7 +65,7 @@ class Run:
 
 
 def as_it_came(run: Run) -> list[bytes]:
-    return run.nals({packet: packet.received for packet in run.doubtful})
+    return run.nals({packet: packet.received for packet in run.damaged})
 
 
 @dataclasses.dataclass

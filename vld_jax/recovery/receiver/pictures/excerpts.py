@@ -17,7 +17,7 @@ from vld_jax.recovery.receiver.packets.packet import INTACT, Candidate, Damage, 
 from vld_jax.support.errors import InputError
 
 PREFIX = b"\0\0\1"
-_NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.9  # With this share of the candidates, an excerpt surely holds the error.
 
 
 class Span(NamedTuple):
@@ -91,7 +91,7 @@ class Cutter:
         for _, group in by_damage:
             spans = list(group)
             end = at + sum(len(span.data) for span in spans)
-            flags = START * (opens and not at) | END * (closes and end == size)
+            flags = (START if opens and not at else 0) | (END if closes and end == size else 0)
             skipped = max(syntax.header_size - at, 0) if opens else 0
             rtp = Rtp(0, self._own_timestamp % 2**32, marker and end == size, b"")
             lost, self._lost, at = self._lost, 0, end

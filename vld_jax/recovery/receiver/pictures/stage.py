@@ -51,7 +51,7 @@ def _cut(runs: Iterable[Run | Tick]) -> Iterator[Run | Tick]:
     is_habit = False
     for run in runs:
         if isinstance(run, Run) and not run.packets[0].excerpt and has_start_codes(run):
-            is_habit |= not run.doubtful or not run.has_picture_data
+            is_habit |= not run.damaged or not run.has_picture_data
             if is_habit:
                 yield from packets_to_runs(cut_at_start_codes(run))
                 continue

@@ -60,7 +60,7 @@ class Demultiplexer:
             packet = self._sifted(packet, first)
         payload, has_video = typical_version(packet).payload, False
         whole = Span(packet, 0, payload)
-        for at in range(first - PACKET_BYTES * bool(held), len(payload), PACKET_BYTES):
+        for at in range(first - PACKET_BYTES if held else first, len(payload), PACKET_BYTES):
             spans = [*self._rest, whole.cut(max(at, 0), at + PACKET_BYTES)]
             data = b"".join(span.data for span in spans)
             self._rest = spans if len(data) < PACKET_BYTES else []

@@ -33,7 +33,7 @@ class Failures:
         """Of a failed slice: as far as checks vouch for it, or the reader's evidence."""
         certain = list(itertools.takewhile(lambda packet: packet.certain, run.packets))
         sure = b"".join(dataclasses.replace(run, packets=certain).nals()[:1] if certain else [])
-        likely = self.likeliest_beginning(run) if self.likeliest_beginning and run.doubtful else b""
+        likely = self.likeliest_beginning(run) if self.likeliest_beginning and run.damaged else b""
         return max(sure, likely, key=len)
 
 
@@ -52,11 +52,11 @@ class PictureRepairer:
     can_search: Callable[[], bool] = lambda: True
 
     def repair(self, picture: PicturePackets, sets: Sets) -> Repaired:
-        if not any(run.doubtful for run in picture.runs):
+        if not any(run.damaged for run in picture.runs):
             return Repaired(picture, Failures({run for run in picture.runs if not run.whole}))
         if not self.can_search():
             return Repaired(
-                picture, Failures({e for e in picture.runs if e.doubtful or not e.whole})
+                picture, Failures({e for e in picture.runs if e.damaged or not e.whole})
             )
         picture = self._without_unprovable(picture, sets)
         if self.settings.select == "best":
@@ -67,13 +67,13 @@ class PictureRepairer:
         """An unlikely candidate stays only if the slice check is sharp enough to prove it."""
         runs = list(picture.runs)
         for index, run in enumerate(runs):
-            if any(each.proof_needed > 0 for packet in run.doubtful for each in packet.candidates):
+            if any(each.proof_needed > 0 for packet in run.damaged for each in packet.candidates):
                 in_force = sets
                 for other in runs:
                     if not other.has_picture_data:
                         in_force = updated(in_force, other.nals())
                 keep = functools.partial(_provable, self._is_read(run, in_force), in_force)
-                runs[index] = run.with_doubtful(keep)
+                runs[index] = run.with_damaged(keep)
         return dataclasses.replace(picture, runs=runs)
 
     def _is_read(self, run: Run, sets: Sets) -> bool:
@@ -108,7 +108,7 @@ class PictureRepairer:
         outcomes = {run: Outcome(None if run.is_beyond_repair else {}) for run in picture.runs}
         source = PictureSource(Findings(picture, outcomes, {}, {}), math.inf)
         for run in (run for run in picture.runs if not run.is_beyond_repair):
-            for packet in run.doubtful:
+            for packet in run.damaged:
                 unit_with = functools.partial(source.unit_with, packet)
                 source.settle(packet, decision := first_that_decodes(self.judge, packet, unit_with))
                 if not decision.option:

@@ -45,17 +45,17 @@ class PictureSearch:
         """Damaged parameter sets can only be judged by the slices that use them."""
         for index, run in enumerate(self._runs):
             if not run.has_picture_data:
-                self._replace(index, run.with_doubtful(self._with_familiar_version))
+                self._replace(index, run.with_damaged(self._with_familiar_version))
         leading = list(itertools.takewhile(lambda run: not run.has_picture_data, self._runs))
         headers = self._search_runs(range(len(leading)), self.sets)
         is_set = self.picture.syntax.is_parameter_set
-        doubtful_sets = {
+        damaged_sets = {
             packet: survivors
             for outcome in headers.values()
             for packet, survivors in (outcome.survivors or {}).items()
             if len(survivors) > 1 and any(map(is_set, _nals(packet, survivors[0])))
         }
-        outcomes = headers | self._search_slices(headers, self._distinct_choices(doubtful_sets))
+        outcomes = headers | self._search_slices(headers, self._distinct_choices(damaged_sets))
         self._drop_misfits(outcomes)
         picture = dataclasses.replace(self.picture, runs=list(self._runs))
         return Findings(picture, outcomes, self._chosen, self._tried)
@@ -88,11 +88,11 @@ class PictureSearch:
         )
 
     def _distinct_choices(
-        self, doubtful: dict[Packet, list[Candidate]]
+        self, damaged: dict[Packet, list[Candidate]]
     ) -> Iterator[dict[Packet, Candidate]]:
         """Most versions of a parameter set differ only in what the slice check never reads."""
         kinds, syntax = [], self.picture.syntax
-        for packet, survivors in doubtful.items():
+        for packet, survivors in damaged.items():
             # Of equals, the latest change does least harm: a set ends in optional information.
             survivors.sort(
                 key=lambda e: (syntax.novelty(_nals(packet, e), self.familiar), -(e.flip or 2**31))
@@ -105,7 +105,7 @@ class PictureSearch:
         combinations = itertools.islice(itertools.product(*kinds), 4096)
         ranked = sorted(combinations, key=lambda combination: sum(n for n, _ in combination))
         for combination in ranked[:_MAX_SET_COMBINATIONS]:
-            yield dict(zip(doubtful, (each for _, each in combination), strict=True))
+            yield dict(zip(damaged, (each for _, each in combination), strict=True))
 
     def _search_slices(
         self, headers: Outcomes, choices: Iterable[dict[Packet, Candidate]]
@@ -142,13 +142,13 @@ class PictureSearch:
         earlier: list[bytes] = []
         for index in indices:
             run = self._runs[index]
-            for packet in run.doubtful:
+            for packet in run.damaged:
                 self._chosen.pop(packet, None)
             earlier = [] if run.packets[0].lost_before else earlier
             checker = self._checker(sets, earlier, is_alone and run.has_picture_data)
             outcome = self._search_run(checker, run)
-            if outcome.survivors is None and any(each.damage.reserve for each in run.doubtful):
-                self._replace(index, run := run.with_doubtful(Packet.widened))
+            if outcome.survivors is None and any(each.damage.reserve for each in run.damaged):
+                self._replace(index, run := run.with_damaged(Packet.widened))
                 outcome = self._search_run(checker, run)
             outcomes[run] = outcome
             self._chosen |= {
@@ -160,7 +160,7 @@ class PictureSearch:
         return outcomes
 
     def _search_run(self, checker: RunChecker, run: Run) -> Outcome:
-        outcome = checker.check(run) if run.doubtful else Outcome({} if run.whole else None)
+        outcome = checker.check(run) if run.damaged else Outcome({} if run.whole else None)
         for packet, count in outcome.tried.items():
             self._tried[packet] = self._tried.get(packet, 0) + count
         return outcome

@@ -21,7 +21,7 @@ class PictureSource:
 
     def search(self) -> Iterator[tuple[Packet, Survivors[Candidate]]]:
         for run, outcome in self._findings.outcomes.items():
-            for packet in run.doubtful:
+            for packet in run.damaged:
                 if run in self._failed:
                     break
                 survivors = (outcome.survivors or {}).get(packet, [])
@@ -72,4 +72,4 @@ class PictureSource:
             choice = Choice(version, decision.decided_by) if version else None
             return counted.with_fields(choice=choice)
 
-        return run.with_doubtful(settled)
+        return run.with_damaged(settled)

@@ -22,14 +22,14 @@ class Outcome:
 
 class RunChecker(Checker):
     def check(self, run: Run) -> Outcome:
-        unchanged = {each: each.excerpt.unchanged for each in run.doubtful if each.excerpt}
+        unchanged = {each: each.excerpt.unchanged for each in run.damaged if each.excerpt}
         plain = {p: each for p, each in unchanged.items() if each and each in p.candidates}
-        if run.whole and len(plain) == len(run.doubtful) and self.confirms(run.nals(plain)):
+        if run.whole and len(plain) == len(run.damaged) and self.confirms(run.nals(plain)):
             return Outcome({packet: [version] for packet, version in plain.items()})
         # A CRC's first candidates are nearly always right, and then a long search is spared.
-        tried = dict.fromkeys(run.doubtful, 1) if self._has_likely_version(run) else {}
+        tried = dict.fromkeys(run.damaged, 1) if self._has_likely_version(run) else {}
         if tried and self.confirms(run.nals()):
-            return Outcome({packet: packet.candidates[:1] for packet in run.doubtful}, True, tried)
+            return Outcome({packet: packet.candidates[:1] for packet in run.damaged}, True, tried)
         outcome = self._search(run)
         for packet, survivors in (outcome.survivors or {}).items():
             if outcome.checked and (version := unchanged.get(packet)) and version in survivors:
@@ -47,7 +47,7 @@ class RunChecker(Checker):
         is_fragmented_slice = len(run.packets) > 1 and run.has_picture_data
         if run.is_beyond_repair or not (is_fragmented_slice and self.sets.is_arithmetic):
             return False
-        return all(each.failed_check == "fcs" and not each.whole for each in run.doubtful)
+        return all(each.failed_check == "fcs" and not each.whole for each in run.damaged)
 
     def _search(self, run: Run) -> Outcome:
         if len(run.packets) == 1 and run.whole:
@@ -55,7 +55,7 @@ class RunChecker(Checker):
         if run.is_beyond_repair:
             return Outcome()
         if not run.has_picture_data:
-            is_sure = all(len(packet.candidates) == 1 for packet in run.doubtful)
+            is_sure = all(len(packet.candidates) == 1 for packet in run.damaged)
             fails = is_sure and self.verdict(run.nals()).rejected
             return Outcome(None if fails else _all_candidates(run), checked=is_sure)
         return self._fragments(run)
@@ -80,11 +80,11 @@ class RunChecker(Checker):
     def _fragments(self, run: Run) -> Outcome:
         versions = Versions(run)
         # A CRC leaves so few options that the first search tries all that it can reach.
-        has_crc = all(each.failed_check == "fcs" for each in run.doubtful)
+        has_crc = all(each.failed_check == "fcs" for each in run.damaged)
         found, checked = self.search(versions, 0) if has_crc else self.search(versions)
         if versions.slots and not checked:
             return Outcome(_all_candidates(run), checked=False)
-        tried = dict.fromkeys(run.doubtful, 1)
+        tried = dict.fromkeys(run.damaged, 1)
         tried |= {slot.packet: len(slot.tried) for slot in versions.slots}
         if found is None:
             return Outcome(tried=tried)
@@ -99,4 +99,4 @@ class RunChecker(Checker):
 
 
 def _all_candidates(run: Run) -> SurvivorsByPacket:
-    return {packet: list(packet.candidates) for packet in run.doubtful}
+    return {packet: list(packet.candidates) for packet in run.damaged}

@@ -1,4 +1,4 @@
-"""The fragments of a slice, with a set of candidates for each doubtful packet."""
+"""The fragments of a slice, with a set of candidates for each damaged packet."""
 
 import dataclasses
 import itertools
@@ -14,7 +14,7 @@ _ORDER_NUMBER_SIZE = 2
 
 @dataclasses.dataclass
 class Slot(CandidateSet):
-    """A doubtful packet's place in the NAL unit."""
+    """A damaged packet's place in the NAL unit."""
 
     packet: Packet
     start: int
@@ -28,7 +28,7 @@ class Slot(CandidateSet):
 
 
 class Versions(SliceVersions):
-    """`base` holds the doubtful packets as they came. The others have their one candidate."""
+    """`base` holds the damaged packets as they came. The others have their one candidate."""
 
     def __init__(self, run: Run) -> None:
         self.slots: list[Slot] = []

@@ -1,0 +1,14 @@
+from .cnn.network import Cnn as Cnn
+from .cnn.network import CnnSettings as CnnSettings
+from .custom import TileModel as TileModel
+from .custom import TileSettings as TileSettings
+from .loading import load as load
+from .maniqa.network import Maniqa as Maniqa
+from .maniqa.settings import ManiqaSettings as ManiqaSettings
+from .quality import QualityModel as QualityModel
+from .quality import ScoreMaps as ScoreMaps
+from .quality import score_maps as score_maps
+from .weight_files.official import import_maniqa as import_maniqa
+from .weight_files.pretrained import load_backbone as load_backbone
+from .weight_files.saved import load_model as load_model
+from .weight_files.saved import save_model as save_model

@@ -1,0 +1,1 @@
+"""Salvaging a HEIF photo, tile by tile."""

@@ -1,0 +1,1 @@
+"""Salvaging a recording, with or without its index."""

@@ -1,0 +1,133 @@
+"""The packets of the tracks beside the video, as FFmpeg finds them or as a scan has."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import av
+
+from vld_jax.media.containers.view import FileView
+from vld_jax.media.streams.decode import padded_packet
+from vld_jax.media.video.ffmpeg_input import open_input
+from vld_jax.recovery.salvage.patched_view import ViewFile
+from vld_jax.recovery.salvage.video import aac
+from vld_jax.recovery.salvage.video.sound import Sound
+
+_DEMUXERS = "mov,mp4,m4a,3gp,3g2,mj2,matroska,webm,mpegts"
+_MOST_ERRORS = 1000  # Of the demuxer, in a row
+
+
+@dataclasses.dataclass
+class SoundCounts:
+    seconds: float = 0.0
+    lost_seconds: float = 0.0
+
+
+def scanned_packets(
+    view: FileView, sound: Sound, rate: int, stream: Any, counts: SoundCounts
+) -> Iterator[av.Packet]:
+    time = sound.start
+    for offset, size in zip(sound.offsets, sound.sizes, strict=True):
+        packet, duration = (
+            padded_packet(view.read_around_faults(offset, size)[0]),
+            sound.samples_in(size),
+        )
+        packet.stream, packet.time_base, packet.is_keyframe = stream, Fraction(1, rate), True
+        packet.pts, packet.dts, packet.duration = time, time, duration
+        time += duration
+        counts.seconds = max(time, 0) / rate
+        if time > 0 or not sound.pcm:
+            yield packet
+
+
+@contextlib.contextmanager
+def opened_by_ffmpeg(view: FileView) -> Iterator[Any]:
+    """None if it finds no video."""
+    file: Any = ViewFile(view)
+    try:
+        source = open_input(file, options={"format_whitelist": _DEMUXERS})
+    except av.FFmpegError:
+        yield None
+        return
+    with source:
+        for stream in (each for each in source.streams.audio if each.codec_context):
+            stream.codec_context.options = {"err_detect": "explode"}
+        yield source if source.streams.video else None
+
+
+def has_broken_sound(view: FileView) -> bool:
+    with opened_by_ffmpeg(view) as source:
+        streams = [each for each in source.streams.audio if each.codec_context] if source else []
+        return not all(map(_is_whole, demuxed(source, streams)))
+
+
+def demuxed(container: Any, streams: list[Any]) -> Iterator[av.Packet]:
+    """Goes on after errors, as far as FFmpeg can."""
+    errors = 0
+    while streams and errors < _MOST_ERRORS:
+        try:
+            for packet in container.demux(streams):
+                errors = 0
+                yield from [packet] if packet.size else []
+            return
+        except av.FFmpegError:
+            errors += 1
+
+
+def copied_packets(
+    container: Any, outputs: dict[int, Any], counts: SoundCounts
+) -> Iterator[av.Packet]:
+    """Silence stands in for AAC that does not decode. Other broken packets are left out."""
+    inputs, latest = [container.streams[index] for index in outputs], dict[int, int]()
+    first_sound = next((each.index for each in inputs if each.type == "audio"), None)
+    for packet in demuxed(container, inputs):
+        source = packet.stream
+        packet.dts = packet.pts if packet.dts is None else packet.dts
+        if packet.dts is None or packet.dts <= latest.get(source.index, -(2**62)):
+            continue
+        seconds = (
+            float((packet.duration or 0) * source.time_base) if source.index == first_sound else 0.0
+        )
+        if _is_whole(packet):
+            counts.seconds += seconds
+        elif replacement := _silence_for(packet):
+            packet, counts.lost_seconds = replacement, counts.lost_seconds + seconds
+        else:
+            counts.lost_seconds += seconds
+            continue
+        latest[source.index], packet.stream = packet.dts or 0, outputs[source.index]
+        yield packet
+
+
+def _is_whole(packet: av.Packet) -> bool:
+    if packet.stream.type != "audio" or packet.stream.codec_context.name.startswith("pcm"):
+        return not packet.is_corrupt
+    try:
+        packet.decode()
+    except av.FFmpegError:
+        with contextlib.suppress(av.FFmpegError):
+            packet.stream.codec_context.flush_buffers()
+        return False
+    return True
+
+
+def _silence_for(broken: av.Packet) -> av.Packet | None:
+    """Only raw AAC-LC, which is what has a record."""
+    context: Any = broken.stream.codec_context
+    record = context.extradata if broken.stream.type == "audio" and context.name == "aac" else None
+    if (
+        not record
+        or broken.is_corrupt
+        or record[0] >> 3 != 2
+        or (channels := record[1] >> 3 & 15) not in (1, 2)
+    ):
+        return None
+    index = (int.from_bytes(record[:2]) >> 7) & 15
+    if index >= len(aac.RATES):
+        return None
+    packet = padded_packet(aac.silence(aac.RATES[index], ("mono", "stereo")[channels - 1]))
+    packet.time_base, packet.is_keyframe = broken.time_base, True
+    packet.pts, packet.dts, packet.duration = broken.pts, broken.dts, broken.duration
+    return packet

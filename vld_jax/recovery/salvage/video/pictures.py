@@ -1,0 +1,103 @@
+"""The pictures of a recording in their order: from its index where that holds, else by a scan."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterator
+
+from vld_jax.media.containers.faults import Fault, FaultKind, FlippedBit
+from vld_jax.media.containers.formats import read_parts
+from vld_jax.media.containers.parts import Part, Sample, Track
+from vld_jax.media.containers.view import FileView
+from vld_jax.recovery.archive.video.scan import (
+    CheckedSample,
+    Step,
+    Verdicts,
+    examine_batch,
+    in_batches,
+    with_sets,
+)
+from vld_jax.recovery.salvage.video.scanner import Found, Scanner
+from vld_jax.support.cores import ordered_map
+
+
+@dataclasses.dataclass(frozen=True)
+class Missing:
+    """Some pictures may be lost here. The index names one at `time`, if that is known."""
+
+    time: float | None = None
+
+
+Entry = CheckedSample | Missing
+
+
+class Pictures:
+    """Can be read again and again. Only the first time scans and checks."""
+
+    def __init__(
+        self, view: FileView, suffix: str, track: Track, is_indexed: bool, verdicts: Verdicts
+    ) -> None:
+        self._view, self._suffix, self.track, self.verdicts = view, suffix, track, verdicts
+        self.is_indexed, self._scanned = is_indexed, dict[tuple[int, int], list[Found]]()
+
+    def __iter__(self) -> Iterator[Entry]:
+        return self._merged() if self.is_indexed else self._between(0, self._view.size, self.track)
+
+    def _examined(self, parts: Iterator[Part]) -> Iterator[Step]:
+        examine = functools.partial(examine_batch, verdicts=self.verdicts)
+        return itertools.chain.from_iterable(ordered_map(examine, in_batches(with_sets(parts))))
+
+    def _between(self, start: int, end: int, track: Track) -> Iterator[CheckedSample]:
+        scanner = Scanner(self._view, track)
+        if (start, end) not in self._scanned:
+            self._scanned[start, end] = list(scanner.pictures(start, end, self.verdicts))
+        steps = self._examined(map(scanner.sample, self._scanned[start, end]))
+        return (step for step in steps if isinstance(step, CheckedSample))
+
+    def _merged(self) -> Iterator[Entry]:
+        damaged: list[Entry] = []
+        last: CheckedSample | None = None
+        for step in self._examined(self._own_parts()):
+            if isinstance(step, CheckedSample) and step.is_intact:
+                yield from self._better_of(damaged, last, step.sample.offset(0))
+                yield step
+                damaged, last = [], step
+            elif isinstance(step, CheckedSample):
+                damaged.append(step)
+            elif isinstance(step, Fault | FlippedBit):
+                is_named = isinstance(step, Fault) and step.kind is FaultKind.UNREADABLE
+                missing = Missing(step.time if isinstance(step, Fault) and is_named else None)
+                if missing not in damaged[-1:]:
+                    damaged.append(missing)
+        yield from self._better_of(damaged, last, self._view.size)
+
+    def _own_parts(self) -> Iterator[Part]:
+        """A picture that lacks TS packets is still worth reading, up to where they are missing."""
+        for part in read_parts(self._view, self._suffix):
+            if not isinstance(part, Sample):
+                yield part
+            elif part.track.identity == self.track.identity:
+                yield dataclasses.replace(part, is_incomplete=False)
+
+    def _better_of(
+        self, listed: list[Entry], last: CheckedSample | None, end: int
+    ) -> Iterator[Entry]:
+        """The index itself may be what is damaged here."""
+        if not listed or self.track.length_size != 4:
+            yield from listed
+            return
+        start = last.sample.offset(len(last.sample.data)) if last else 0
+        track = (
+            dataclasses.replace(self.track, sets=last.after.nals)
+            if last and last.after
+            else self.track
+        )
+        pictures = self._between(start, end, dataclasses.replace(track, set_offsets=()))
+        # Editors leave pictures in the file that the index rightly passes over.
+        found = sum(each.is_intact for each in self._scanned[start, end])
+        if found and (Missing() in listed or len(listed) / 2 <= found <= len(listed) + 1):
+            yield Missing()
+            yield from pictures
+            yield Missing()
+        else:
+            yield from listed

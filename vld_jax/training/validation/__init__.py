@@ -1,0 +1,1 @@
+"""How a model does on the records that are kept back from its training."""
