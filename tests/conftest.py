@@ -1,6 +1,8 @@
 import dataclasses
+import fcntl
 import json
 import os
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -16,12 +18,36 @@ settings.load_profile("quick")
 
 
 def pytest_configure(config):
-    """Compiling is most of what the models' tests cost. Their subprocesses inherit these."""
-    cache = tempfile.TemporaryDirectory()
-    config.add_cleanup(cache.cleanup)
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = cache.name
-    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
-    os.environ.setdefault("XLA_FLAGS", "--xla_llvm_disable_expensive_passes=true")
+    """Compiling is most of what the models' tests cost. Workers and subprocesses inherit these."""
+    if not hasattr(config, "workerinput"):
+        common = tempfile.TemporaryDirectory()
+        config.add_cleanup(common.cleanup)
+        os.environ["VLD_TESTS_COMMON"] = common.name
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = f"{common.name}/compiled"
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Its idle threads spin, and slow the other workers.
+
+
+@pytest.fixture(scope="module")
+def optimised():
+    """For the tests that compute for longer than they compile, and that hold XLA's real code."""
+    import jax
+
+    jax.config.update("jax_disable_most_optimizations", False)
+    yield
+    jax.config.update("jax_disable_most_optimizations", True)
+
+
+def made_once(name, make):
+    """A folder that the first worker makes, and that the others wait for."""
+    folder = Path(os.environ["VLD_TESTS_COMMON"], name)
+    with folder.with_suffix(".lock").open("a+") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.with_suffix(".done").exists():
+            make(folder)
+            folder.with_suffix(".done").touch()
+    return folder
 
 
 @pytest.fixture(scope="session")
@@ -67,19 +93,22 @@ def vld(capsys):
 
 
 @pytest.fixture(scope="session")
-def videos(tmp_path_factory):
+def videos():
     """Five tiny videos of 12 frames."""
-    folder = tmp_path_factory.mktemp("videos")
-    for number in range(5):
-        write_y4m(folder / f"clip{number}.y4m", clip(number, 12))
-    return folder
+
+    def write(folder):
+        for number in range(5):
+            write_y4m(folder / f"clip{number}.y4m", clip(number, 12))
+
+    return made_once("videos", write)
 
 
 @pytest.fixture(scope="session")
-def data_dir(videos, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("data")
-    assert main(["build", "--videos", str(videos), "--data-dir", str(folder), "--runs", "2"]) == 0
-    return folder
+def data_dir(videos):
+    def build(folder):
+        assert main(["build", f"--videos={videos}", f"--data-dir={folder}", "--runs=2"]) == 0
+
+    return made_once("data", build)
 
 
 @pytest.fixture(scope="session")
@@ -92,6 +121,9 @@ def tiny_training(data_dir):
 
 @pytest.fixture(scope="session")
 def trained_run(tiny_training, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("runs") / "cnn"
-    assert main(["train", *tiny_training, "--workdir", str(folder)]) == 0
-    return folder
+    """Each worker has a copy, as a job locks its folder."""
+
+    def train(folder):
+        assert main(["train", *tiny_training, "--workdir", str(folder)]) == 0
+
+    return shutil.copytree(made_once("run", train), tmp_path_factory.mktemp("runs") / "cnn")

@@ -12,6 +12,8 @@ import pytest
 from vld_jax.models.maniqa.network import ManiqaSettings, to_unit_range
 from vld_jax.models.weight_files.official import from_official
 
+pytestmark = pytest.mark.usefixtures("optimised")
+
 HERE = Path(__file__).parent
 STAGES = ("vit_features", "tab1", "conv1", "sstb1", "tab2", "conv2", "sstb2")
 

@@ -1,6 +1,7 @@
 """The convolutional stem, and the built-in model that has one."""
 
 import numpy as np
+import pytest
 
 from tests.sample_media import clip
 from vld_jax import load_scorer
@@ -10,6 +11,8 @@ from vld_jax.models.maniqa.stem import cell_features
 from vld_jax.models.registry import settings_to_dict
 from vld_jax.models.weight_files.saved import read_header
 from vld_jax.training.config_files import load_settings
+
+pytestmark = pytest.mark.usefixtures("optimised")
 
 
 def test_a_step_of_one_level_shows_in_the_cell_that_it_leads_into():

@@ -110,6 +110,7 @@ def require_download(name):
         pytest.skip(f"the hub cannot be reached, and {name} is not in its cache")
 
 
+@pytest.mark.usefixtures("optimised")
 def test_the_real_dinov2_from_the_hub(monkeypatch):
     require_download(DINOV2_NAME)
     # At its own size, so that nothing is adapted
@@ -123,6 +124,7 @@ def test_the_real_dinov2_from_the_hub(monkeypatch):
     np.testing.assert_allclose(thinned(outputs) / TOKEN_GAIN, expected, rtol=0, atol=0.02)
 
 
+@pytest.mark.usefixtures("optimised")
 def test_the_real_vit_base_from_the_hub():
     require_download(HUB_NAME)
     settings = ManiqaSettings(vit_patch=16, window=7, feature_blocks=tuple(range(12)))

@@ -8,8 +8,8 @@ import types
 
 import jax
 import numpy as np
+import orbax.checkpoint as ocp
 import pytest
-from orbax.checkpoint.path.atomicity import AtomicRenameTemporaryPath
 
 from vld_jax import InputError
 from vld_jax.data.database import Database
@@ -245,7 +245,8 @@ def test_a_stated_change_is_refused_and_not_overruled(change, resume, tmp_path):
 
 
 def test_training_goes_on_while_a_checkpoint_is_saved(train, tmp_path, monkeypatch):
-    has_stepped, step, rename = threading.Event(), Trainer.step, AtomicRenameTemporaryPath.finalize
+    temporary = ocp.path.atomicity.AtomicRenameTemporaryPath
+    has_stepped, step, rename = threading.Event(), Trainer.step, temporary.finalize
 
     def noting(self, state, batch, number):
         if number == 3:
@@ -257,6 +258,6 @@ def test_training_goes_on_while_a_checkpoint_is_saved(train, tmp_path, monkeypat
         await rename(self, *arguments, **options)
 
     monkeypatch.setattr(Trainer, "step", noting)
-    monkeypatch.setattr(AtomicRenameTemporaryPath, "finalize", held_back)
+    monkeypatch.setattr(temporary, "finalize", held_back)
     assert train("steps=4", "checkpoint_every=2").status == 0
     assert saved_steps(tmp_path / "latest") == [2, 4]

@@ -122,12 +122,14 @@ def test_a_damaged_checkpoint_is_named(trained_run, tmp_path):
         load_scorer(tmp_path / "run")
 
 
-def test_a_run_of_format_1_still_scores_and_resumes(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_run_of_each_format_still_scores_and_resumes(version, tmp_path):
     fixtures = Path(__file__).parents[1] / "fixtures"
-    run = shutil.copytree(fixtures / "run_v1", tmp_path / "run")
+    run = shutil.copytree(fixtures / f"run_v{version}", tmp_path / "run")
     first, second = pattern(2, 32, 64)
     scores = [load_scorer(run).score([second], previous)[0] for previous in (None, first)]
     assert scores == pytest.approx([-0.3325373, -0.3748525], abs=1e-5)
     stored = TrainSettings(**read_run(run)["settings"] | {"model": load_run(run)[0].settings})
     assert train(dataclasses.replace(stored, steps=2, data_dir=str(fixtures / "dataset_v1")), run)
     assert [step for step, _ in losses(run)] == [2]
+    assert [load_run(run / "latest" / step)[1] for step in "12"] == [1, 2]

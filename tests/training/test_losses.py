@@ -6,7 +6,7 @@ import pytest
 
 from vld_jax.models.fast.network import BlockMaps
 from vld_jax.training.config_files import load_settings
-from vld_jax.training.losses import pair_loss, rcpl, tile_loss
+from vld_jax.training.losses import rcpl, tile_loss, window_loss
 from vld_jax.training.optimizer import learning_rate, make_optimizer
 
 
@@ -29,7 +29,7 @@ def test_gradients_flow_through_both_scores():
 
 def test_the_pair_loss_by_hand():
     zeros, ones = jnp.zeros((1, 1, 2)), jnp.ones((1, 1, 2))
-    loss = pair_loss(BlockMaps(ones, zeros), BlockMaps(2 * ones, zeros), ones, damage_weight=0.5)
+    loss = window_loss(BlockMaps(ones, zeros), BlockMaps(2 * ones, zeros), ones, damage_weight=0.5)
     assert loss[0] == pytest.approx(np.log1p(np.exp(-2)) + np.log(2) + 0.02)
 
 

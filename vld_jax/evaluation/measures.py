@@ -4,6 +4,7 @@ import collections
 from collections.abc import Hashable, Sequence
 
 import numpy as np
+import scipy.special
 import scipy.stats
 from numpy.typing import ArrayLike
 
@@ -59,9 +60,9 @@ def _students_interval(videos: Sequence[Sequence[float]]) -> tuple[float, float]
     """For the mean over all lists, so a video weighs as much as it has lists."""
     totals, sizes = np.array([(sum(own), len(own)) for own in videos]).T
     mean = totals.sum() / sizes.sum()
-    error = scipy.stats.sem((totals - mean * sizes) / sizes.mean())
-    low, high = mean + error * np.array(scipy.stats.t.interval(0.95, len(videos) - 1))
-    return float(low), float(high)
+    error = np.std((totals - mean * sizes) / sizes.mean(), ddof=1) / np.sqrt(len(videos))
+    margin = error * scipy.special.stdtrit(len(videos) - 1, 0.975)
+    return float(mean - margin), float(mean + margin)
 
 
 def accuracy_by_kind(right: ArrayLike, kinds: Sequence[str]) -> dict[str, float]:

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import types
 from collections.abc import Callable
 from typing import Any
 
@@ -14,12 +15,15 @@ from jax.typing import DTypeLike
 from vld_jax.models.noise import seed_from, uniform
 from vld_jax.models.precision import array_type
 
+# Flax draws a key for each parameter, which is slow, and which our initialisers do not use.
+_NO_KEYS: Any = types.SimpleNamespace(params=lambda: None)
+
 
 class Layers:
     """Makes layers that have float32 parameters and compute in `dtype`."""
 
     def __init__(self, rngs: nnx.Rngs, dtype: DTypeLike) -> None:
-        self.rngs, self.dtype = rngs, array_type(dtype)
+        self.dtype = array_type(dtype)
         self._seed, self._draws = seed_from(rngs.params()), itertools.count()
 
     def linear(
@@ -33,12 +37,12 @@ class Layers:
             kernel_init=lambda *_, **__: kernel,
             bias_init=nnx.initializers.constant(bias),
             dtype=dtype or self.dtype,
-            rngs=self.rngs,
+            rngs=_NO_KEYS,
         )
 
     def norm(self, width: int, epsilon: float) -> nnx.LayerNorm:
         return nnx.LayerNorm(
-            width, epsilon=epsilon, use_fast_variance=False, dtype=self.dtype, rngs=self.rngs
+            width, epsilon=epsilon, use_fast_variance=False, dtype=self.dtype, rngs=_NO_KEYS
         )
 
     def embedding(self, *shape: int) -> nnx.Param:

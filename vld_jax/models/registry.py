@@ -1,6 +1,7 @@
 """Models by name, and their parameters as flat dictionaries."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 from collections.abc import Mapping
@@ -149,7 +150,14 @@ def set_parameters(model: nnx.Module, flat: Mapping[str, Any]) -> None:
 
 def empty_model(settings: Settings, dtype: DTypeLike = jnp.float32, remat: bool = False) -> Model:
     """A model whose parameters have shapes but no values."""
-    return nnx.eval_shape(lambda: build_model(settings, dtype=dtype, remat=remat))
+    return nnx.clone(_traced(entry_of(settings).network, settings, dtype_name(dtype), remat))
+
+
+@functools.lru_cache(maxsize=16)
+def _traced(network: Any, settings: Settings, dtype: Any, remat: bool) -> Model:
+    return nnx.eval_shape(
+        lambda: network(settings, rngs=nnx.Rngs(jax.random.key(0)), dtype=dtype, remat=remat)
+    )
 
 
 def model_from_parameters(

@@ -32,7 +32,7 @@ def read_run(path: PathLike) -> dict[str, Any]:
     """The format version, the settings, and the recipe of the dataset."""
     record = joined(split_choice(path)[0], RUN_FILE)
     if not (file := readable_file(record)):
-        raise InputError(f"{path}: no such model, and no run's folder, as it has no {RUN_FILE}")
+        raise InputError(f"{path}: no such model; it is not a training run, which has a {RUN_FILE}")
     try:
         run = json.loads(file.read_text(encoding="utf-8"))
         version, _ = int(run["format_version"]), run["settings"]["model"]["name"]

@@ -55,14 +55,15 @@ class Mirror:
         if any(found[name] != self._versions.get(name) for name in found.keys() & (changed | gone)):
             raise InputError(f"{self.url}: another job is writing to this folder")
         seals = {name for name in changed | gone if name.rpartition("/")[2] == self._seal}
-        for act, names in [
-            (self._delete, changed & seals & found.keys()),
-            (self._send, changed - seals),
-            (self._send, changed & seals),
-            (self._delete, gone & seals),
-            (self._delete, gone - seals),
+        outer_first = sorted(seals, key=len)
+        for act, names, workers in [
+            (self._delete, [name for name in outer_first if name in changed and name in found], 1),
+            (self._send, changed - seals, _TRANSFERS_AT_ONCE),
+            (self._send, [name for name in reversed(outer_first) if name in changed], 1),
+            (self._delete, [name for name in outer_first if name in gone], 1),
+            (self._delete, gone - seals, _TRANSFERS_AT_ONCE),
         ]:
-            list(ordered_map(act, names, _TRANSFERS_AT_ONCE))
+            list(ordered_map(act, names, workers))
         self._stamps = stamps
 
     def _receive(self, found: tuple[str, str]) -> None:
@@ -144,13 +145,18 @@ def _stamp(path: Path) -> str:
     return f"{state.st_size} {state.st_mtime_ns}"
 
 
+def _note_path(path: Path) -> Path:
+    """Its suffix keeps it from being taken for a file of the same kind."""
+    return Path(f"{hidden_path(path, 'copy')}.version")
+
+
 def _note_copy(path: Path, version: str) -> None:
-    hidden_path(path, "version").write_text(f"{version} {_stamp(path)}")
+    _note_path(path).write_text(f"{version} {_stamp(path)}")
 
 
 def _download(url: str, version: str, path: Path) -> None:
     with contextlib.suppress(OSError):
-        if hidden_path(path, "version").read_text() == f"{version} {_stamp(path)}":
+        if _note_path(path).read_text() == f"{version} {_stamp(path)}":
             return
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = partial_path(path)
@@ -163,15 +169,24 @@ def _download(url: str, version: str, path: Path) -> None:
     _note_copy(path, version)
 
 
+def _file_system(url: str) -> Any:
+    """Each is slow to import, and fsspec keeps one of each."""
+    if url.startswith("s3:"):
+        from s3fs import S3FileSystem
+
+        return S3FileSystem(use_listings_cache=False)
+    # The default class first asks over gRPC for a bucket's layout, and waits long if none answers.
+    from gcsfs.core import GCSFileSystem
+
+    # Left to itself, it would go on without credentials and say nothing.
+    token = "anon" if os.environ.get("STORAGE_EMULATOR_HOST") else "google_default"
+    return GCSFileSystem(token=token, use_listings_cache=False)
+
+
 @contextlib.contextmanager
 def _bucket(url: str) -> Iterator[Any]:
-    import fsspec  # Its clients are slow to import.
-
-    scheme, options = url.partition(":")[0], {}
-    if scheme == "gs":  # Left to itself, gcsfs goes on without credentials and says nothing.
-        options["token"] = "anon" if os.environ.get("STORAGE_EMULATOR_HOST") else "google_default"
     try:
-        yield fsspec.filesystem(scheme, use_listings_cache=False, **options)
+        yield _file_system(url)
     except FileNotFoundError:
         raise InputError(f"{url}: no such bucket or object") from None
     except Exception as error:  # Each client raises its own kinds.

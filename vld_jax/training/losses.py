@@ -73,7 +73,7 @@ def energy_margin(intact: BlockMaps, damaged: BlockMaps) -> jax.Array:
     return (damaged.energy - intact.energy).sum(axis=(1, 2))
 
 
-def _ranking_and_finding(
+def window_loss(
     intact: BlockMaps, damaged: BlockMaps, damaged_blocks: jax.Array, damage_weight: float
 ) -> jax.Array:
     """The loss of `fast`: rank the pair, find the damage, and keep intact energy near zero."""
@@ -98,7 +98,7 @@ def pair_loss(
 ) -> jax.Array:
     cells = batch["cells"]
     intact, damaged = by_pair(model(cells.reshape(-1, *cells.shape[2:])))
-    return _ranking_and_finding(intact, damaged, batch["damaged_blocks"], settings.damage_weight)
+    return window_loss(intact, damaged, batch["damaged_blocks"], settings.damage_weight)
 
 
 def survivor_loss(
@@ -106,7 +106,7 @@ def survivor_loss(
 ) -> jax.Array:
     cells, blocks, rivals = batch["cells"], batch["damaged_blocks"], batch["rivals"]
     intact, damaged = by_pair(model(cells.reshape(-1, *cells.shape[3:])))
-    as_pairs = _ranking_and_finding(
+    as_pairs = window_loss(
         intact, damaged, blocks.reshape(-1, *blocks.shape[2:]), settings.damage_weight
     ).reshape(len(rivals), -1)
     margins = energy_margin(intact, damaged).reshape(len(rivals), -1)

@@ -3,7 +3,6 @@
 import contextlib
 import fcntl
 import json
-import operator
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -50,10 +49,11 @@ def as_begun(settings: TrainSettings, workdir: Path) -> TrainSettings:
     is_same_config = run.get("config", origin.config) == origin.config
     if not is_same_config or stored["model.name"] != wanted["model.name"]:
         return settings
+    present = flatten(settings.to_dict())  # A program may have replaced a default since.
     kept = {
         name: stored[name]
         for name, default in origin.defaults.items()
-        if operator.attrgetter(name)(settings) == default and wanted[name] != stored[name]
+        if present.get(name) == default and wanted.get(name) != stored.get(name)
     }
     if not kept:
         return settings

@@ -297,7 +297,8 @@ def mangled(data, rng):
 
 
 @pytest.mark.parametrize("seed", range(len(CODINGS)))
-def test_fuzzing(tmp_path, check, repair, seed):
+def test_fuzzing(tmp_path, check, repair, seed, monkeypatch):
+    monkeypatch.setattr("vld_jax.recovery.salvage.results._SECONDS", 0.05)
     rng, options = np.random.default_rng(seed), list(CODINGS.values())[seed % len(CODINGS)]
     data = (
         with_thumbnail(scene(2, 100, 150), **options)

@@ -15,7 +15,8 @@ import pytest
 
 import vld_jax
 from tests.recovery.archive.files import damaged, slices
-from vld_jax.recovery.archive import checking, fingerprint, remembering
+from vld_jax.recovery.archive import checking
+from vld_jax.recovery.archive.state import fingerprint, remembering
 from vld_jax.recovery.archive.state.store import result_text
 from vld_jax.recovery.archive.video.file_repair import FileRepair
 

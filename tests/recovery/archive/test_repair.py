@@ -30,7 +30,8 @@ def repair(path, seconds=30, **options):
 
 
 def outcome(path, *changes):
-    report, written = repair(damaged(path, *changes))
+    """A flip that can be found is found well within the limit. Any other would use all of it."""
+    report, written = repair(damaged(path, *changes), seconds=3)
     if report.status != "damaged":
         return "unnoticed"
     if written == path.read_bytes():

@@ -51,7 +51,8 @@ class FileView:
         if (count := min(count, self.size - offset)) <= 0 or offset < 0:
             return b""
         data = self.read_stored(offset, count)
-        low, high = (bisect.bisect_left(self._changed, at) for at in (offset, offset + len(data)))
+        low = bisect.bisect_left(self._changed, offset)
+        high = bisect.bisect_left(self._changed, offset + len(data), low)
         if low == high:
             return data
         changed = bytearray(data)

@@ -19,6 +19,7 @@ from vld_jax.models.weight_files.tensors import (
 )
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError, naming
+from vld_jax.support.locations import bucket_url
 from vld_jax.support.outputs import PathLike
 from vld_jax.support.storage import readable_path
 
@@ -56,7 +57,8 @@ def locate(source: PathLike) -> Path:
     if path.is_file():
         return path
     if not re.fullmatch(r"\w[\w.-]*/[\w.-]+", name) or path.suffix in FILE_SUFFIXES:
-        raise InputError(f"{source}: no such file of weights, and no hub name such as OWNER/MODEL")
+        missing = source if bucket_url(source) else path
+        raise InputError(f"{missing}: no such file, and not a hub name of the form OWNER/MODEL")
     try:
         return hub.download(name, hub.MODEL_FILE)
     except hub.HubError as error:

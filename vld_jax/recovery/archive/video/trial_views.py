@@ -1,6 +1,7 @@
 """Views of a file for the search in its structure: they read only a little, and record what."""
 
 import collections
+import functools
 from collections.abc import Iterable, Iterator
 
 from vld_jax.media.containers.faults import Fault
@@ -20,11 +21,16 @@ class WindowView(FileView):
 
     def __init__(self, view: FileView, first_wanted: int | None) -> None:
         super().__init__(view.file)
-        self.read_stored = view.read_stored  # type: ignore[method-assign]
+        self._stored = view.read_stored
+        self._stored_field = functools.lru_cache(_MOST_KEPT)(view.read_stored)
         self.size, self.first_wanted = view.size, first_wanted or 0
         self.is_open, self.reads_samples = first_wanted == 0, first_wanted is not None
         for offset, mask in view.masks.items():
             self.flip(offset, mask)
+
+    def read_stored(self, offset: int, count: int) -> bytes:
+        """Every trial reads the same fields again."""
+        return (self._stored_field if count <= _LONGEST_FIELD else self._stored)(offset, count)
 
     def wants_sample(self, offset: int) -> bool:
         # The zero before a start code belongs to the picture before, if that is read.

@@ -7,7 +7,7 @@ from tests.recovery.archive.files import photo, stored_video
 
 @pytest.fixture(scope="session")
 def made(tmp_path_factory):
-    """A film by container, codec and encoder's parameters, or the photo. Each is made once."""
+    """A video by container, codec and encoder's parameters, or the photo. Each is made once."""
 
     @functools.cache
     def make(container, *options):
