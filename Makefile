@@ -4,6 +4,7 @@ NEWEST_PYTHON ?= python3.14
 VENV ?= .venv
 BIN := $(VENV)/bin
 EXTRAS := $(VENV)-extras
+CUDA := $(VENV)-cuda
 UNPINNED := $(abspath $(VENV))-wheel
 PIP := -m pip install --quiet --disable-pip-version-check -c constraints.txt
 INSTALL := $(BIN)/python $(PIP)
@@ -15,11 +16,12 @@ demo: install
 
 test: lint
 	$(BIN)/python -m tests.precompile
-	$(BIN)/python -m pytest -n auto --dist worksteal -m 'not browser'
+	$(BIN)/python -m pytest -n auto --dist worksteal -m 'not browser and not cuda'
 
-# Against a browser, TensorFlow, the TPU compiler and emulators of buckets
-test-outside: $(VENV)/.dev $(EXTRAS)/.tpu
+# Against a browser, TensorFlow, the GPU and TPU compilers, and emulators of buckets
+test-outside: $(VENV)/.dev $(EXTRAS)/.tpu $(CUDA)/.done
 	$(BIN)/python -m pytest -m browser
+	PYTHONPATH=$(abspath $(CUDA)) $(BIN)/python -m pytest -m cuda tests/experiments
 	$(EXTRAS)/bin/python -m tests.isolated
 
 # As a new user gets it: the wheel, on the newest Python, with whatever versions pip chooses.
@@ -58,6 +60,13 @@ $(EXTRAS)/.done: pyproject.toml constraints.txt
 	[ "$$(uname -sm)" != "Linux x86_64" ] || \
 	  $(EXTRAS)/bin/python $(PIP) -e '.[tfds]' gcp-storage-emulator 'moto[s3]' flask flask-cors \
 	    hypothesis pytest
+	touch $@
+
+# Only what the GPU compiler needs, which is under a third of the cuda extra
+$(CUDA)/.done: $(VENV)/.base
+	mkdir -p $(CUDA)
+	[ "$$(uname -sm)" != "Linux x86_64" ] || $(INSTALL) --upgrade --no-deps --target $(CUDA) \
+	  jax-cuda12-plugin jax-cuda12-pjrt nvidia-cuda-nvcc-cu12 nvidia-cudnn-cu12
 	touch $@
 
 # Some package indexes do not offer libtpu. One that does must give a version that installs.

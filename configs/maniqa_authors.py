@@ -18,7 +18,6 @@ def get_config() -> ConfigDict:
     config.epochs = 20
     config.batch_size = 8
     config.fill_devices = True
-    config.microbatch = 2
     config.learning_rate = 1e-5
     config.cosine_period = 100
     config.weight_decay = 1e-5

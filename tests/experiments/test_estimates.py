@@ -35,7 +35,12 @@ def test_the_loop_factor_is_the_number_of_turns():
 
 @pytest.mark.parametrize(
     ("name", "cause"),
-    [("v9:2x2", "not a topology"), ("v5e:2x3", "like 2x2"), ("v5e:32x32", "at most 256")],
+    [
+        ("v9:2x2", "not a topology"),
+        ("v5e:2x3", "like 2x2"),
+        ("v5e:32x32", "at most 256"),
+        ("h100:12", "hosts of 8"),
+    ],
 )
 def test_a_slice_that_does_not_exist_is_refused(name, cause, vld):
     vld("scale", "--topology", name).assert_refused(name, cause)

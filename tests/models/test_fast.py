@@ -8,8 +8,9 @@ from tests.sample_media import clip
 from vld_jax import load_scorer
 from vld_jax.data.lists import make_lists
 from vld_jax.media.video.picture import YuvPicture
+from vld_jax.models.fast.cells import CELL, CHANNELS
 from vld_jax.models.fast.convolution import convolve
-from vld_jax.models.fast.features import CELL, CHANNELS, cell_features
+from vld_jax.models.fast.features import cell_features
 from vld_jax.models.fast.motion import MARGIN, estimate_motion
 from vld_jax.models.weight_files.saved import load_model
 from vld_jax.scoring.fast_scorer import bands
@@ -20,7 +21,10 @@ from vld_jax.training.flops import count_flops
 def test_the_shipped_model_is_small_and_cheap():
     model = load_model(FAST_WEIGHTS)
     shapes = [(1, 2 * band.height, 1920 // CELL, CHANNELS) for band in bands(1024 // 8, 3)]
-    flops = sum(count_flops(model, jax.ShapeDtypeStruct(shape, np.int8)) for shape in shapes)
+    flops = sum(
+        count_flops(jax.jit(lambda x: model(x)).trace(jax.ShapeDtypeStruct(shape, np.int8)))
+        for shape in shapes
+    )
     assert 1e9 < flops <= 4e9
     assert FAST_WEIGHTS.stat().st_size < 3e6
 
@@ -29,7 +33,7 @@ def test_flops_are_counted_through_loops():
     def repeated(matrix):
         return jax.lax.scan(lambda x, _: (x @ matrix, None), np.ones((3, 5)), length=7)
 
-    assert count_flops(repeated, np.ones((5, 5))) == 7 * 2 * 3 * 5 * 5
+    assert count_flops(jax.jit(repeated).trace(np.ones((5, 5)))) == 7 * 2 * 3 * 5 * 5
 
 
 @pytest.mark.parametrize("side", [2, 3])

@@ -1,41 +1,18 @@
 """Full-size MANIQA against the outputs of the official PyTorch model (IIGROUP/MANIQA)."""
 
-import csv
-import math
-import zlib
-from pathlib import Path
-
 import jax
 import numpy as np
 import pytest
 
+from tests.models.reference import HERE, official_state_dict, summary_of
 from vld_jax.models.maniqa.network import ManiqaSettings, to_unit_range
+from vld_jax.models.registry import flat_parameters
+from vld_jax.models.weight_files.layouts import OFFICIAL_MANIQA
 from vld_jax.models.weight_files.official import from_official
 
 pytestmark = pytest.mark.usefixtures("optimised")
 
-HERE = Path(__file__).parent
 STAGES = ("vit_features", "tab1", "conv1", "sstb1", "tab2", "conv2", "sstb2")
-
-
-def reference_weight(name, shape):
-    """The rule by which the official model was filled when golden.npz was recorded."""
-    z = np.random.RandomState(zlib.crc32(name.encode())).standard_normal(shape)
-    if name.endswith(".weight"):
-        return 1 + 0.1 * z if len(shape) == 1 else 0.7 * z / math.sqrt(math.prod(shape[1:]))
-    if name == "fc_score.3.bias":
-        return 2 + 0.1 * z
-    return (0.02 if name.endswith(".bias") else 0.5) * z
-
-
-def official_state_dict():
-    """Every entry, with the buffers and the tensors that the model never uses."""
-    with (HERE / "tensors.tsv").open() as file:
-        shapes = {
-            row["name"]: tuple(map(int, row["shape"].split(",")))
-            for row in csv.DictReader(file, delimiter="\t")
-        }
-    return {name: reference_weight(name, s).astype(np.float32) for name, s in shapes.items()}
 
 
 @jax.jit
@@ -60,7 +37,9 @@ def outputs(golden):
     model = from_official(official_state_dict(), ManiqaSettings())
     first, second = golden["pixels"]
     found = jax.device_get(stage_outputs(model, first))
-    found["score"] = [found["score"], *jax.jit(lambda m, x: m(x))(model, second[None])]
+    score, gradients = jax.jit(jax.value_and_grad(lambda m, x: m(x)[0]))(model, second[None])
+    found["score"] = [found["score"], score]
+    found["gradients"] = OFFICIAL_MANIQA.export(jax.device_get(flat_parameters(gradients)), 12)
     return found
 
 
@@ -71,3 +50,14 @@ def test_stage_matches_the_official_model(outputs, golden, stage):
 
 def test_scores_match_the_official_model(outputs, golden):
     np.testing.assert_allclose(outputs["score"], golden["score"], rtol=0, atol=1e-5)
+
+
+def test_every_gradient_matches_pytorchs(outputs):
+    recorded = np.load(HERE / "gradients.npz")
+    expected = dict(zip(recorded["names"], recorded["summaries"], strict=True))
+    assert outputs["gradients"].keys() == expected.keys()
+    for name, gradient in outputs["gradients"].items():
+        size = expected[name][0]  # It is only rounding for a key's bias, which has no effect.
+        np.testing.assert_allclose(
+            summary_of(gradient), expected[name], 2e-3, 2e-3 * size + 1e-8, err_msg=name
+        )

@@ -1,5 +1,6 @@
 """Float32 is float32 on every platform: in the lowered programs, and under emulated rounding."""
 
+import collections
 import contextlib
 import dataclasses
 import re
@@ -8,16 +9,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.spatial
+import scipy.special
+from flax import nnx
 
 from tests.models.tiny import TINY, pixels
-from vld_jax.experiments.workloads import noise_batch
 from vld_jax.models import devices, registry
-from vld_jax.models.fast.features import CHANNELS
+from vld_jax.models.fast.cells import CHANNELS
+from vld_jax.models.layers import Layers
+from vld_jax.models.maniqa.tab import Tab
 from vld_jax.models.precision import products_in
 from vld_jax.training.config_files import load_settings
+from vld_jax.training.examples.noise import noise_batch
+from vld_jax.training.losses import training_loss
 from vld_jax.training.step import Trainer
-from vld_jax.training.tasks import task_of
 
+X3 = "num_primitive_operations = 3"
 MANTISSA_BITS = {None: 7, jax.lax.Precision.DEFAULT: 7, jax.lax.Precision.HIGH: 10}
 
 
@@ -25,7 +32,7 @@ def precisions(traced, platform):
     """Of each product in the program."""
     text = traced.lower(lowering_platforms=(platform,)).as_text()
     lines = re.findall(r"stablehlo\.(?:dot_general|convolution).*", text)
-    return [(re.findall(r"HIGHEST|HIGH", line) or ["DEFAULT"])[0] for line in lines]
+    return [(re.findall(f"HIGHEST|HIGH|{X3}", line) or ["DEFAULT"])[0] for line in lines]
 
 
 @pytest.mark.parametrize("config", ["maniqa_small", "cnn_rcpl", "fast"])
@@ -33,7 +40,7 @@ def test_every_step_and_scorer_lowers_for_accelerators_in_full_precision(config)
     settings = load_settings(config, {"batch_size": 2, "accumulation": 2})
     if config == "maniqa_small":
         settings = dataclasses.replace(settings, model=TINY, remat=True)
-    trainer = Trainer(settings, task_of(settings).loss, devices.make_mesh())
+    trainer = Trainer(settings, training_loss(settings), devices.make_mesh())
     step = trainer.jitted_step.trace(trainer.abstract_state, noise_batch(settings), 0, 0)
     inputs = np.zeros((1, 32, 32, CHANNELS)) if config == "fast" else pixels(1, settings.model.tile)
     scorer = jax.jit(lambda model, x: model(x)).trace(registry.empty_model(settings.model), inputs)
@@ -42,11 +49,19 @@ def test_every_step_and_scorer_lowers_for_accelerators_in_full_precision(config)
             assert set(precisions(traced, platform)) == {"HIGHEST"}
 
 
-@pytest.mark.parametrize(("dtype", "rounded"), [("tensorfloat32", "HIGH"), ("bfloat16", "DEFAULT")])
-def test_the_faster_modes_round_all_but_the_products_of_tab(dtype, rounded):
+@pytest.mark.parametrize(
+    ("dtype", "rest", "exact", "in_three_passes"),
+    [
+        ("tensorfloat32", "HIGH", 5, 0),
+        ("bfloat16", "DEFAULT", 0, 0),
+        ("bfloat16_x3", "DEFAULT", 0, 3),
+    ],
+)
+def test_which_of_a_tabs_five_products_each_faster_mode_spares(dtype, rest, exact, in_three_passes):
     traced = jax.jit(lambda model, x: model(x)).trace(registry.empty_model(TINY, dtype), pixels(1))
-    found = precisions(traced, "cuda")
-    assert set(found) == {rounded, "HIGHEST"} and found.count("HIGHEST") == 4 * 5
+    found = collections.Counter(precisions(traced, "cuda"))
+    assert found.pop("HIGHEST", 0) == 4 * exact and found.pop(X3, 0) == 4 * in_three_passes
+    assert list(found) == [rest]
 
 
 @contextlib.contextmanager
@@ -68,7 +83,7 @@ def rounding_as_an_accelerator():
             jax.clear_caches()
 
 
-def test_rounding_moves_neither_float32_scores_nor_any_modes_tab(monkeypatch):
+def test_rounding_moves_neither_float32_scores_nor_tensorfloat32s_tab(monkeypatch):
     """The features are as large as a pretrained ViT's, which makes TAB's logits enormous."""
     parameters = registry.flat_parameters(registry.build_model(TINY))
     parameters["vit.patch_embed.kernel"] *= 200
@@ -86,9 +101,33 @@ def test_rounding_moves_neither_float32_scores_nor_any_modes_tab(monkeypatch):
     exact_scores, exact_tab = scores(), tab("float32")
     with rounding_as_an_accelerator():
         np.testing.assert_array_equal(scores(), exact_scores)
-        for dtype in ("tensorfloat32", "bfloat16"):
-            np.testing.assert_array_equal(tab(dtype), exact_tab)
+        np.testing.assert_array_equal(tab("tensorfloat32"), exact_tab)
         # Left to the platform, both would move.
         monkeypatch.setattr(jax, "default_matmul_precision", lambda _: contextlib.nullcontext())
         assert np.abs(scores() - exact_scores).max() > 0.01
         assert np.abs(tab("float32") - exact_tab).max() > 0.1
+
+
+def test_tab_norm_keeps_large_features_from_making_the_block_chaotic():
+    """Features as large as a pretrained ViT's, moved by about what bfloat16 rounds away."""
+    rng = np.random.default_rng(0)
+    channels = 100 * rng.standard_normal((512, 16), np.float32)
+    nudged = channels * (1 + 0.004 * rng.standard_normal(channels.shape, np.float32))
+
+    def change(**settings):
+        tab = Tab(dataclasses.replace(TINY, **settings), Layers(nnx.Rngs(0), "float32"), False)
+        before, after = (tab(jnp.array(each), None) - each for each in (channels, nudged))
+        return np.linalg.norm(after - before) / np.linalg.norm(before)
+
+    assert change(tab_norm=True) < 0.01 and change() > 0.05
+
+
+def test_tab_norm_follows_its_definition_and_learns_its_temperature():
+    tab = Tab(dataclasses.replace(TINY, tab_norm=True), Layers(nnx.Rngs(0), "float32"), False)
+    tab.temperature[...] = jnp.array([7.0])
+    x = np.random.default_rng(0).standard_normal((24, 16), np.float32)
+    query, key, value = (np.asarray(layer(x)) for layer in (tab.query, tab.key, tab.value))
+    cosines = 1 - scipy.spatial.distance.cdist(query, key, "cosine")
+    attended = scipy.special.softmax(7 * cosines, axis=1) @ value
+    np.testing.assert_allclose(tab(x, None), x + attended.T.reshape(x.shape), atol=1e-5)
+    assert jax.grad(lambda tab: jnp.square(tab(x, None)).sum())(tab).temperature[0] != 0

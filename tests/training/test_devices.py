@@ -8,16 +8,22 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import pytest
 
 from vld_jax import load_scorer, read_pictures
 from vld_jax.data.database import Database, Records
 from vld_jax.data.pipeline import batches
-from vld_jax.models.devices import host_rows
+from vld_jax.models import registry
+from vld_jax.models.checkpoints import saved_steps
+from vld_jax.models.devices import host_rows, make_mesh
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.datasets import Dataset
+from vld_jax.training.examples.noise import noise_batch
 from vld_jax.training.examples.tiles import TileExamples
 from vld_jax.training.logs import read_log
+from vld_jax.training.losses import tile_loss
+from vld_jax.training.step import Trainer
 
 LAUNCH = Path(__file__).parents[2] / "launch"
 ENVIRONMENT = os.environ | {"PYTHON": sys.executable}
@@ -76,7 +82,9 @@ def test_bfloat16_stays_close(tiny_training, trained_run, vld, tmp_path):
 
 def test_two_processes_give_the_curve_of_one(tiny_training, trained_run, tmp_path):
     command = [LAUNCH / "local.sh", "2", *tiny_training, "--config.sharding=fsdp"]
-    subprocess.run([*command, "--workdir", tmp_path], env=ENVIRONMENT, check=True, timeout=600)
+    command += ["--config.checkpoint_every=1", "--workdir", tmp_path]
+    subprocess.run(command, env=ENVIRONMENT, check=True, timeout=240)
+    assert (saved_steps(tmp_path / "latest"), saved_steps(tmp_path / "best")) == ([4, 5, 6], [6])
     assert curve(tmp_path) == pytest.approx(curve(trained_run), rel=2e-3)
     assert len(list(tmp_path.glob("latest/6/*/ocdbt.process_*"))) == 2  # Each wrote its shards.
     assert curve(tmp_path, "plcc") == pytest.approx(curve(trained_run, "plcc"), abs=0.02)
@@ -159,3 +167,16 @@ def test_strong_and_weak_scaling_of_training_and_scoring(data_dir, tmp_path):
         assert two["slowest_repeat"] <= two["examples_per_second"] <= two["fastest_repeat"]
         assert 0 < two["input_wait_share"] < 1 and two["platform"] == "cpu"
     assert len(list(tmp_path.glob("traces/*/**/*.xplane.pb"))) == 8
+
+
+@pytest.mark.parametrize("dtype", ["bfloat16", "bfloat16_x3"])
+def test_maniqa_takes_a_step_in_each_narrow_mode(dtype):
+    shape = {"model.feature_blocks": (0,), "model.width": 8, "model.tab_norm": True}
+    settings = load_settings("maniqa_small", shape | {"batch_size": 2, "dtype": dtype})
+    model, batch = registry.build_model(settings.model), noise_batch(settings)
+    keys = jax.random.split(jax.random.key(0))
+    exact = jax.jit(tile_loss, static_argnums=0)(settings, model, batch, keys)
+    trainer = Trainer(settings, tile_loss, make_mesh())
+    _, measures = trainer.step(trainer.first_state(model), batch, 1)
+    assert float(measures["loss"]) == pytest.approx(float(exact["loss"].mean()), rel=0.05)
+    assert measures["gradient_norm"] > 0 and not measures["skipped"]

@@ -1,16 +1,21 @@
 """What a run says, proves and refuses before its first step."""
 
 import json
+import os
 import shutil
+import subprocess
+import sys
 
 import jax
 import pytest
 
 from tests.sample_media import clip
+from vld_jax.experiments.workloads import Training
 from vld_jax.media.video.y4m import write_y4m
 from vld_jax.models import devices
 from vld_jax.models.checkpoints import Checkpoints
 from vld_jax.models.runs import load_run, read_run
+from vld_jax.training import loop, memory
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.logs import read_log
 from vld_jax.training.losses import tile_loss
@@ -84,7 +89,8 @@ def test_running_out_of_memory_names_the_setting(tiny_training, vld, tmp_path, m
     ("count", "batch", "parts"), [(1, 8, 4), (2, 8, 2), (3, 9, 3), (4, 8, 1), (64, 64, 1)]
 )
 def test_the_papers_batch_is_divided_only_as_far_as_needed(count, batch, parts):
-    settings = load_settings("maniqa_rcpl", {"model.feature_blocks": "(0,)"}).for_devices(count)
+    changes = {"model.feature_blocks": "(0,)", "microbatch": 2}
+    settings = load_settings("maniqa_rcpl", changes).for_devices(count)
     mesh = jax.sharding.AbstractMesh((count,), (devices.AXIS,))
     assert (settings.batch_size, Trainer(settings, tile_loss, mesh).parts) == (batch, parts)
 
@@ -103,3 +109,40 @@ def test_a_run_keeps_the_defaults_that_it_began_with(trained_run, tmp_path):
 
 def test_the_log_has_the_gradients_norm(trained_run):
     assert all(entry["gradient_norm"] > 0 for entry in read_log(trained_run)[:6])
+
+
+def test_a_batch_that_does_not_fit_is_divided_and_gives_the_same_curve(
+    tiny_training, trained_run, vld, tmp_path, monkeypatch
+):
+    whole = Training(
+        load_settings("cnn_rcpl", {"model.tile": 32, "batch_size": 8}), devices.make_mesh()
+    )
+    needed = memory.bytes_needed(whole.compiled())
+    monkeypatch.setattr(memory, "device_budget", lambda mesh: needed - 1)
+    said = vld("train", *tiny_training, "--config.validate_every=0", "--workdir", tmp_path).err
+    assert "to fit its memory, a device takes" in said and whole.parts == 1
+    found, expected = ([e["loss"] for e in read_log(run)[:6]] for run in (tmp_path, trained_run))
+    assert found == pytest.approx(expected, rel=2e-3)
+    assert read_run(tmp_path)["settings"]["microbatch"] == 0  # The next device may have more.
+
+
+@pytest.mark.parametrize(
+    ("count", "flags", "steps"),
+    [
+        (1, {}, 800_000),
+        (64, {}, 100_000),
+        (64, {"steps": 10**6}, 10**6),
+        (8, {"examples": "8000000"}, 10**6),
+    ],
+)
+def test_more_devices_shorten_the_papers_run(count, flags, steps):
+    settings = load_settings("maniqa_rcpl", flags).for_devices(count)
+    assert loop._in_steps(settings, None).steps == steps and settings.learning_rate == 1e-5
+
+
+def test_a_restart_finds_its_step_compiled(tiny_training, tmp_path):
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    del environment["JAX_COMPILATION_CACHE_DIR"]
+    command = [sys.executable, "-m", "vld_jax.train", *tiny_training, *ONE_STEP]
+    subprocess.run([*command, "--workdir", tmp_path / "run"], env=environment, check=True)
+    assert list(tmp_path.glob("vld_jax/compiled/jit__step-*"))

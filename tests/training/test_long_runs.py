@@ -1,8 +1,10 @@
 """What lets a run be left alone: skipped steps, checkpoints, resuming with changes, and the log."""
 
+import contextlib
 import dataclasses
 import json
 import shutil
+import signal
 import threading
 import types
 
@@ -15,8 +17,9 @@ from vld_jax import InputError
 from vld_jax.data.database import Database
 from vld_jax.models.checkpoints import saved_steps
 from vld_jax.models.registry import flat_parameters
-from vld_jax.models.runs import load_run, read_run
-from vld_jax.training import progress
+from vld_jax.models.runs import last_step, load_run, read_run
+from vld_jax.scoring.tile_scorer import TileScorer
+from vld_jax.training import logs, progress, signals
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.examples.tiles import TileExamples
 from vld_jax.training.logs import read_log
@@ -156,7 +159,10 @@ def test_the_log_has_the_terms_the_rate_and_each_kinds_accuracy(trained_run):
 @pytest.mark.parametrize(
     ("config", "released"),
     [
-        ("maniqa_rcpl", {"warmup_steps": 0, "clip_norm": 0.0, "validation_lists": 14}),
+        (
+            "maniqa_rcpl",
+            {"warmup_steps": 0, "clip_norm": 0.0, "validation_lists": 14, "microbatch": 2},
+        ),
         ("maniqa_small", {"validation_lists": 14}),
         ("cnn_rcpl", {"validate_every": 4000, "validation_lists": 28, "best_by": "list_accuracy"}),
     ],
@@ -167,6 +173,7 @@ def test_a_run_begun_on_a_release_resumes_with_its_own_values(config, released, 
     for name in names[names.index("init") :]:  # The releases did not have these.
         del stored[name]
     stored["model"].pop("stem_width", None)
+    stored["model"].pop("tab_norm", None)
     (tmp_path / "latest" / "1").mkdir(parents=True)
     record = {"format_version": 1, "settings": stored, "dataset": {}}
     (tmp_path / "run.json").write_text(json.dumps(record))
@@ -174,7 +181,9 @@ def test_a_run_begun_on_a_release_resumes_with_its_own_values(config, released, 
         resumed = as_begun(load_settings(config), tmp_path)
         with claim(tmp_path, resumed, {}):
             assert {name: getattr(resumed, name) for name in released} == released
-            assert not resumed.fill_validation and "changes" not in read_run(tmp_path)
+            assert not (resumed.fill_validation or resumed.examples) and "changes" not in read_run(
+                tmp_path
+            )
 
 
 def test_epochs_count_every_super_patch_of_the_kind(tiny_training, data_dir, vld, tmp_path):
@@ -261,3 +270,54 @@ def test_training_goes_on_while_a_checkpoint_is_saved(train, tmp_path, monkeypat
     monkeypatch.setattr(temporary, "finalize", held_back)
     assert train("steps=4", "checkpoint_every=2").status == 0
     assert saved_steps(tmp_path / "latest") == [2, 4]
+
+
+@pytest.mark.parametrize("every", [3, 6])
+def test_a_signal_ends_a_validation_and_the_next_job_makes_it_up(
+    every, train, trained_run, tmp_path, monkeypatch
+):
+    scored, tile_scores = [], TileScorer.tile_scores
+
+    def signalling(self, pictures):
+        scored.append(1)
+        signal.raise_signal(signal.SIGTERM)
+        return tile_scores(self, pictures)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(TileScorer, "tile_scores", signalling)
+        stopped = train(f"validate_every={every}")
+    assert (stopped.status, len(scored), last_step(tmp_path)) == (143, 1, every)
+    assert "stopping" in stopped.err and not last_step(tmp_path, "best")
+    assert train(f"validate_every={every}").status == 0
+    validations = [entry for entry in read_log(tmp_path) if "srocc" in entry]
+    assert [entry["step"] for entry in validations] == [*range(every, 7, every)]
+    assert validations[-1] == read_log(trained_run)[-1]
+    assert "already trained" in train(f"validate_every={every}").err
+
+
+def test_the_run_is_saved_before_it_is_validated(train, tmp_path, monkeypatch):
+    def failing(*_):
+        raise InputError("killed")
+
+    monkeypatch.setattr(TileScorer, "tile_scores", failing)
+    train("validate_every=2").assert_refused("killed")
+    assert last_step(tmp_path) == 2
+
+
+def test_a_signal_is_answered_while_the_main_thread_is_busy(monkeypatch):
+    answered = threading.Event()
+    monkeypatch.setattr(signals, "notice", lambda _: answered.set())
+    with signals.stop_requests() as stop:
+        signal.signal(signal.SIGTERM, lambda *_: None)  # As if its handler had not had its turn
+        signal.raise_signal(signal.SIGTERM)
+        assert answered.wait(10) and not stop.is_set()
+
+
+def test_the_time_left_goes_by_the_pace_since_the_first_line(tmp_path, monkeypatch, capsys):
+    times = iter([500.0, 520.0])
+    monkeypatch.setattr(logs, "time", types.SimpleNamespace(monotonic=lambda: next(times)))
+    with contextlib.closing(logs.Log(tmp_path, 0, 1811)) as log:
+        log.write(1, {"loss": 1.0})
+        log.write(11, {"loss": 1.0})
+    first, second = capsys.readouterr().err.splitlines()
+    assert "left" not in first and second.endswith("left 1:00:00")

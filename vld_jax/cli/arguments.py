@@ -144,9 +144,9 @@ def add_stride(parser: argparse._ActionsContainer) -> None:
 def add_dtype(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dtype",
-        choices=("float32", "tensorfloat32", "bfloat16"),
+        choices=("float32", "tensorfloat32", "bfloat16", "bfloat16_x3"),
         default="float32",
-        help="the last two are faster on an accelerator, and less exact (default: float32)",
+        help="the others are faster on an accelerator, and less exact (default: float32)",
     )
 
 

@@ -1,12 +1,12 @@
-"""Measure how training and scoring scale over devices, or estimate it for TPUs.
+"""Measure how training and scoring scale over devices, or estimate it for GPUs and TPUs.
 
-Without an accelerator, the CPU is split into pretend devices. --topology needs no TPU: it runs
-the TPU compiler, from the tpu extra.
+Without an accelerator, the CPU is split into pretend devices. --topology needs none: it runs
+the real compiler, from the cuda or the tpu extra.
 
 Example:
   vld scale --config maniqa_small --devices 1 2 4 --config.sharding=fsdp --out scaling
   vld scale --config cnn_rcpl --work train score --scaling strong weak --with-data
-  vld scale --config maniqa_rcpl --topology v5e:1x1 v5e:2x4 v5e:8x8 --out estimates
+  vld scale --config maniqa_rcpl --topology h100:1 h100:8 --out estimates
 """
 
 import argparse
@@ -33,7 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     target = parser.add_mutually_exclusive_group()
     target.add_argument("--devices", type=positive_int, metavar="N", help="default: 1 2", **several)
     target.add_argument(
-        "--topology", metavar="NAME", help="TPU slices to estimate for, such as v5e:2x4", **several
+        "--topology",
+        metavar="NAME",
+        help="what to estimate for, such as h100:8 or v5e:2x4",
+        **several,
     )
     parser.add_argument(
         "--steps",
@@ -76,23 +79,27 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _estimate(args: argparse.Namespace) -> None:
+    from vld_jax.experiments.estimates import estimate_scaling, estimates_table, write_estimates
     from vld_jax.experiments.scaling import prepare_scaling
-    from vld_jax.experiments.tpu_estimates import estimate_scaling, estimates_table, write_estimates
-    from vld_jax.experiments.tpu_slices import parse_slice
+    from vld_jax.experiments.topologies import parse_slice
     from vld_jax.training.config_files import load_settings
 
-    measuring = ("coordinator", "platform", "peak_gflops", "work", "with_data", "profile")
+    measuring = ("coordinator", "platform", "peak_gflops", "with_data", "profile")
     if given := [f"--{name.replace('_', '-')}" for name in measuring if getattr(args, name)]:
         raise InputError(f"--topology runs nothing: omit {' and '.join(given)}")
     grow_batch, *others = _batch_growths(args)
     if others:
         raise InputError("--topology takes one kind of --scaling at a time")
-    settings, slices = load_settings(args.config, args.overrides), map(parse_slice, args.topology)
+    settings, slices = (
+        load_settings(args.config, args.overrides),
+        [*map(parse_slice, args.topology)],
+    )
     rule = args.out and prepare_scaling(args.out, args.overwrite)
-    rows = list(estimate_scaling(settings, list(slices), grow_batch))
+    works = dict.fromkeys(args.work or ["train"])
+    rows = [row for work in works for row in estimate_scaling(settings, slices, grow_batch, work)]
     if args.out:
         write_estimates(rows, Path(args.out), rule)
-    notice("These are estimates for one chip, from the compiler. The times are lower bounds.")
+    notice("These are estimates for one chip, from the compiler. A real step takes longer.")
     print(to_json(rows) if args.json else format_table(estimates_table(rows)))
 
 

@@ -27,9 +27,11 @@ def run(args: argparse.Namespace) -> int:
     join_job(args.coordinator, args.processes, args.process_id)  # Before JAX finds its devices
     check_devices(args.platform)
 
+    from vld_jax.models.compilation_cache import keep_compiled_code
     from vld_jax.training.config_files import load_settings
     from vld_jax.training.loop import train
 
+    keep_compiled_code()
     workdir = args.workdir or Path("runs", Path(args.config).name.removesuffix(".py"))
     settings = load_settings(args.config, args.overrides, workdir)
     return 0 if train(settings, workdir, overwrite=args.overwrite) else EXIT_TERMINATED

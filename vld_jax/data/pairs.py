@@ -9,11 +9,11 @@ import numpy as np
 from vld_jax.data.codings import CODINGS, DEFAULT_CODING, Coding
 from vld_jax.data.lists import decode_with_slice
 from vld_jax.data.variation import random_clip, random_qp
+from vld_jax.data.window_sizes import WINDOW
 from vld_jax.media.bitstream.bits import flip_bit
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.video.picture import YuvPicture
 
-WINDOW = 96
 # Stored datasets hold these names. A subtle error is a flip that the slice check cannot detect.
 ERRORS = ("anywhere", "late", "subtle")
 

@@ -6,8 +6,9 @@ import numpy as np
 import tensorflow_datasets as tfds
 
 from vld_jax.data.lists import KINDS, Candidate, CandidateList
-from vld_jax.data.pairs import ERRORS, WINDOW, Pair
+from vld_jax.data.pairs import ERRORS, Pair
 from vld_jax.data.survivors import CODING_NAMES, Group
+from vld_jax.data.window_sizes import WINDOW
 from vld_jax.media.video.picture import YuvPicture
 
 Record = dict[str, Any]

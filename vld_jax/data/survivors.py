@@ -18,7 +18,6 @@ from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.video.picture import YuvPicture
 
 PACKET_BYTES = 1186  # Of a slice, in an RTP packet of 1200
-GROUP = 4  # Pairs in a training example
 CODING_NAMES = tuple(CODINGS)
 
 # For a flip that undoes a harmful error. Under CAVLC the search looks further, and may find more.

@@ -70,6 +70,30 @@ def loop_factor(text: str) -> float:
     return repeated / once if once else 1.0
 
 
+def bytes_accessed(text: str) -> int:
+    """What a GPU's kernels read and write, if nothing stays in a cache from one to the next."""
+    running = [each for each in instructions(text) if not each.fused]
+    # A library's call also gives back its workspace, which it hardly touches.
+    written = {e.name: sum(e.sizes[:-1] if _calls_library(e) else e.sizes) for e in running}
+    total = 0
+    for each in running:
+        if each.operation in _MOVES_NOTHING or each.operation.endswith("-start"):
+            continue
+        operands = set(re.findall(r"%[\w.-]+", each.attributes.partition("), ")[0]))
+        read, own = [written.get(name, 0) for name in operands], written[each.name]
+        if "update-slice" in each.name.replace("_", "-"):  # In place, and once over the whole loop
+            total += 2 * own
+        elif "slice" in each.name:
+            total += (own + sum(min(size, own) for size in read)) * each.repeats
+        else:
+            total += (own + sum(read)) * each.repeats
+    return total
+
+
+def _calls_library(instruction: Instruction) -> bool:
+    return instruction.operation == "custom-call" and len(instruction.sizes) > 1
+
+
 def bytes_sent(text: str, devices: int) -> float:
     """By each device, if every collective operation runs as a ring of all the devices."""
     others = (devices - 1) / devices

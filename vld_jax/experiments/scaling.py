@@ -12,6 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from vld_jax.experiments.workload_inputs import REAL_INPUTS
 from vld_jax.experiments.workloads import WORKLOADS, Workload
 from vld_jax.models import devices
 from vld_jax.support.console import progress
@@ -19,7 +20,7 @@ from vld_jax.support.errors import InputError
 from vld_jax.support.figures import panels, save_figure
 from vld_jax.support.outputs import PathLike, make_folder, prepare_outputs, write_csv, write_json
 from vld_jax.support.overwriting import DRAWING_MARK, OverwriteRule
-from vld_jax.training.flops import matmul_rate
+from vld_jax.training.flops import count_flops, matmul_rate
 from vld_jax.training.memory import bytes_needed
 from vld_jax.training.settings import TrainSettings
 
@@ -39,7 +40,7 @@ COLUMNS = {
 class Timing:
     steps: int  # In each repeat
     repeats: int
-    with_data: bool
+    data: Callable[[TrainSettings, range], Iterator[Any]] | None  # None means noise.
     profile: Path | None
 
 
@@ -78,7 +79,9 @@ def measure_scaling(
     series, rows = {"work": work, "scaling": "weak" if grow_batch else "strong"}, []
     for workload in progress(workloads, "device counts"):
         name = "-".join([*series.values(), str(workload.mesh.size)])
-        timing = Timing(steps, repeats, with_data, profile and profile / name)
+        timing = Timing(
+            steps, repeats, REAL_INPUTS[work] if with_data else None, profile and profile / name
+        )
         hosts = {device.process_index for device in workload.mesh.devices.flat}
         # Pretend devices share one CPU.
         count = len(hosts) if jax.default_backend() == "cpu" else workload.mesh.size
@@ -112,36 +115,37 @@ def _measure(workload: Workload, timing: Timing, peak: float) -> Row:
     if not timing.steps:
         return row
     step = workload.started(compiled)
-    with contextlib.closing(_inputs(workload, timing.with_data)) as inputs:
+    with contextlib.closing(_inputs(workload, timing)) as inputs:
         _time_steps(step, inputs, 1)  # The first step also starts the input, and allocates.
         times = np.array([_time_steps(step, inputs, timing.steps) for _ in range(timing.repeats)])
         if timing.profile:  # Apart, as tracing slows the steps.
             with jax.profiler.trace(timing.profile):
                 _time_steps(step, inputs, timing.steps)
     # Input comes in bursts, which a median over steps would hide.
-    by_repeat = times.sum(2).mean(1) if timing.with_data else np.median(times.sum(2), 1)
+    by_repeat = times.sum(2).mean(1) if timing.data else np.median(times.sum(2), 1)
     seconds = statistics.median(by_repeat.tolist())
     return row | {
         "examples_per_second": batch_size / seconds,
         "slowest_repeat": batch_size / float(by_repeat.max()),
         "fastest_repeat": batch_size / float(by_repeat.min()),
         "step_seconds": seconds,
-        "input_wait_share": float(times[..., 0].sum() / times.sum()) if timing.with_data else None,
-        "share_of_peak": workload.flops() / seconds / peak,
+        "input_wait_share": float(times[..., 0].sum() / times.sum()) if timing.data else None,
+        "share_of_peak": count_flops(workload.traced()) / seconds / peak,
     }
 
 
-def _inputs(workload: Workload, with_data: bool) -> Generator[Any, None, None]:
+def _inputs(workload: Workload, timing: Timing) -> Generator[Any, None, None]:
     """Batches on the devices. Noise is put there only once."""
     by_row, size = devices.by_row(workload.mesh), workload.settings.batch_size
-    if not with_data:
+    if not timing.data:
         yield from itertools.repeat(
             {name: devices.from_whole(rows, by_row) for name, rows in workload.noise().items()}
         )
+        return
     places: Any = by_row.addressable_devices_indices_map((size,))
     own = [range(size)[rows] for (rows,) in places.values()]
     rows = range(min(each.start for each in own), max(each.stop for each in own))
-    for batch in workload.data(rows):
+    for batch in timing.data(workload.settings, rows):
         shapes = {name: (size, *values.shape[1:]) for name, values in batch.items()}
         yield jax.make_array_from_process_local_data(by_row, batch, shapes)
 

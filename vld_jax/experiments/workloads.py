@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import jax
@@ -10,40 +10,37 @@ import numpy as np
 from flax import nnx
 from jax.sharding import Mesh
 
-from vld_jax.data.pipeline import Batch, batches, stack
-from vld_jax.media.video.tiles import cut_tiles
 from vld_jax.models import devices, registry
-from vld_jax.support.cores import ordered_map
+from vld_jax.models.kernels import suited_to
 from vld_jax.support.errors import InputError
-from vld_jax.training.datasets import input_workers, open_datasets
-from vld_jax.training.flops import count_flops
-from vld_jax.training.memory import memory_errors_explained, require_host_memory
+from vld_jax.training.examples.noise import noise_batch
+from vld_jax.training.losses import training_loss
+from vld_jax.training.memory import (
+    device_budget,
+    fitted,
+    memory_errors_explained,
+    require_host_memory,
+)
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import Trainer
-from vld_jax.training.tasks import task_of
 
-_ENDLESS = range(2**31)
+Batch = dict[str, np.ndarray]
 
 
 class Workload(Protocol):
-    """Made from the settings and a mesh, and compiled only when `compiled` is called."""
+    """Made from the settings and a mesh. It holds no weights until it is started."""
 
     settings: TrainSettings
     mesh: Mesh
+    parts: int  # In which a device takes its rows
 
-    def compiled(self) -> Any: ...
-    def flops(self) -> float: ...
+    def traced(self) -> Any: ...
+    def compiled(self, budget: float | None = None, **options: Any) -> Any:
+        """Fitted to `budget` bytes a device, or else to the real devices. `options` are XLA's."""
+
     def noise(self) -> Batch: ...
-    def data(self, rows: range) -> Iterator[Batch]: ...
     def started(self, compiled: Any) -> Callable[[Any], Any]: ...
     def errors_explained(self) -> contextlib.AbstractContextManager[None]: ...
-
-
-def noise_batch(settings: TrainSettings) -> Batch:
-    """A whole batch, the same on every host."""
-    rng, noise = np.random.default_rng(0), task_of(settings).examples.noise
-    examples = [noise(settings, rng) for _ in range(settings.batch_size)]
-    return stack(examples) | {"stop": np.zeros(len(examples), bool)}
 
 
 def _abstract(batch: Batch, mesh: Mesh) -> dict[str, Any]:
@@ -54,35 +51,32 @@ def _abstract(batch: Batch, mesh: Mesh) -> dict[str, Any]:
 class Training:
     def __init__(self, settings: TrainSettings, mesh: Mesh) -> None:
         self.settings, self.mesh = settings, mesh
-        self._trainer = Trainer(settings, task_of(settings).loss, mesh)
-        self._batch = _abstract(self.noise(), mesh)
-        self._arguments = self._trainer.abstract_state, self._batch, settings.seed, 0
+        self._trainer = Trainer(settings, training_loss(settings), mesh)
+        self._batch, self.parts = _abstract(self.noise(), mesh), self._trainer.parts
 
-    def compiled(self) -> Any:
-        return self._trainer.jitted_step.lower(*self._arguments).compile()
+    def traced(self) -> Any:
+        trainer = self._trainer
+        return trainer.jitted_step.trace(trainer.abstract_state, self._batch, self.settings.seed, 0)
 
-    def flops(self) -> float:
-        return count_flops(self._trainer.jitted_step, *self._arguments)
+    def compiled(self, budget: float | None = None, **options: Any) -> Any:
+        def compile_step(trainer: Trainer) -> Any:
+            self._trainer, self.parts = trainer, trainer.parts
+            return self.traced().lower().compile(options or None)
+
+        return fitted(self._trainer, compile_step, budget or device_budget(self.mesh))[1]
 
     def noise(self) -> Batch:
         return noise_batch(self.settings)
 
-    def data(self, rows: range) -> Iterator[Batch]:
-        examples = task_of(self.settings).examples(self.settings, open_datasets(self.settings))
-        source = batches(examples.example, _ENDLESS, rows, input_workers(self.settings))
-        with contextlib.closing(source):
-            for batch in source:
-                yield batch | {"stop": np.zeros(len(rows), bool)}
-
     def started(self, compiled: Any) -> Callable[[Any], Any]:
-        require_host_memory(self._trainer, self._trainer.abstract_state, self._batch)
+        require_host_memory(self._trainer, compiled)
         state = self._trainer.first_state(registry.build_model(self.settings.model))
         numbers = itertools.count()
 
         def step(batch: Any) -> Any:
             nonlocal state
-            state, _ = compiled(state, batch, self.settings.seed, next(numbers))
-            return state
+            state, measures = compiled(state, batch, self.settings.seed, next(numbers))
+            return measures
 
         return step
 
@@ -93,6 +87,8 @@ class Training:
 class Scoring:
     """Each device holds the whole model, as in `vld score`. An example is one tile."""
 
+    parts = 1
+
     def __init__(self, settings: TrainSettings, mesh: Mesh) -> None:
         if settings.batch_size % mesh.size:
             raise InputError(
@@ -100,20 +96,22 @@ class Scoring:
                 f"{mesh.size} devices"
             )
         self.settings, self.mesh = settings, mesh
-        graph, state = nnx.split(registry.build_model(settings.model, dtype=settings.dtype))
-        self._state = jax.device_get(state)
+        graph, self._state = nnx.split(registry.empty_model(settings.model, settings.dtype))
+
+        def apply(state: Any, batch: Any) -> Any:
+            with suited_to(mesh):
+                return nnx.merge(graph, state)(batch["tiles"])
+
+        everywhere = devices.replicated(mesh)
         self._apply = jax.jit(
-            lambda state, batch: nnx.merge(graph, state)(batch["tiles"]),
-            in_shardings=(devices.replicated(mesh), devices.by_row(mesh)),
-            out_shardings=devices.replicated(mesh),
+            apply, in_shardings=(everywhere, devices.by_row(mesh)), out_shardings=everywhere
         )
-        self._arguments = jax.eval_shape(lambda: state), _abstract(self.noise(), mesh)
 
-    def compiled(self) -> Any:
-        return self._apply.lower(*self._arguments).compile()
+    def traced(self) -> Any:
+        return self._apply.trace(self._state, _abstract(self.noise(), self.mesh))
 
-    def flops(self) -> float:
-        return count_flops(self._apply, *self._arguments)
+    def compiled(self, budget: float | None = None, **options: Any) -> Any:
+        return self.traced().lower().compile(options or None)
 
     def noise(self) -> Batch:
         batch = noise_batch(self.settings)
@@ -122,22 +120,11 @@ class Scoring:
         cells = batch["cells"]  # An example of `fast` has several windows.
         return {"tiles": cells.reshape(-1, *cells.shape[-3:])[: len(cells)]}
 
-    def data(self, rows: range) -> Iterator[Batch]:
-        model = self.settings.model
-        lists = open_datasets(self.settings)[0].database.lists("train")
-
-        def tiles_of(number: int) -> list[np.ndarray]:
-            pictures = (each.picture for each in lists[number % len(lists)].candidates)
-            by_picture = (cut_tiles(p.rgb(model.lost), model.tile, model.stride) for p in pictures)
-            return list(itertools.chain.from_iterable(by_picture))
-
-        tiles = itertools.chain.from_iterable(ordered_map(tiles_of, _ENDLESS))
-        while True:
-            yield {"tiles": np.stack(list(itertools.islice(tiles, len(rows))))}
-
     def started(self, compiled: Any) -> Callable[[Any], Any]:
         everywhere = devices.replicated(self.mesh)
-        state = jax.tree.map(lambda leaf: devices.from_whole(leaf, everywhere), self._state)
+        weights = jax.tree.leaves(nnx.state(registry.build_model(self.settings.model)))
+        placed = [devices.from_whole(np.asarray(each), everywhere) for each in weights]
+        state = jax.tree.unflatten(jax.tree.structure(self._state), placed)
         return lambda batch: compiled(state, batch)
 
     def errors_explained(self) -> contextlib.AbstractContextManager[None]:

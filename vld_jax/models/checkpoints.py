@@ -33,11 +33,15 @@ class Checkpoints:
     def __init__(self, folder: Path, keep: int = 1, is_shared: bool = True) -> None:
         self._folder, self._is_shared, self._stack = folder, is_shared, contextlib.ExitStack()
         hosts = ocp.options.MultiprocessingOptions() if is_shared else _this_host_alone()
+        # Two folders may save the same step at once, and must not meet at each other's barriers.
+        hosts.barrier_sync_key_prefix = f"{hosts.barrier_sync_key_prefix or 'all'}-{folder.name}"
         options = ocp.CheckpointManagerOptions(
             max_to_keep=keep,
             create=False,
             cleanup_tmp_directories=True,
             multiprocessing_options=hosts,
+            # Else hosts wait for each other by a count of all the saves in their processes.
+            async_options=ocp.options.AsyncOptions(create_directories_asynchronously=False),
         )
         folder.mkdir(parents=True, exist_ok=True)
         self._manager = self._stack.enter_context(
@@ -76,7 +80,8 @@ class Checkpoints:
     def _failure_explained(self) -> Iterator[None]:
         try:
             yield
-        except (ValueError, OSError) as error:  # TensorStore reports a full disk as the first.
+        # TensorStore reports a full disk as the first, and a wait for a failed host is the last.
+        except (ValueError, OSError, RuntimeError) as error:
             cause = str(error).partition("\n")[0][:200]
             raise OSError(f"{self._folder}: a checkpoint could not be saved ({cause})") from None
 

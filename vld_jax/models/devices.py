@@ -71,13 +71,15 @@ def all_hosts_or_none() -> Iterator[None]:
     try:
         yield
     except (InputError, OSError):
-        _failed_hosts(True)
+        hosts_that_say(True)
         raise
-    if failed := _failed_hosts(False):
+    if failed := hosts_that_say(False):
         raise InputError(f"host {failed[0]} failed; its own output says why")
 
 
-def _failed_hosts(failed: bool) -> list[int]:
-    if jax.process_count() == 1:
-        return []
-    return np.flatnonzero(multihost_utils.process_allgather(np.array(failed))).tolist()
+def hosts_that_say(answer: bool) -> list[int]:
+    """Every host must call this."""
+    answers = (
+        multihost_utils.process_allgather(np.array(answer)) if jax.process_count() > 1 else answer
+    )
+    return np.flatnonzero(answers).tolist()

@@ -12,8 +12,9 @@ import jax.numpy as jnp
 from flax import nnx
 from jax.typing import DTypeLike
 
+from vld_jax.models.kernels import attention
 from vld_jax.models.noise import seed_from, uniform
-from vld_jax.models.precision import array_type
+from vld_jax.models.precision import array_type, tab_precision
 
 # Flax draws a key for each parameter, which is slow, and which our initialisers do not use.
 _NO_KEYS: Any = types.SimpleNamespace(params=lambda: None)
@@ -23,7 +24,7 @@ class Layers:
     """Makes layers that have float32 parameters and compute in `dtype`."""
 
     def __init__(self, rngs: nnx.Rngs, dtype: DTypeLike) -> None:
-        self.dtype = array_type(dtype)
+        self.dtype, self.tab_precision = array_type(dtype), tab_precision(dtype)
         self._seed, self._draws = seed_from(rngs.params()), itertools.count()
 
     def linear(
@@ -71,7 +72,7 @@ class Attention(nnx.Module):
     def __call__(self, x: jax.Array, bias: jax.Array | None = None) -> jax.Array:
         parts = jnp.split(self.qkv(x), 3, axis=-1)
         query, key, value = (part.reshape(*x.shape[:-1], self.heads, -1) for part in parts)
-        return self.proj(jax.nn.dot_product_attention(query, key, value, bias).reshape(x.shape))
+        return self.proj(attention(query, key, value, bias).reshape(x.shape))
 
 
 class Mlp(nnx.Module):

@@ -5,20 +5,56 @@ recent GPU. Here float32 is float32 on every platform, and rounding is asked for
 """
 
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.typing import DTypeLike
 
+from vld_jax.models.kernels import on_accelerator
+
+_THREE_PASSES = "three_passes"  # Of bfloat16 products, which keep 16 bits of each float32 operand
 # A TPU has no TF32, and takes three bfloat16 passes for "high".
-_PRECISIONS = {"float32": "highest", "tensorfloat32": "high", "bfloat16": "default"}
-DTYPES = tuple(_PRECISIONS)
+_PRECISIONS = {
+    "float32": "highest",
+    "tensorfloat32": "high",
+    "bfloat16": "default",
+    "bfloat16_x3": "default",
+    _THREE_PASSES: "BF16_BF16_F32_X3",
+}
+DTYPES = tuple(name for name in _PRECISIONS if name != _THREE_PASSES)
+_ARRAYS = {"tensorfloat32": "float32", _THREE_PASSES: "float32", "bfloat16_x3": "bfloat16"}
+
+
+class TabPrecision(NamedTuple):
+    """TAB's logits can be enormous, so they may need more precision than the rest."""
+
+    logits: str = "float32"  # And the queries and keys
+    values: str = "float32"
+
+
+def tab_precision(dtype: DTypeLike) -> TabPrecision:
+    logits = {"bfloat16": "bfloat16", "bfloat16_x3": _THREE_PASSES}.get(dtype_name(dtype))
+    return TabPrecision(logits, "bfloat16") if logits else TabPrecision()
 
 
 def array_type(dtype: DTypeLike) -> Any:
-    """TF32 is a way to multiply. Its arrays are float32."""
-    return jnp.dtype("float32" if dtype_name(dtype) == "tensorfloat32" else dtype)
+    """Some of the names are ways to multiply, and no types of array."""
+    return jnp.dtype(_ARRAYS.get(dtype_name(dtype), dtype))
+
+
+def product(left: jax.Array, right: jax.Array, dtype: str) -> jax.Array:
+    """Its operands are rounded as `dtype` says. It is summed in float32, and is float32."""
+    left, right = (each.astype(array_type(dtype)) for each in (left, right))
+    if not on_accelerator():  # On a CPU, XLA often has no kernel that sums bfloat16 into float32.
+        left, right = map(_widened, (left, right))
+    with products_in(dtype):
+        return jnp.matmul(left, right, preferred_element_type=jnp.float32)
+
+
+def _widened(x: jax.Array) -> jax.Array:
+    """Without the barrier, XLA would take the widening back into the product."""
+    return x if x.dtype == jnp.float32 else jax.lax.optimization_barrier(x.astype(jnp.float32))
 
 
 def products_in(dtype: DTypeLike) -> AbstractContextManager[None]:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vld_jax.media.video.picture import Picture, YuvPicture
-from vld_jax.models.fast.features import CELL, CHANNELS, LOST, PADDING, cell_features
+from vld_jax.models.fast.cells import CELL, CHANNELS, LOST, PADDING
+from vld_jax.models.fast.features import cell_features
 from vld_jax.models.fast.motion import BLOCK
 from vld_jax.models.fast.network import BlockMaps, Fast
 from vld_jax.scoring.batching import outputs_by_picture

@@ -11,6 +11,7 @@ from flax import nnx
 from jax.sharding import Mesh
 
 from vld_jax.models import devices
+from vld_jax.models.kernels import suited_to
 from vld_jax.support.cores import core_count, ordered_map
 
 _MAX_THREADS = 4  # Each holds a batch's activations.
@@ -73,6 +74,7 @@ class Runner:
 @functools.lru_cache(maxsize=32)
 def _compiled(graph: nnx.GraphDef, structure: Any, mesh: Mesh) -> Callable[..., Any]:
     def apply(weights: list[jax.Array], batch: jax.Array) -> Any:
-        return nnx.merge(graph, jax.tree.unflatten(structure, weights))(batch)
+        with suited_to(mesh):
+            return nnx.merge(graph, jax.tree.unflatten(structure, weights))(batch)
 
     return jax.jit(apply, out_shardings=devices.replicated(mesh))

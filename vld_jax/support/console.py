@@ -7,9 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from typing import TextIO, TypeVar
-
-from tqdm import tqdm
+from typing import Any, TextIO, TypeVar
 
 from vld_jax.support.errors import InputError, describe
 
@@ -22,20 +20,33 @@ EXIT_BROKEN_PIPE = 141
 EXIT_TERMINATED = 143
 
 
+def _tqdm() -> Any:
+    from tqdm import tqdm  # A model and its training step need no bar.
+
+    return tqdm
+
+
+def _write(line: str, stream: TextIO) -> None:
+    if "tqdm" in sys.modules:  # There may be a bar to draw again.
+        _tqdm().write(line, file=stream)
+    else:
+        stream.write(f"{line}\n")
+
+
 def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterable[T]:
     """`items`, with a progress bar if standard error is a terminal."""
-    return tqdm(items, description, total, leave=False, disable=None)
+    return _tqdm()(items, description, total, leave=False, disable=None)
 
 
 @contextlib.contextmanager
 def byte_progress(description: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
-    with tqdm(None, description, total, False, unit="B", unit_scale=True, disable=None) as bar:
+    with _tqdm()(None, description, total, False, unit="B", unit_scale=True, disable=None) as bar:
         yield bar.update
 
 
 def result(line: str) -> None:
     """Prints without disturbing a progress bar."""
-    tqdm.write(line, file=sys.stdout)
+    _write(line, sys.stdout)
 
 
 def printable(name: str) -> str:
@@ -46,7 +57,7 @@ def printable(name: str) -> str:
 def notice(message: str) -> None:
     """If nobody reads them any more, as when an ssh connection drops, the work goes on."""
     try:
-        tqdm.write(message, file=sys.stderr)
+        _write(message, sys.stderr)
     except OSError:
         _discard(sys.stderr)
 

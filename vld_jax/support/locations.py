@@ -35,5 +35,8 @@ def local_path(location: PathLike) -> Path:
     """The path itself, or where this machine keeps its copy of something in a bucket."""
     if not (url := bucket_url(location)):
         return Path(location)
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return cache.absolute() / "vld_jax" / "buckets" / url.replace("://", "/", 1)
+    return cache_folder() / "buckets" / url.replace("://", "/", 1)
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "vld_jax"

@@ -65,8 +65,11 @@ def load_settings(
         # The config's model settings belong to another model.
         given = {key: value for key, value in given.items() if not key.startswith("model.")}
         base, given["pretrained"] = flatten(base_config(model)), "none"
+    # A length that is asked for replaces those that the config gives in other units.
     if "steps" in overrides:
-        overrides.setdefault("epochs", 0)
+        overrides = {"epochs": 0, "examples": 0} | overrides
+    elif str(overrides.get("examples", 0)) != "0":
+        overrides = {"epochs": 0, "steps": overrides["examples"]} | overrides
     values = _overridden(base | given, overrides)
     if (init := values["init"]) != "none" and isinstance(init, str):
         # A config that names no model to start from gives only defaults, which that model replaces.

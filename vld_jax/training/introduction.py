@@ -10,7 +10,8 @@ from vld_jax.training.step import Trainer
 _PRECISIONS = {
     "float32": "float32, in every product",
     "tensorfloat32": "tensorfloat32: float32 with rounded products, but for TAB's",
-    "bfloat16": "bfloat16, with float32 parameters and TAB",
+    "bfloat16": "bfloat16 products, with float32 parameters",
+    "bfloat16_x3": "bfloat16 products, with float32 parameters, and three passes for TAB's logits",
 }
 
 
@@ -23,10 +24,10 @@ def introduction(trainer: Trainer, datasets: list[Dataset]) -> str:
         lines.append(f"frozen:    {settings.freeze}")
     hosts = len({each.process_index for each in mesh.devices.flat})
     where = f", on {hosts} hosts" if hosts > 1 else ""
-    rows = settings.batch_size // mesh.size // trainer.parts
     lines += [
         f"devices:   {mesh.size} × {mesh.devices.flat[0].device_kind}{where}",
-        f"batch:     {settings.batch_size}, of which a device takes {rows} at a time",
+        f"batch:     {settings.batch_size}, of which a device takes {trainer.rows} at a time",
+        f"length:    {settings.steps:,} steps, {settings.steps * settings.batch_size:,} examples",
         f"precision: {_PRECISIONS[settings.dtype]}",
     ]
     if any(is_sample(each.database.recipe["sources"]) for each in datasets):

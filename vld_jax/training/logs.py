@@ -1,6 +1,8 @@
 """Training logs: the terminal, JSON Lines and TensorBoard. Only the first host writes."""
 
+import datetime
 import json
+import time
 from pathlib import Path
 
 import jax
@@ -25,6 +27,7 @@ class Log:
 
     def __init__(self, workdir: Path, start: int, steps: int) -> None:
         self._path, self._steps, self._board = workdir / LOG_FILE, steps, None
+        self._first: tuple[int, float] | None = None
         if jax.process_index() == 0:
             kept = (entry for entry in read_log(workdir) if entry["step"] <= start)
             write_text(self._path, "".join(json.dumps(entry) + "\n" for entry in kept), RENEW)
@@ -34,12 +37,21 @@ class Log:
         if self._board is None:
             return
         shown = "  ".join(f"{name} {value:.4g}" for name, value in values.items())
-        notice(f"step {step}/{self._steps}  {shown}")
+        notice(f"step {step}/{self._steps}  {shown}{self._time_left(step)}")
         with naming_output(self._path), self._path.open("a") as file:
             file.write(json.dumps({"step": step, **values}) + "\n")
         for name, value in values.items():
             self._board.add_scalar(name, value, step)
         self._board.flush()
+
+    def _time_left(self, step: int) -> str:
+        """From the job's first line on, so it counts saves and validation, but no compiling."""
+        now = time.monotonic()
+        first_step, since = self._first = self._first or (step, now)
+        if not first_step < step < self._steps:
+            return ""
+        seconds = round((now - since) / (step - first_step) * (self._steps - step))
+        return f"  left {datetime.timedelta(seconds=seconds)}"
 
     def close(self) -> None:
         if self._board:

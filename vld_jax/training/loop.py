@@ -21,12 +21,13 @@ from vld_jax.support.outputs import PathLike
 from vld_jax.training.datasets import describe, input_workers, open_datasets
 from vld_jax.training.introduction import introduction
 from vld_jax.training.logs import Log, read_log
-from vld_jax.training.memory import memory_errors_explained, require_host_memory
+from vld_jax.training.losses import training_loss
+from vld_jax.training.memory import fitted_to_devices, memory_errors_explained
 from vld_jax.training.progress import Progress
 from vld_jax.training.run_folder import RunFolder, open_run_folder, prove_saving
 from vld_jax.training.saving import Saver, open_saver
 from vld_jax.training.settings import TrainSettings
-from vld_jax.training.signals import stop_requests
+from vld_jax.training.signals import Pause, StopRequested, stop_requests
 from vld_jax.training.starting import first_model
 from vld_jax.training.step import State, Trainer
 from vld_jax.training.tasks import Examples, task_of
@@ -43,11 +44,15 @@ def train(settings: TrainSettings, workdir: PathLike, *, overwrite: bool = False
             datasets = open_datasets(settings)
             task = task_of(settings)
             examples = task.examples(settings, datasets)
-            trainer = Trainer(_in_steps(settings, examples), task.loss, mesh)
+            trainer = Trainer(_in_steps(settings, examples), training_loss(settings), mesh)
             stack.enter_context(claim(folder.path, trainer.settings, describe(datasets), overwrite))
         if jax.process_index() == 0:
             notice(introduction(trainer, datasets))
-        if (done := last_step(folder.path)) >= trainer.settings.steps:
+        done = last_step(folder.path)
+        is_unvalidated = 0 in devices.hosts_that_say(
+            _lacks_validation(trainer.settings, folder, done)
+        )
+        if done >= trainer.settings.steps and not is_unvalidated:
             notice(f"{folder.name}: already trained for {done} steps")
             return True
         leaves = jax.tree.leaves(trainer.abstract_state)
@@ -55,7 +60,9 @@ def train(settings: TrainSettings, workdir: PathLike, *, overwrite: bool = False
             prove_saving(folder, sum(leaf.size * leaf.dtype.itemsize for leaf in leaves))
             with open_saver(folder, trainer.settings) as saver:
                 validate = functools.partial(task.validate, settings, datasets)
-                is_finished = _Run(trainer, examples, validate, folder, saver).finish(stop)
+                is_finished = _Run(trainer, examples, validate, folder, saver, stop).finish(
+                    is_unvalidated
+                )
         if not is_finished:
             notice(f"{folder.name}: saved at step {saver.step}; the same command resumes")
         return is_finished
@@ -64,31 +71,45 @@ def train(settings: TrainSettings, workdir: PathLike, *, overwrite: bool = False
 def _filling(settings: TrainSettings, device_count: int) -> TrainSettings:
     filled = settings.for_devices(device_count)
     if filled.batch_size != settings.batch_size:
-        notice(f"batch_size grows to {filled.batch_size}, to fill the devices")
+        notice(f"batch_size grows to {filled.batch_size}, to fill the devices; the rate stays")
     return filled
 
 
 def _in_steps(settings: TrainSettings, examples: Any) -> TrainSettings:
-    if not settings.epochs:
-        return settings
-    count = settings.epochs * examples.examples_an_epoch()
-    return dataclasses.replace(settings, steps=math.ceil(count / settings.batch_size))
+    steps = settings.steps
+    if settings.epochs:
+        steps = math.ceil(settings.epochs * examples.examples_an_epoch() / settings.batch_size)
+    elif settings.examples:
+        steps = min(steps, math.ceil(settings.examples / settings.batch_size))
+    return dataclasses.replace(settings, steps=steps)
+
+
+def _validation_is_due(settings: TrainSettings, step: int) -> bool:
+    every, is_last = settings.validate_every, step == settings.steps
+    return every > 0 and (step % every == 0 or (is_last and settings.validate_at_end))
+
+
+def _lacks_validation(settings: TrainSettings, folder: RunFolder, step: int) -> bool:
+    """Whether a job was stopped between this step's checkpoint and its validation."""
+    is_done = any(e["step"] == step and settings.best_by in e for e in read_log(folder.path))
+    return step > 0 and _validation_is_due(settings, step) and not is_done
 
 
 @dataclasses.dataclass
 class _Run:
     trainer: Trainer
     examples: Examples
-    validate: Callable[[Any, Mesh], dict[str, float]]
+    validate: Callable[[Any, Mesh, Pause], dict[str, float]]
     folder: RunFolder
     saver: Saver
+    stop: threading.Event
 
     @property
     def settings(self) -> TrainSettings:
         return self.trainer.settings
 
-    def finish(self, stop: threading.Event) -> bool:
-        settings, start = self.settings, self.saver.step
+    def finish(self, validates_first: bool) -> bool:
+        settings, start, stop = self.settings, self.saver.step, self.stop
         with devices.all_hosts_or_none():
             state = self._first_state(start)
         earlier = (entry for entry in read_log(self.folder.path) if entry["step"] <= start)
@@ -98,17 +119,19 @@ class _Run:
             contextlib.closing(Log(self.folder.path, start, settings.steps)) as log,
             self._batches(start) as source,
         ):
+            if validates_first and not self._validated(start, state, log):
+                return False
             for step, batch in enumerate(progress.timed(source), start + 1):
                 batch["stop"] = np.full(len(next(iter(batch.values()))), stop.is_set())
                 on_devices = devices.from_host_rows(batch, self.trainer.mesh)
                 if step == start + 1:
-                    require_host_memory(self.trainer, state, on_devices)
+                    self.trainer = fitted_to_devices(self.trainer, state, on_devices)
                 state, measures = self.trainer.step(state, on_devices, step)
                 stopping = _is_stopping(stop, progress.add(measures))
-                self._after_step(step, state, progress, log, stopping)
+                goes_on = self._after_step(step, state, progress, log, stopping)
                 if step == start + 1:
                     self.saver.publish()
-                if stopping and step < settings.steps:
+                if not goes_on:
                     return False
         return True
 
@@ -132,33 +155,52 @@ class _Run:
 
     def _after_step(
         self, step: int, state: State, progress: Progress, log: Log, stopping: bool
-    ) -> None:
-        """Logs, validates and saves, as each is due. Only then are measures fetched."""
+    ) -> bool:
+        """Logs, saves and validates, as each is due. Returns False if the job ends unfinished."""
         settings, ends = self.settings, stopping or step == self.settings.steps
         logs = step % settings.log_every == 0 or step == 1 or ends
         every = settings.checkpoint_every
         saves = step // every > self.saver.step // every or ends
-        validates = self._validation_is_due(step)
-        if not (logs or saves or validates):
-            return
+        validates = _validation_is_due(settings, step)
+        if not (logs or saves or validates):  # Only those fetch the measures.
+            return True
         progress.fetch()
         in_a_row = progress.skipped_in_a_row
         # One skipped step is a bad batch. A job that ends on several has not recovered.
         diverged = in_a_row >= settings.max_skipped_steps or (ends and in_a_row > 1)
-        saves = saves and (ends or not in_a_row)
+        validates = validates and in_a_row < 2
+        # Validation can outlast a scheduler's warning, so the run is saved before it.
+        saves = ends or ((saves or validates) and not in_a_row)
         # A resumed job takes its count of skipped steps from the log.
         if logs or diverged or (saves and progress.has_unlogged_skips):
             log.write(step, progress.summary())
         if diverged:
             raise self._divergence(step, in_a_row)
         with progress.paused():
-            if validates and in_a_row < 2:
-                model = self.trainer.model(state["parameters"])
-                values = self.validate(model, self.trainer.mesh)
-                self.saver.save_if_best(step, state, values)
-                log.write(step, values)
             if saves:
                 self.saver.save(step, state)
+            is_cut_short = validates and not self._validated(step, state, log)
+            if is_cut_short and not saves:
+                self.saver.save(step, state)
+        return not is_cut_short and (not stopping or step == settings.steps)
+
+    def _validated(self, step: int, state: State, log: Log) -> bool:
+        """False if a signal ended it. The job that resumes then validates first."""
+
+        def pause() -> None:
+            if devices.hosts_that_say(self.stop.is_set()):
+                raise StopRequested
+
+        try:
+            values = self.validate(
+                self.trainer.model(state["parameters"]), self.trainer.mesh, pause
+            )
+        except StopRequested:
+            return False
+        self.saver.save_if_best(step, state, values)
+        log.write(step, values)
+        self.saver.publish()
+        return True
 
     def _divergence(self, step: int, in_a_row: int) -> InputError:
         last_finite = step - in_a_row
@@ -171,10 +213,6 @@ class _Run:
             f"{self.folder.name}: the loss or its gradient is not finite in {in_a_row} steps in a "
             f"row, from step {last_finite + 1}; {advice}"
         )
-
-    def _validation_is_due(self, step: int) -> bool:
-        every, last = self.settings.validate_every, step == self.settings.steps
-        return every > 0 and (step % every == 0 or (last and self.settings.validate_at_end))
 
 
 def _is_stopping(stop: threading.Event, ended_step: dict[str, jax.Array] | None) -> bool:

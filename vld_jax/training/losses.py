@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import optax
 
 from vld_jax.models.fast.network import BlockMaps
+from vld_jax.support.import_paths import imported
 from vld_jax.training.settings import TrainSettings
-from vld_jax.training.step import DeviceBatch, Terms
+from vld_jax.training.step import DeviceBatch, Loss, Terms
 
 ERRORS = {"squared": jnp.square, "absolute": jnp.abs}
 _PAIR_WEIGHT = 0.5  # Of a list's windows as plain pairs, beside the loss over the list
@@ -112,3 +113,9 @@ def survivor_loss(
     margins = energy_margin(intact, damaged).reshape(len(rivals), -1)
     whole = list_loss(margins[:, 0], margins[:, 1:], rivals) * (1 - _PAIR_WEIGHT)
     return whole + _PAIR_WEIGHT * as_pairs.mean(1)
+
+
+def training_loss(settings: TrainSettings) -> Loss:
+    """The user's own, or else that for the kind of record."""
+    own: dict[str, Loss] = {"lists": tile_loss, "pairs": pair_loss, "survivors": survivor_loss}
+    return imported(settings.loss, "loss") if settings.loss else own[settings.records]

@@ -49,19 +49,18 @@ def open_run_folder(workdir: PathLike) -> Iterator[RunFolder]:
 
 
 def prove_saving(folder: RunFolder, state_bytes: int) -> None:
-    """Saves a small checkpoint, and reads it back on every host."""
+    """Every host saves a small checkpoint, and reads the first host's back."""
     place, tree = joined(folder.name, _PROBE), {"values": np.arange(64, dtype=np.float32)}
     try:
         with open_run_folder(place) as probe:
             with devices.all_hosts_or_none():
                 _require_space(folder.path, state_bytes)
                 _clear(probe)
-            # One host saves alone, as Orbax would wait for long on one that cannot see the folder.
+            # Each host saves alone, as Orbax would wait for long on one that cannot see the folder.
+            own = probe.path / (f"host{jax.process_index()}" if jax.process_index() else "latest")
             with devices.all_hosts_or_none():
-                if jax.process_index() == 0:
-                    checkpoints = Checkpoints(probe.path / "latest", is_shared=False)
-                    with contextlib.closing(checkpoints):
-                        checkpoints.save(1, tree)
+                with contextlib.closing(Checkpoints(own, is_shared=False)) as checkpoints:
+                    checkpoints.save(1, tree)
                 probe.publish()
             with devices.all_hosts_or_none(), open_run_folder(place) as again:
                 if not np.array_equal(_read_back(again, tree), tree["values"]):

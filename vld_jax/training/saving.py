@@ -74,13 +74,13 @@ class Saver:
         if value >= self._best_value and step > self._best_step:
             self.wait_for_upload()
             self._best.save(step, {"parameters": state["parameters"], "value": value})
+            self._best.wait()  # The log is about to say that this step was validated.
             self._best_step, self._best_value = step, value
 
     def publish(self) -> None:
-        """Sends the folder to its bucket, if it has one, once the saves so far are whole."""
+        """Sends the folder to its bucket, if it has one, once the latest save is whole."""
 
         def upload() -> None:
-            self._best.wait()
             self._latest.wait()
             self._folder.publish()
 

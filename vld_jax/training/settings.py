@@ -97,6 +97,7 @@ class TrainSettings:
     validation_stride: int = _setting(0, 0, 8192)
     fill_validation: bool = _setting(True)
     split_by_host: bool = _setting(False, free=True)
+    examples: int = _setting(0, 0, math.inf, free=True)
 
     origin: Origin = dataclasses.field(  # No setting
         default_factory=lambda: Origin("", _FIXED_DEFAULTS), compare=False, repr=False

@@ -11,6 +11,7 @@ import optax
 from jax.sharding import Mesh
 
 from vld_jax.models import devices, registry
+from vld_jax.models.kernels import suited_to
 from vld_jax.models.precision import products_in
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
@@ -49,7 +50,8 @@ class Trainer:
                 f"{mesh.size} devices"
             )
         self.parts = _count_parts(settings, settings.batch_size // mesh.size)
-        self.settings, self.mesh, self._loss = settings, mesh, loss
+        self.settings, self.mesh, self.loss = settings, mesh, loss
+        self.rows = settings.batch_size // mesh.size // self.parts  # That a device takes at once
         self._optimizer = make_optimizer(settings)
         parameters = registry.flat_parameters(registry.empty_model(settings.model))
         self._trained_names = trained_names(settings, parameters)
@@ -98,7 +100,8 @@ class Trainer:
         # A key for each example, so that dropout does not depend on how the batch is divided.
         key = jax.random.fold_in(jax.random.key(seed), number)
         keys = jax.random.split(key, self.settings.batch_size)
-        terms, gradients = self._accumulate(state["parameters"], (batch, keys))
+        with suited_to(self.mesh):
+            terms, gradients = self._accumulate(state["parameters"], (batch, keys))
         shardings = self._trained(self._shardings["parameters"])
         gradients = jax.lax.with_sharding_constraint(gradients, shardings)
         # By the step's number, since the optimiser does not count the steps that were skipped.
@@ -130,7 +133,7 @@ class Trainer:
 
         def share_of_loss(trained: Parameters, part: Any) -> tuple[jax.Array, Terms]:
             part = jax.lax.with_sharding_constraint(part, devices.by_row(self.mesh))
-            terms = _as_terms(self._loss(self.settings, self.model(parameters | trained), *part))
+            terms = _as_terms(self.loss(self.settings, self.model(parameters | trained), *part))
             shares = {name: values.mean() / parts for name, values in terms.items()}
             return shares["loss"], shares
 

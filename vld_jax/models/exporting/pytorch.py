@@ -31,5 +31,7 @@ def write_state_dict(
     if SEEN_VIDEOS in notes:
         metadata[SEEN_VIDEOS] = to_json(notes[SEEN_VIDEOS])
     write_bytes(path, safetensors.numpy.save(tensors, metadata), rule)
+    if model.settings.tab_norm:
+        notice(f"{path}: this model has tab_norm, which the official code lacks and would need")
     if model.settings.stem_width:
         notice(f"{path}: this model has a stem, which the official code lacks and would need")

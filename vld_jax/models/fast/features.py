@@ -10,11 +10,9 @@ from typing import Any
 import numpy as np
 
 from vld_jax.media.video.picture import YuvPicture
+from vld_jax.models.fast.cells import CELL, CHANNELS, LOST
 from vld_jax.models.fast.motion import BLOCK, MARGIN, estimate_motion, no_motion
 from vld_jax.support.compiling import jit
-
-CELL = 4
-CHANNELS = 96
 
 # Where each group of channels starts
 _LUMA_STEPS, _U_STEPS, _V_STEPS = 0, 32, 40  # Each sample less its left, then its upper neighbour
@@ -24,9 +22,8 @@ _RESIDUAL_SIZE = 78
 _MOTION = 79  # Its own, then less that of the left and the upper block
 _PAST_EDGES = 85  # What the steps at the cell's left and top were, before it moved
 _HAS_PREVIOUS = 87
-_LEVELS, LOST = 88, 91
+_LEVELS = 88  # And then `LOST`
 _EDGES = 92  # The size of the steps at the left and top, then inside
-PADDING = -128  # In the channel LOST, it marks a cell that lies outside the picture.
 
 _LIMIT = 4096
 

@@ -13,8 +13,8 @@ from flax import nnx
 from jax.typing import DTypeLike
 
 from vld_jax.models import checks
+from vld_jax.models.fast.cells import CHANNELS, LOST, PADDING
 from vld_jax.models.fast.convolution import convolve
-from vld_jax.models.fast.features import CHANNELS, LOST, PADDING
 from vld_jax.models.layers import call
 from vld_jax.models.precision import array_type, products_in
 

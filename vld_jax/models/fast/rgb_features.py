@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 
 from vld_jax.media.video import colour
-from vld_jax.models.fast.features import CELL, CHANNELS, companded
+from vld_jax.models.fast.cells import CELL, CHANNELS
+from vld_jax.models.fast.features import companded
 from vld_jax.models.fast.motion import BLOCK
 from vld_jax.models.pixels import with_gradient_of
 

@@ -1,24 +1,31 @@
-"""softmax(Q·Kᵀ / √d)·V in float32, with only a band of the attention matrix in memory.
+"""softmax(Q·Kᵀ)·V, whole or with only a band of the attention matrix in memory.
 
 The backward pass makes each band again. It is written out because the derived one transposes
 every band, which doubles its time on a CPU.
 """
 
+import functools
 import math
 
 import jax
 import jax.numpy as jnp
 
-from vld_jax.models.precision import products_in
+from vld_jax.models.precision import TabPrecision, product
 
 MAX_BAND_ROWS = 256  # Of 3072, in the published model
 
 Arrays = tuple[jax.Array, ...]
 
 
-def attend_in_bands(query: jax.Array, key: jax.Array, value: jax.Array) -> jax.Array:
+def attend(
+    query: jax.Array, key: jax.Array, value: jax.Array, precision: TabPrecision
+) -> jax.Array:
     """Each is (rows, d)."""
-    return _attend(query * query.shape[-1] ** -0.5, key, value)
+    return product(_weights(query, key, precision), value, precision.values)
+
+
+def _weights(query: jax.Array, key: jax.Array, precision: TabPrecision) -> jax.Array:
+    return jax.nn.softmax(product(query, key.T, precision.logits))
 
 
 def _bands(x: jax.Array) -> jax.Array:
@@ -26,29 +33,31 @@ def _bands(x: jax.Array) -> jax.Array:
     return x.reshape(next(count for count in counts if len(x) % count == 0), -1, x.shape[1])
 
 
-@jax.custom_vjp
-def _attend(query: jax.Array, key: jax.Array, value: jax.Array) -> jax.Array:
-    with products_in("float32"):
-        bands = jax.lax.map(lambda band: jax.nn.softmax(band @ key.T) @ value, _bands(query))
+@functools.partial(jax.custom_vjp, nondiff_argnums=(3,))
+def attend_in_bands(
+    query: jax.Array, key: jax.Array, value: jax.Array, precision: TabPrecision
+) -> jax.Array:
+    bands = jax.lax.map(lambda band: attend(band, key, value, precision), _bands(query))
     return bands.reshape(len(query), -1)
 
 
-def _backward(saved: Arrays, upstream: jax.Array) -> Arrays:
-    query, key, value = saved
+def _backward(precision: TabPrecision, saved: Arrays, upstream: jax.Array) -> Arrays:
+    (query, key, value), (logits, values) = saved, precision
 
     def add_band(totals: Arrays, band: Arrays) -> tuple[Arrays, jax.Array]:
         rows, for_rows = band
-        weights = jax.nn.softmax(rows @ key.T)
-        for_weights = for_rows @ value.T
+        weights, for_weights = _weights(rows, key, precision), product(for_rows, value.T, values)
         for_logits = weights * (for_weights - (weights * for_weights).sum(1, keepdims=True))
-        return (totals[0] + rows.T @ for_logits, totals[1] + for_rows.T @ weights), for_logits @ key
+        for_key = totals[0] + product(rows.T, for_logits, logits)
+        for_value = totals[1] + product(for_rows.T, weights, values)
+        return (for_key, for_value), product(for_logits, key, logits)
 
-    with products_in("float32"):
-        zeros: Arrays = jnp.zeros_like(key.T), jnp.zeros_like(value.T)
-        (for_key, for_value), for_query = jax.lax.scan(
-            add_band, zeros, (_bands(query), _bands(upstream))
-        )
-    return for_query.reshape(query.shape), for_key.T, for_value.T
+    zeros: Arrays = jnp.zeros(key.T.shape), jnp.zeros(value.T.shape)
+    (for_key, for_value), for_query = jax.lax.scan(
+        add_band, zeros, (_bands(query), _bands(upstream))
+    )
+    gradients = for_query.reshape(query.shape), for_key.T, for_value.T
+    return tuple(each.astype(own.dtype) for each, own in zip(gradients, saved, strict=True))
 
 
-_attend.defvjp(lambda *inputs: (_attend(*inputs), inputs), _backward)
+attend_in_bands.defvjp(lambda *inputs: (attend_in_bands(*inputs), inputs[:3]), _backward)

@@ -23,7 +23,7 @@ class Stage(nnx.Module):
         self, settings: ManiqaSettings, inputs: int, outputs: int, layers: Layers, remat: bool
     ) -> None:
         self.remat = remat
-        self.tabs = nnx.List(Tab(settings.grid**2, settings.dropout, layers) for _ in range(2))
+        self.tabs = nnx.List(Tab(settings, layers, remat) for _ in range(2))
         self.conv = layers.linear(inputs, outputs)
         self.sstb = Sstb(settings, outputs, layers, remat)
 

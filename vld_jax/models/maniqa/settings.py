@@ -25,6 +25,7 @@ class ManiqaSettings:
     stochastic_depth: float = 0.1
     lost: str = "dctt"
     stem_width: int = 0  # Of convolutions before the patch embedding. The paper has none.
+    tab_norm: bool = False  # Whether TAB's queries and keys have unit length. The paper's do not.
 
     def __post_init__(self) -> None:
         for name in ("tile", "vit_patch", "width", "heads", "window", "swin_heads", "swin_mlp"):
@@ -38,6 +39,7 @@ class ManiqaSettings:
         checks.require_whole("stem_width", self.stem_width, 0, 8192)
         if self.stem_width:
             checks.require_multiple("vit_patch", self.vit_patch, BLOCK, "the stem's block")
+        checks.require(type(self.tab_norm) is bool, "tab_norm", self.tab_norm, "true or false")
         checks.require_number("scale", self.scale)
         checks.require_number("dropout", self.dropout, below=1)
         checks.require_number("stochastic_depth", self.stochastic_depth, below=1)

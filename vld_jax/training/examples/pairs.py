@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from vld_jax.data.pairs import WINDOW, Pair, damaged_blocks, is_informative, recoloured
+from vld_jax.data.pairs import Pair, damaged_blocks, is_informative, recoloured
 from vld_jax.data.pipeline import Batch, stack
-from vld_jax.data.survivors import GROUP
-from vld_jax.models.fast.features import CELL, CHANNELS, cells_of_each
+from vld_jax.data.window_sizes import GROUP
+from vld_jax.models.fast.features import cells_of_each
 from vld_jax.training.datasets import Dataset, training_order
 from vld_jax.training.settings import TrainSettings
 
@@ -45,12 +45,6 @@ class PairExamples:
         chance = {"late": settings.keep_late, "subtle": settings.keep_subtle}.get(pair.error, 1.0)
         return chance if is_informative(pair) else chance * settings.keep_extreme
 
-    @staticmethod
-    def noise(settings: TrainSettings, rng: np.random.Generator) -> Batch:
-        """Shaped like an example."""
-        cells = rng.integers(-64, 64, (2, WINDOW // CELL, WINDOW // CELL, CHANNELS), np.int8)
-        return {"cells": cells, "damaged_blocks": (cells[0, ::2, ::2, 0] > 0).astype(np.float32)}
-
 
 class SurvivorExamples:
     """The true repair's window, and a sample of its rivals'. All of them pass the slice check."""
@@ -69,9 +63,3 @@ class SurvivorExamples:
         pairs = [recoloured(group.pairs[at], rng) for at in (0, *others)]
         stacked = stack([_example(pair, self._settings) for pair in pairs])
         return stacked | {"rivals": np.asarray(group.rivals, np.float32)}
-
-    @staticmethod
-    def noise(settings: TrainSettings, rng: np.random.Generator) -> Batch:
-        """Shaped like an example."""
-        stacked = stack([PairExamples.noise(settings, rng)] * GROUP)
-        return stacked | {"rivals": np.asarray(GROUP, np.float32)}

@@ -84,10 +84,3 @@ class TileExamples:
                     tiles = tile_corners(item.original.shape, self._cutter.tile, self._cutter.patch)
                     total += len(tiles) * (1 + (self._flips if is_fresh else len(item.damaged)))
         return total
-
-    @staticmethod
-    def noise(settings: TrainSettings, rng: np.random.Generator) -> Batch:
-        """Shaped like an example."""
-        tiles = rng.integers(0, 256, (2, settings.model.tile, settings.model.tile, 3), np.uint8)
-        label = np.asarray(rng.random(), np.float32)
-        return {"candidate": tiles[0], "intact": tiles[1], "label": label, "same": label < 0.5}

@@ -22,12 +22,13 @@ from vld_jax.scoring.tile_scorer import TileScorer
 from vld_jax.training.datasets import Dataset
 from vld_jax.training.examples.tiles import trained_kinds
 from vld_jax.training.settings import TrainSettings
+from vld_jax.training.signals import Pause
 
 _LABELLED_TILES = 2**15  # Enough for a correlation to two places
 
 
 def validate_tiles(
-    settings: TrainSettings, datasets: list[Dataset], model: Any, mesh: Mesh
+    settings: TrainSettings, datasets: list[Dataset], model: Any, mesh: Mesh, pause: Pause
 ) -> dict[str, float]:
     aggregation = "minimum" if settings.labels == PICTURE_LABEL else settings.labels
     scorer = TileScorer(model, settings.validation_stride or settings.model.tile, mesh)
@@ -37,7 +38,7 @@ def validate_tiles(
     lists = itertools.chain.from_iterable(
         validation_lists(split, math.ceil(share * count), kinds, fill) for split, share in splits
     )
-    return TileValidation(scorer, aggregation, count).measure(lists)
+    return TileValidation(scorer, aggregation, count).measure(lists, pause)
 
 
 def validation_lists(
@@ -65,12 +66,13 @@ class TileValidation:
     aggregation: str
     count: int  # Of the lists
 
-    def measure(self, lists: Iterable[CandidateList]) -> dict[str, float]:
+    def measure(self, lists: Iterable[CandidateList], pause: Pause) -> dict[str, float]:
         """The accuracy and S̄_diff of the choices, and how the tiles' scores follow their labels."""
         scores: list[float] = []
         labels: list[float] = []
         right, kinds, losses = [], [], []
         for number, item in enumerate(lists):
+            pause()
             pictures = [candidate.picture for candidate in item.candidates]
             tile_scores = np.stack(list(self.scorer.tile_scores(iter(pictures))))
             is_intact = [picture == pictures[0] for picture in pictures]
