@@ -8,7 +8,7 @@ from vld_jax import load_scorer
 from vld_jax.data.lists import make_lists
 from vld_jax.models.locating import SHIPPED
 from vld_jax.models.maniqa.stem import cell_features
-from vld_jax.models.registry import settings_to_dict
+from vld_jax.models.registry import settings_from, settings_to_dict
 from vld_jax.models.weight_files.saved import read_header
 from vld_jax.training.config_files import load_settings
 
@@ -30,7 +30,7 @@ def test_the_built_in_model_is_the_configs_and_prefers_intact_pictures():
     file = SHIPPED["maniqa_mini"]
     assert file.stat().st_size < 20e6
     shape = settings_to_dict(load_settings("maniqa_mini").model)
-    assert read_header(file)["settings"] == shape | {"feature_blocks": [0, 1]}
+    assert settings_to_dict(settings_from(read_header(file)["settings"])) == shape
     scorer, wins = load_scorer("maniqa_mini"), []
     for item in (each for n in range(3) for each in make_lists("", 0, clip(n, 2, 128, 192), 32)):
         intact, *damaged = scorer.score([each.picture for each in item.candidates])

@@ -1,5 +1,10 @@
+import dataclasses
+import sys
+import types
+
 import pytest
 
+from vld_jax.models import TileModel, TileSettings
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.settings import flatten
 from vld_jax.training.variants import VARIANTS, matching_variant
@@ -63,3 +68,16 @@ def test_a_bad_config_file_is_named(line, word, vld, tmp_path):
 
 def test_an_unknown_config_lists_the_packaged_ones(vld):
     vld("train", "--config", "cnn").assert_refused("cnn_rcpl", "maniqa_small")
+
+
+@pytest.mark.parametrize(
+    ("default", "text", "value"),
+    [(None, "3", 3), ((1,), "[2, 3]", (2, 3)), (0, "0.5", 0.5), (0, "7", 7), (False, "True", True)],
+)
+def test_a_flag_sets_a_field_of_an_own_model(default, text, value, monkeypatch):
+    fields = [("own", object, default)]
+    own = dataclasses.make_dataclass("Settings", fields, bases=(TileSettings,), frozen=True)
+    module = types.SimpleNamespace(Net=type("Net", (TileModel,), {"Settings": own}))
+    monkeypatch.setitem(sys.modules, "mine", module)
+    found = load_settings("cnn_rcpl", {"model.name": "mine:Net", "model.own": text}).model.own
+    assert (found, type(found)) == (value, type(value))

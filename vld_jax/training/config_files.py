@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from absl import flags
-from ml_collections import ConfigDict, config_flags
+from ml_collections import ConfigDict, config_dict, config_flags
 
 import vld_jax
 from vld_jax.models.runs import KINDS, last_step, read_run
@@ -124,7 +124,10 @@ def _overridden(values: dict[str, Any], overrides: Mapping[str, Any]) -> dict[st
 
 def _parsed(name: str, text: str, like: Any) -> Any:
     arguments, parser = ["vld", f"--config.value={text}"], flags.FlagValues()
-    config = ConfigDict({"value": like})
+    kind: type = {list: tuple, type(None): object}.get(type(like), type(like))
+    if kind is int and name.startswith("model.") and set(text) & set(".e"):
+        kind = float  # A user's own model may give a float the default 0.
+    config = ConfigDict({"value": config_dict.placeholder(kind)})
     config_flags.DEFINE_config_dict("config", config, flag_values=parser, sys_argv=arguments)
     try:
         parser(arguments)
