@@ -156,9 +156,9 @@ def test_only_the_shards_that_are_read_are_copied(bucket, another_machine, video
     another_machine()
     database = Database(url)
     lists = database.lists("train")
-    assert len(lists) == 8 and not list(database.folder.glob("*.array_record*"))
+    assert len(lists) == 8 and not list(database.folder.glob("[!.]*.array_record*"))
     assert lists[5] == Database(data_dir).lists("train")[5]
-    (copied,) = database.folder.glob("*.array_record*")
+    (copied,) = database.folder.glob("[!.]*.array_record*")
     assert copied.name == "hevc_errors-train.array_record-00001-of-00002"
 
 
