@@ -22,6 +22,10 @@ class Instruction(NamedTuple):
     repeats: int
     fused: bool
 
+    @property
+    def moves_data(self) -> bool:
+        return self.operation not in _MOVES_NOTHING and not self.operation.endswith("-start")
+
 
 def instructions(text: str) -> Iterator[Instruction]:
     """Each instruction that the program reaches, with how often it runs."""
@@ -61,7 +65,7 @@ def loop_factor(text: str) -> float:
     """How many times more bytes the program writes than if each loop ran once."""
     once = repeated = 0
     for each in instructions(text):
-        if each.fused or each.operation in _MOVES_NOTHING or each.operation.endswith("-start"):
+        if each.fused or not each.moves_data:
             continue
         once += sum(each.sizes)
         # An update in place fills its array once over the whole loop.
@@ -77,7 +81,7 @@ def bytes_accessed(text: str) -> int:
     written = {e.name: sum(e.sizes[:-1] if _calls_library(e) else e.sizes) for e in running}
     total = 0
     for each in running:
-        if each.operation in _MOVES_NOTHING or each.operation.endswith("-start"):
+        if not each.moves_data:
             continue
         operands = set(re.findall(r"%[\w.-]+", each.attributes.partition("), ")[0]))
         read, own = [written.get(name, 0) for name in operands], written[each.name]

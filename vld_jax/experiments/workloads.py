@@ -32,7 +32,10 @@ class Workload(Protocol):
 
     settings: TrainSettings
     mesh: Mesh
-    parts: int  # In which a device takes its rows
+
+    @property
+    def parts(self) -> int:
+        """In how many a device takes its rows."""
 
     def traced(self) -> Any: ...
     def compiled(self, budget: float | None = None, **options: Any) -> Any:
@@ -52,7 +55,11 @@ class Training:
     def __init__(self, settings: TrainSettings, mesh: Mesh) -> None:
         self.settings, self.mesh = settings, mesh
         self._trainer = Trainer(settings, training_loss(settings), mesh)
-        self._batch, self.parts = _abstract(self.noise(), mesh), self._trainer.parts
+        self._batch = _abstract(self.noise(), mesh)
+
+    @property
+    def parts(self) -> int:
+        return self._trainer.parts
 
     def traced(self) -> Any:
         trainer = self._trainer
@@ -60,7 +67,7 @@ class Training:
 
     def compiled(self, budget: float | None = None, **options: Any) -> Any:
         def compile_step(trainer: Trainer) -> Any:
-            self._trainer, self.parts = trainer, trainer.parts
+            self._trainer = trainer
             return self.traced().lower().compile(options or None)
 
         return fitted(self._trainer, compile_step, budget or device_budget(self.mesh))[1]

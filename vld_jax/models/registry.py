@@ -155,9 +155,8 @@ def empty_model(settings: Settings, dtype: DTypeLike = jnp.float32, remat: bool 
 
 @functools.lru_cache(maxsize=16)
 def _traced(network: Any, settings: Settings, dtype: Any, remat: bool) -> Model:
-    return nnx.eval_shape(
-        lambda: network(settings, rngs=nnx.Rngs(jax.random.key(0)), dtype=dtype, remat=remat)
-    )
+    """`network` is only part of the key, since a user's class may be defined anew."""
+    return nnx.eval_shape(lambda: build_model(settings, dtype=dtype, remat=remat))
 
 
 def model_from_parameters(

@@ -54,12 +54,18 @@ def last_step(run: PathLike, kind: str = "latest") -> int:
     )
 
 
+def has_checkpoint(run: PathLike) -> bool:
+    return any(last_step(run, kind) for kind in KINDS)
+
+
 def _chosen_checkpoint(path: PathLike) -> Path:
     """From a bucket, only this one is copied, and it takes the place of earlier copies."""
     run, choice = split_choice(path)
-    kind, _, wanted = choice.partition("/")
-    kind = kind or next((each for each in KINDS if last_step(run, each)), KINDS[-1])
-    if not (step := int(wanted or last_step(run, kind))):
+    named, _, wanted = choice.partition("/")
+    for kind in [named] if named else KINDS:
+        if step := int(wanted or last_step(run, kind)):
+            break
+    else:
         raise InputError(f"{path}: the run has no checkpoint yet")
     if bucket_url(run):
         for other in set(saved_steps(local_path(run) / kind)) - {step}:

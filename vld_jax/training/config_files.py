@@ -12,7 +12,7 @@ from absl import flags
 from ml_collections import ConfigDict, config_dict, config_flags
 
 import vld_jax
-from vld_jax.models.runs import KINDS, last_step, read_run
+from vld_jax.models.runs import has_checkpoint, read_run
 from vld_jax.support.errors import InputError, naming
 from vld_jax.support.locations import PathLike
 from vld_jax.training.settings import (
@@ -138,8 +138,7 @@ def _parsed(name: str, text: str, like: Any) -> Any:
 
 
 def _shape_of(init: str, workdir: PathLike | None) -> dict[str, Any]:
-    has_begun = workdir and any(last_step(workdir, kind) for kind in KINDS)
-    stored = read_run(workdir)["settings"] if workdir and has_begun else {}
+    stored = read_run(workdir)["settings"] if workdir and has_checkpoint(workdir) else {}
     return stored["model"] if stored.get("init") == init else stored_model_settings(init)
 
 

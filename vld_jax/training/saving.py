@@ -43,7 +43,7 @@ class Saver:
         self._folder, self._settings, self._latest, self._best = folder, settings, latest, best
         self._uploader, self._first_step = uploader, self.step
         self._upload: Future[None] | None = None
-        self._best_step, self._best_value = max(best.steps, default=0), -math.inf
+        self._best_value = -math.inf
         if self._best_step:
             checkpoint = folder.path / "best" / str(self._best_step)
             self._best_value = restore(checkpoint, {"value": 0.0})["value"]
@@ -52,6 +52,10 @@ class Saver:
     def step(self) -> int:
         """Of the latest checkpoint, or 0."""
         return max(self._latest.steps, default=0)
+
+    @property
+    def _best_step(self) -> int:
+        return max(self._best.steps, default=0)
 
     def restore(self, abstract_state: Any) -> State:
         try:
@@ -75,7 +79,7 @@ class Saver:
             self.wait_for_upload()
             self._best.save(step, {"parameters": state["parameters"], "value": value})
             self._best.wait()  # The log is about to say that this step was validated.
-            self._best_step, self._best_value = step, value
+            self._best_value = value
 
     def publish(self) -> None:
         """Sends the folder to its bucket, if it has one, once the latest save is whole."""

@@ -14,7 +14,7 @@ from vld_jax.data.mixture import mixture_name
 from vld_jax.models import registry
 from vld_jax.models.checkpoints import saved_steps
 from vld_jax.models.locating import RUN_FILE
-from vld_jax.models.runs import FORMAT_VERSION, KINDS, last_step, read_run
+from vld_jax.models.runs import FORMAT_VERSION, KINDS, has_checkpoint, last_step, read_run
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import make_folder, prepare_outputs, write_json
@@ -36,8 +36,7 @@ _RUN_MARK = b',\n  "settings": {\n    "model": {'
 
 def _can_resume(workdir: Path) -> bool:
     """A run that failed before it had a good checkpoint has nothing to protect."""
-    has_checkpoint = any(last_step(workdir, kind) for kind in KINDS)
-    return has_checkpoint and _DIVERGED not in read_run(workdir)
+    return has_checkpoint(workdir) and _DIVERGED not in read_run(workdir)
 
 
 def as_begun(settings: TrainSettings, workdir: Path) -> TrainSettings:
