@@ -20,7 +20,7 @@ from vld_jax.data.database import Database
 from vld_jax.models.checkpoints import SEAL
 from vld_jax.models.registry import flat_parameters
 from vld_jax.models.runs import load_run
-from vld_jax.support.storage import Mirror, readable_path
+from vld_jax.support.storage import Mirror, readable_path, upload
 
 GS_PORT, S3_PORT = 9023, 9024
 
@@ -205,6 +205,15 @@ def test_a_second_writer_is_noticed(bucket, tmp_path):
     with pytest.raises(InputError, match="another job"):
         mirrors[1].push()
     assert bucket.get("run/log") == b"a"
+
+
+@pytest.mark.parametrize(
+    "data", [b"", b"ends with\r", b"\n--==0==--\n", b"\r" * (5 * 2**20 + 1)], ids=len
+)
+def test_any_bytes_arrive_as_they_were(bucket, data, tmp_path):
+    (tmp_path / "file").write_bytes(data)
+    upload(tmp_path / "file", f"{bucket.url}/file")
+    assert bucket.get("file") == data
 
 
 def test_what_is_absent_is_named(bucket, tiny_training, videos, vld):

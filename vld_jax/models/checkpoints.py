@@ -12,7 +12,7 @@ import orbax.checkpoint as ocp
 from jax.experimental import multihost_utils
 
 from vld_jax.models import devices
-from vld_jax.support.errors import InputError, naming
+from vld_jax.support.errors import InputError, first_line, naming
 
 SEAL = "commit_success.txt"  # Orbax writes it into a finished checkpoint.
 _ITEM = "default"  # The manager's folder within a checkpoint. Run folders of format 1 have none.
@@ -82,7 +82,7 @@ class Checkpoints:
             yield
         # TensorStore reports a full disk as the first, and a wait for a failed host is the last.
         except (ValueError, OSError, RuntimeError) as error:
-            cause = str(error).partition("\n")[0][:200]
+            cause = first_line(error)
             raise OSError(f"{self._folder}: a checkpoint could not be saved ({cause})") from None
 
 
@@ -101,7 +101,7 @@ def restore(checkpoint: Path, abstract: Any) -> Any:
             with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
                 tree = checkpointer.restore(item if item.exists() else item.parent, arguments)
         except Exception as error:  # Orbax and TensorStore raise many kinds.
-            cause = str(error).partition("\n")[0][:200]
+            cause = first_line(error)
             raise InputError(f"the checkpoint is damaged or incomplete ({cause})") from None
         return jax.tree.map_with_path(_placed, abstract, tree)
 

@@ -34,3 +34,8 @@ def renaming(copy: object, original: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(str(error).replace(str(copy), str(original))) from None
+
+
+def first_line(error: BaseException) -> str:
+    """A library's message, cut so that it fits into one line of ours."""
+    return str(error).partition("\n")[0][:300]

@@ -13,7 +13,7 @@ from typing import Any
 
 from vld_jax.support.console import progress
 from vld_jax.support.cores import ordered_map
-from vld_jax.support.errors import InputError
+from vld_jax.support.errors import InputError, first_line
 from vld_jax.support.locations import PathLike, bucket_url, local_path
 from vld_jax.support.partial_files import hidden_path, partial_path
 
@@ -127,8 +127,11 @@ def upload(path: Path, url: str) -> None:
     """An object appears whole or not at all."""
     if url.count("/") < 3:
         raise InputError(f"{url}: this is a bucket; give a file name")
-    with _bucket(url) as bucket:
-        bucket.put_file(str(path), url)
+    # The `put_file` of gcsfs wraps a small file in MIME, which loses a last byte of "\r".
+    with path.open("rb") as source, _bucket(url) as bucket:
+        with bucket.open(url, "wb", autocommit=False) as target:
+            shutil.copyfileobj(source, target)
+        target.commit()
 
 
 def delete_object(url: str) -> None:
@@ -190,6 +193,6 @@ def _bucket(url: str) -> Iterator[Any]:
     except FileNotFoundError:
         raise InputError(f"{url}: no such bucket or object") from None
     except Exception as error:  # Each client raises its own kinds.
-        cause = str(error).partition("\n")[0][:300]
+        cause = first_line(error)
         what = "no usable credentials" if "credentials" in cause else "the bucket cannot be used"
         raise InputError(f"{url}: {what} ({cause})") from None
