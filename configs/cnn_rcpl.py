@@ -15,6 +15,7 @@ def get_config() -> ConfigDict:
     config = base_config("cnn")
     config.error = "absolute"
     config.damage_focus = 0.85
+    config.crops_per_list = 32
     config.steps = 32_000
     config.batch_size = 32
     config.learning_rate = 1e-3

@@ -51,7 +51,7 @@ def test_batches_come_in_order_with_only_the_wanted_rows(workers):
 
 
 def test_the_cache_lets_go_of_old_lists(data_dir):
-    cache = ListCache(Database(data_dir).lists("train"), min_lists=2, max_bytes=0)
+    cache = ListCache(Database(data_dir).lists("train").__getitem__, min_lists=2, max_bytes=0)
     first, second = cache[0], cache[1]
     cache[2]
     assert cache[1] is second and cache[0] is not first

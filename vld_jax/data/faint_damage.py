@@ -4,7 +4,7 @@ import numpy as np
 
 from vld_jax.data.lists import CandidateList
 from vld_jax.media.video.picture import YuvPicture
-from vld_jax.support.compiling import jit
+from vld_jax.media.video.squared_errors import block_errors
 
 # Mean squared errors of a tile. Below the first, damage cannot be seen. Above the second, it is
 # seen at once.
@@ -26,23 +26,9 @@ def faint_tile_weights(item: CandidateList, tile: int, patch: int) -> np.ndarray
 
 def _patch_errors(picture: YuvPicture, intact: YuvPicture, patch: int) -> np.ndarray:
     """The summed squared error of each whole patch. It is NaN where the patch is lost."""
-    rows, columns = (length // patch for length in intact.shape)
-    errors = np.zeros((rows, columns))
-    for plane, reference, step in zip(picture.planes, intact.planes, (1, 2, 2), strict=True):
-        planes = (np.require(each, requirements=("C", "W")) for each in (plane, reference))
-        _add_squared_errors(*planes, patch // step, errors)
+    errors = sum(
+        block_errors(plane, reference, patch // step, patch // step)
+        for plane, reference, step in zip(picture.planes, intact.planes, (1, 2, 2), strict=True)
+    )
     last_samples = picture.y[patch - 1 :: patch, patch - 1 :: patch]
     return np.where(last_samples == 0, np.nan, errors)
-
-
-@jit()
-def _add_squared_errors(a: np.ndarray, b: np.ndarray, side: int, sums: np.ndarray) -> None:
-    for row in range(sums.shape[0] * side):
-        for column in range(sums.shape[1]):
-            left = a[row, column * side : (column + 1) * side]
-            right = b[row, column * side : (column + 1) * side]
-            total = np.int64(0)
-            for at in range(side):
-                difference = np.int32(left[at]) - np.int32(right[at])
-                total += difference * difference
-            sums[row // side, column] += total

@@ -10,14 +10,16 @@ MAX_PSNR = 50.0
 def fidelity(mean_squared_error: np.ndarray) -> np.ndarray:
     """PSNR clipped to 0–50 dB, over 50."""
     decibels = 10 * np.log10(255**2 / np.maximum(mean_squared_error, 1e-9))
-    return np.clip(decibels, 0, MAX_PSNR) / MAX_PSNR
+    return decibels.clip(0, MAX_PSNR) / MAX_PSNR
 
 
 def patch_scores(rgb: np.ndarray, reference: np.ndarray, patch: int) -> np.ndarray:
     """The fidelity of each patch of a super-patch."""
-    rows, columns = rgb.shape[0] // patch, rgb.shape[1] // patch
-    error = np.subtract(rgb, reference, dtype=np.float32).reshape(rows, patch, columns, -1)
-    return fidelity(np.einsum("ipjq,ipjq->ij", error, error) / (3 * patch * patch))
+    # The settings import this file, and must not need Numba.
+    from vld_jax.media.video.squared_errors import block_errors
+
+    errors = block_errors(np.asarray(rgb), np.asarray(reference), patch, patch)
+    return fidelity(errors / (3 * patch * patch))
 
 
 def minimum(scores: np.ndarray) -> float:

@@ -4,18 +4,15 @@ import collections
 import functools
 import threading
 import weakref
-from collections.abc import Hashable
-from typing import Any, Protocol
+from collections.abc import Callable, Hashable
+from typing import Any
 
 import numpy as np
 
 from vld_jax.data.faint_damage import faint_tile_weights
 from vld_jax.data.labels import fidelity
 from vld_jax.data.lists import CandidateList
-
-
-class Lists(Protocol):
-    def __getitem__(self, index: Any, /) -> CandidateList: ...
+from vld_jax.media.video.squared_errors import mean_squared_error
 
 
 class CachedList:
@@ -32,9 +29,9 @@ class CachedList:
     @functools.cached_property
     def picture_labels(self) -> list[float]:
         """One fidelity for the whole of each candidate."""
-        original = self.item.original.rgb().astype(np.float32)
-        errors = (np.square(c.picture.rgb() - original).mean() for c in self.item.candidates)
-        return [float(fidelity(error)) for error in errors]
+        original = self.item.original.rgb()
+        errors = [mean_squared_error(c.picture.rgb(), original) for c in self.item.candidates]
+        return fidelity(np.array(errors)).tolist()
 
     @functools.cached_property
     def changed_places(self) -> list[np.ndarray]:
@@ -47,8 +44,10 @@ class CachedList:
 class ListCache:
     """Holds at least `min_lists`, and more while they fit in `max_bytes`. Threads may share it."""
 
-    def __init__(self, lists: Lists, min_lists: int, max_bytes: float) -> None:
-        self._lists, self._min_lists, self._max_bytes = lists, min_lists, max_bytes
+    def __init__(
+        self, read: Callable[[Any], CandidateList], min_lists: int, max_bytes: float
+    ) -> None:
+        self._read, self._min_lists, self._max_bytes = read, min_lists, max_bytes
         self._held: collections.OrderedDict[Hashable, CachedList] = collections.OrderedDict()
         self._lock = threading.Lock()
         # A lock for each list that some thread is reading, so that no other reads it too
@@ -56,10 +55,13 @@ class ListCache:
 
     def __getitem__(self, index: Hashable) -> CachedList:
         with self._lock:
+            if index in self._held:
+                self._held.move_to_end(index)
+                return self._held[index]
             reading = self._reading.setdefault(index, threading.Lock())
         with reading:
             if (held := self._held.get(index)) is None:
-                held = CachedList(self._lists[index])
+                held = CachedList(self._read(index))
             with self._lock:
                 is_new = index not in self._held
                 self._held[index] = held

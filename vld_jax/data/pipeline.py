@@ -6,12 +6,15 @@ step alone, with any number of workers, and a host makes only its own rows.
 
 import itertools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import grain
 import numpy as np
 
 Batch = dict[str, np.ndarray]
 MakeExample = Callable[[int, int], Batch]  # From a step and a row
+
+_SPARE_BATCHES = 8  # To train on while a list is read
 
 
 def endless_order(indices: range, seed: int) -> grain.MapDataset:
@@ -28,11 +31,14 @@ def stack(examples: list[Batch]) -> Batch:
     return {name: np.stack([example[name] for example in examples]) for name in examples[0]}
 
 
-def batches(make: MakeExample, steps: range, rows: range, workers: int) -> grain.DatasetIterator:
+def batches(
+    make: MakeExample, steps: range, rows: range, workers: int, send: Callable[[Batch], Any] = dict
+) -> grain.DatasetIterator:
+    """The workers are threads, which share the lists in memory. They also `send` each batch."""
     dataset = grain.MapDataset.source(steps).map(
-        lambda step: stack([make(step, row) for row in rows])
+        lambda step: send(stack([make(step, row) for row in rows]))
     )
-    return iter(dataset.to_iter_dataset(grain.ReadOptions(workers, 2 * workers)))
+    return iter(dataset.to_iter_dataset(grain.ReadOptions(workers, workers + _SPARE_BATCHES)))
 
 
 class MixedOrder:

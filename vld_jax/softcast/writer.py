@@ -10,10 +10,11 @@ from typing import cast
 import av
 import numpy as np
 
+from vld_jax.media.video.colour import chroma_shape
 from vld_jax.media.video.ffmpeg_input import frame_rate
 from vld_jax.media.video.ffmpeg_output import open_output
 from vld_jax.media.video.frames import picture_to_frame
-from vld_jax.media.video.picture import YuvPicture, chroma_shape
+from vld_jax.media.video.picture import YuvPicture
 from vld_jax.softcast.source import Source
 from vld_jax.support.outputs import atomic_output
 from vld_jax.support.overwriting import OverwriteRule

@@ -7,11 +7,13 @@ import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_OWN_GROUP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _SMALLEST_SHARE = 2  # Handing over less costs more than it saves.
 # Each is told the module whose long compilation begins. That takes one core, and leaves the rest.
 compile_watchers: list[Callable[[str], None]] = []
@@ -22,6 +24,17 @@ def core_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def memory_bytes() -> int:
+    """The machine's, or less where a container or a batch scheduler sets a limit."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    with contextlib.suppress(OSError):
+        group = Path(_OWN_GROUP.read_text().rpartition("0::/")[2].strip())
+        files = (_GROUPS / each / "memory.max" for each in (group, *group.parents))
+        texts = (file.read_text().strip() for file in files if file.exists())
+        limits += [int(text) for text in texts if text != "max"]
+    return min(limits)
 
 
 def ordered_map(

@@ -28,7 +28,7 @@ def open_datasets(settings: TrainSettings) -> list[Dataset]:
 
 
 def input_workers(settings: TrainSettings) -> int:
-    return settings.workers or max(1, min(core_count() // 2, 16))
+    return settings.workers or min(core_count(), 16)
 
 
 def training_order(

@@ -15,9 +15,9 @@ from vld_jax.support.overwriting import RENEW
 LOG_FILE = "log.jsonl"
 
 
-def read_log(workdir: Path) -> list[dict[str, float]]:
+def read_log(workdir: Path | str) -> list[dict[str, float]]:
     """Leaves out a last line that a killed job did not finish."""
-    path = workdir / LOG_FILE
+    path = Path(workdir, LOG_FILE)
     lines = path.read_text().splitlines(keepends=True) if path.exists() else []
     return [json.loads(line) for line in lines if line.endswith("\n")]
 

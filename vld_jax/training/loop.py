@@ -29,7 +29,7 @@ from vld_jax.training.saving import Saver, open_saver
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.signals import Pause, StopRequested, stop_requests
 from vld_jax.training.starting import first_model
-from vld_jax.training.step import State, Trainer
+from vld_jax.training.step import DeviceBatch, State, Trainer
 from vld_jax.training.tasks import Examples, task_of
 from vld_jax.training.workdir import as_begun, claim, record_start
 
@@ -115,6 +115,8 @@ class _Run:
         earlier = (entry for entry in read_log(self.folder.path) if entry["step"] <= start)
         skipped = max((int(entry.get("skipped_steps", 0)) for entry in earlier), default=0)
         progress = Progress(settings.batch_size, skipped)
+        rows = len(devices.host_rows(settings.batch_size))
+        stop_flags = {flag: self._sent(np.full(rows, flag)) for flag in (False, True)}
         with (
             contextlib.closing(Log(self.folder.path, start, settings.steps)) as log,
             self._batches(start) as source,
@@ -122,8 +124,7 @@ class _Run:
             if validates_first and not self._validated(start, state, log):
                 return False
             for step, batch in enumerate(progress.timed(source), start + 1):
-                batch["stop"] = np.full(len(next(iter(batch.values()))), stop.is_set())
-                on_devices = devices.from_host_rows(batch, self.trainer.mesh)
+                on_devices = batch | {"stop": stop_flags[stop.is_set()]}
                 if step == start + 1:
                     self.trainer = fitted_to_devices(self.trainer, state, on_devices)
                 state, measures = self.trainer.step(state, on_devices, step)
@@ -135,11 +136,14 @@ class _Run:
                     return False
         return True
 
-    def _batches(self, start: int) -> contextlib.AbstractContextManager[Iterator[Batch]]:
+    def _batches(self, start: int) -> contextlib.AbstractContextManager[Iterator[DeviceBatch]]:
         settings = self.settings
         rows, steps = devices.host_rows(settings.batch_size), range(start, settings.steps)
         workers = input_workers(settings)
-        return contextlib.closing(batches(self._example, steps, rows, workers))
+        return contextlib.closing(batches(self._example, steps, rows, workers, self._sent))
+
+    def _sent(self, rows: Any) -> Any:
+        return devices.from_host_rows(rows, self.trainer.mesh)
 
     def _example(self, step: int, row: int) -> Batch:
         return self.examples.example(0 if self.settings.repeat_batch else step, row)

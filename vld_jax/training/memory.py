@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import math
-import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -13,6 +12,7 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh
 
 from vld_jax.support.console import notice
+from vld_jax.support.cores import memory_bytes
 from vld_jax.support.errors import InputError
 from vld_jax.training.step import DeviceBatch, State, Trainer
 
@@ -96,15 +96,11 @@ def accelerator_budget(memory: float) -> float:
     return _OF_AN_ACCELERATOR * memory
 
 
-def _host_memory() -> int:
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-
-
 def device_budget(mesh: Mesh) -> float:
     """The bytes that a step may plan on, on each device."""
     local = mesh.local_devices
     if local[0].platform == "cpu":
-        budget = _OF_A_HOST * _host_memory() / len(local)
+        budget = _OF_A_HOST * memory_bytes() / len(local)
     else:
         budget = accelerator_budget((local[0].memory_stats() or {}).get("bytes_limit", math.inf))
     if mesh.size == jax.device_count() > len(local):  # All hosts must choose alike.
@@ -116,10 +112,10 @@ def require_host_memory(trainer: Trainer, compiled: Any) -> None:
     """A CPU gives no error when it runs out: the system kills the job."""
     local = trainer.mesh.local_devices
     needed = bytes_needed(compiled) * len(local)
-    if local[0].platform == "cpu" and needed > _host_memory():
+    if local[0].platform == "cpu" and needed > memory_bytes():
         raise InputError(
             f"a step needs {needed / 1e9:.3g} GB of memory, and this machine has "
-            f"{_host_memory() / 1e9:.3g}; {way_to_save_memory(trainer)}"
+            f"{memory_bytes() / 1e9:.3g}; {way_to_save_memory(trainer)}"
         )
 
 

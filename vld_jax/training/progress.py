@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from vld_jax.data.pipeline import Batch
+from vld_jax.training.step import DeviceBatch
 
 _STEPS_AHEAD = 2  # Enough to keep a device busy, and few enough for a signal to act soon
 
@@ -22,7 +22,7 @@ class Progress:
         self._running: list[dict[str, jax.Array]] = []
         self._since, self._input_seconds = time.perf_counter(), 0.0
 
-    def timed(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+    def timed(self, batches: Iterator[DeviceBatch]) -> Iterator[DeviceBatch]:
         """The same batches. The time spent waiting for each is counted."""
         while True:
             started = time.perf_counter()

@@ -49,7 +49,7 @@ class TrainSettings:
     labels: str = _setting("minimum", *AGGREGATIONS, "picture")
     damage_focus: float = _setting(0.0, 0, 1)
     crops_per_list: int = _setting(0, 0, math.inf)
-    cache_gb: float = _setting(3.0, 0, math.inf, free=True)
+    cache_gb: float = _setting(64.0, 0, math.inf, free=True)
     error: str = _setting("squared", "squared", "absolute")
     alpha: float = _setting(0.5, 0, 1)
     delta: float = _setting(0.05, 0, 1)

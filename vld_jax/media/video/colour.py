@@ -12,6 +12,10 @@ UNTAGGED = 2
 _MATRICES = {1: (0.2126, 0.0722), 4: (0.3, 0.11), 7: (0.212, 0.087), 9: (0.2627, 0.0593)}
 
 
+def chroma_shape(height: int, width: int) -> tuple[int, int]:
+    return (height + 1) // 2, (width + 1) // 2
+
+
 def lost_mask(y: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """True where the decoder wrote nothing: Y = U = V = 0, before chroma is interpolated."""
     no_chroma = ((u | v) == 0).repeat(2, axis=0).repeat(2, axis=1)
@@ -25,24 +29,35 @@ def dctt_pattern(height: int, width: int) -> np.ndarray:
     return np.tile(cell, (-(-height // 2), -(-width // 2), 1))[:height, :width]
 
 
-def yuv_to_rgb(y: np.ndarray, u: np.ndarray, v: np.ndarray, lost: str = "plain") -> np.ndarray:
-    """8-bit 4:2:0 planes to 8-bit RGB, with lost pixels shown in the mode `lost`."""
+# What is repeated over the lost pixels, in each mode
+_FILLS = {
+    "plain": np.zeros((0, 0, 3), np.uint8),
+    "black": np.zeros((2, 2, 3), np.uint8),
+    "dctt": dctt_pattern(2, 2),
+}
+
+
+def yuv_to_rgb(
+    y: np.ndarray,
+    u: np.ndarray,
+    v: np.ndarray,
+    lost: str = "plain",
+    region: tuple[int, int, int, int] | None = None,
+) -> np.ndarray:
+    """8-bit 4:2:0 planes to 8-bit RGB, with lost pixels shown in the mode `lost`.
+
+    A `region` is an even top and left, a height and a width. It ends at the picture's edges.
+    """
     from vld_jax.media.video.compiled_rgb import convert  # Numba is slow to import.
 
     if lost not in LOST_MODES:
         raise ValueError(f"lost-pixel mode {lost!r} is not one of {', '.join(LOST_MODES)}")
-    rgb = np.empty((*y.shape, 3), np.uint8)
-    convert(np.ascontiguousarray(y), _with_border(u), _with_border(v), rgb)
-    if lost != "plain" and y.min() == 0:
-        fill = dctt_pattern(*y.shape) if lost == "dctt" else np.uint8(0)
-        np.copyto(rgb, fill, where=lost_mask(y, u, v)[..., None])
+    if not u.shape == v.shape == chroma_shape(*y.shape):  # Compiled code would read past the end.
+        raise ValueError(f"chroma of {u.shape} and {v.shape} is not 4:2:0 for luma of {y.shape}")
+    top, left, height, width = region or (0, 0, *y.shape)
+    rgb = np.empty((min(height, y.shape[0] - top), min(width, y.shape[1] - left), 3), np.uint8)
+    convert(y, u, v, top, left, _FILLS[lost], rgb)
     return rgb
-
-
-def _with_border(plane: np.ndarray) -> np.ndarray:
-    """The edges are repeated once. For a small tile, `np.pad` takes longer than the conversion."""
-    rows = np.concatenate([plane[:1], plane, plane[-1:]])
-    return np.ascontiguousarray(np.concatenate([rows[:, :1], rows, rows[:, -1:]], axis=1))
 
 
 def retagged(y: np.ndarray, u: np.ndarray, v: np.ndarray, matrix: int) -> np.ndarray:

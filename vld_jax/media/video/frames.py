@@ -7,7 +7,8 @@ import numpy as np
 from av.video.reformatter import ColorRange
 
 from vld_jax.media.video import colour
-from vld_jax.media.video.picture import Picture, RgbPicture, YuvPicture, chroma_shape
+from vld_jax.media.video.colour import chroma_shape
+from vld_jax.media.video.picture import Picture, RgbPicture, YuvPicture
 
 _PLANAR = re.compile(r"(yuv[aj]?4(20|22|44|40)p|gray)(\d+le)?")
 

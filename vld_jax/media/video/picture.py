@@ -25,10 +25,6 @@ def check_size(width: int, height: int, name: object) -> None:
         )
 
 
-def chroma_shape(height: int, width: int) -> tuple[int, int]:
-    return (height + 1) // 2, (width + 1) // 2
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class YuvPicture:
     """Limited-range planes. Chroma has half the size of luma, rounded up."""
@@ -41,7 +37,7 @@ class YuvPicture:
     @classmethod
     def from_bytes(cls, data: bytes, height: int, width: int) -> "YuvPicture":
         samples = np.frombuffer(data, np.uint8)
-        u, v = samples[height * width :].reshape(2, *chroma_shape(height, width))
+        u, v = samples[height * width :].reshape(2, *colour.chroma_shape(height, width))
         return cls(samples[: height * width].reshape(height, width), u, v)
 
     def to_bytes(self) -> bytes:

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from vld_jax.media.video.picture import YuvPicture
+from vld_jax.media.video.squared_errors import mean_squared_error
 
 LOSSLESS_PSNR = 100.0  # Stands in for infinity, so that means stay finite.
 
 
 def psnr(a: np.ndarray, b: np.ndarray) -> float:
-    error = float(np.square(np.subtract(a, b, dtype=np.float32)).mean(dtype=np.float64))
+    error = mean_squared_error(a, b)
     return min(10 * math.log10(255**2 / error), LOSSLESS_PSNR) if error else LOSSLESS_PSNR
 
 

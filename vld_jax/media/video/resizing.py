@@ -3,7 +3,8 @@
 import numpy as np
 from PIL import Image
 
-from vld_jax.media.video.picture import YuvPicture, chroma_shape
+from vld_jax.media.video.colour import chroma_shape
+from vld_jax.media.video.picture import YuvPicture
 
 
 def stretch(picture: YuvPicture, width: int, height: int) -> YuvPicture:

@@ -1,7 +1,10 @@
 """Cutting a picture into square tiles so that every pixel is in one."""
 
+from typing import Any
+
 import numpy as np
 
+from vld_jax.media.video.colour import yuv_to_rgb
 from vld_jax.media.video.picture import YuvPicture
 from vld_jax.support.errors import InputError
 
@@ -25,10 +28,12 @@ def tile_corners(shape: tuple[int, ...], tile: int, stride: int) -> list[tuple[i
     return [(top, left) for top in rows for left in columns]
 
 
-def mirror_pad(rgb: np.ndarray, tile: int) -> np.ndarray:
-    """Grows a picture that is smaller than one tile."""
+def mirror_pad(rgb: Any, tile: int) -> Any:
+    """Grows a picture that is smaller than one tile. It may be NumPy's or JAX's."""
+    if min(rgb.shape[:2]) >= tile:
+        return rgb
     missing = [(0, max(tile - length, 0)) for length in rgb.shape[:2]]
-    return np.pad(rgb, [*missing, (0, 0)], "symmetric") if min(rgb.shape[:2]) < tile else rgb
+    return rgb.__array_namespace__().pad(rgb, [*missing, (0, 0)], "symmetric")
 
 
 def cut_tiles(rgb: np.ndarray, tile: int, stride: int) -> list[np.ndarray]:
@@ -40,6 +45,4 @@ def cut_tiles(rgb: np.ndarray, tile: int, stride: int) -> list[np.ndarray]:
 
 def rgb_tile(picture: YuvPicture, top: int, left: int, tile: int, lost: str) -> np.ndarray:
     """One tile of `picture.rgb(lost)`, without converting the rest. The corner must be even."""
-    above, before = min(top, 2), min(left, 2)  # Chroma is interpolated from its neighbours.
-    region = picture.crop(top - above, left - before, above + tile + 2, before + tile + 2)
-    return mirror_pad(region.rgb(lost)[above : above + tile, before : before + tile], tile)
+    return mirror_pad(yuv_to_rgb(*picture.planes, lost, (top, left, tile, tile)), tile)

@@ -11,8 +11,9 @@ from pathlib import Path
 import av
 import numpy as np
 
+from vld_jax.media.video.colour import chroma_shape
 from vld_jax.media.video.frames import picture_to_frame
-from vld_jax.media.video.picture import YuvPicture, chroma_shape
+from vld_jax.media.video.picture import YuvPicture
 from vld_jax.support.cores import core_count
 
 VMAF_MIN_SIDE = 33  # libvmaf's four wavelet levels read outside anything smaller.
