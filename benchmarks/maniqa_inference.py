@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 from vld_jax.models.maniqa.network import ManiqaSettings
-from vld_jax.models.registry import build_model
+from vld_jax.models.registry import build_model, computing_in
 from vld_jax.scoring.runner import Runner
 
 GFLOP_A_SUPER_PATCH = 276
@@ -41,6 +41,8 @@ def main() -> None:
     tiles = random.integers(0, 256, (args.tiles, 224, 224, 3), np.uint8)
     score = Runner(model, rows_a_device=1)
     jobs = {"MANIQA": (lambda: score(list(tiles)), args.tiles * GFLOP_A_SUPER_PATCH)}
+    narrow = Runner(computing_in(model, "bfloat16"), rows_a_device=1)
+    jobs["in bfloat16"] = (lambda: narrow(list(tiles)), args.tiles * GFLOP_A_SUPER_PATCH)
     for side in MATRIX_SIDES:
         matrix = jax.device_put(random.standard_normal((side, side), np.float32))
         jobs[f"{side}² product"] = (lambda matrix=matrix: matrix @ matrix, 2 * side**3 / 1e9)
@@ -50,7 +52,8 @@ def main() -> None:
     for name, rate in zip(jobs, best, strict=True):
         print(f"{name:<14} {rate:7.1f} GFLOP/s")
     print(f"{GFLOP_A_SUPER_PATCH / best[0]:.2f} s a super-patch")
-    print(f"MANIQA runs at {best[0] / best[1:].max():.0%} of the best product's rate (target 85%)")
+    print(f"{GFLOP_A_SUPER_PATCH / best[1]:.2f} s in bfloat16")
+    print(f"MANIQA runs at {best[0] / best[2:].max():.0%} of the best product's rate (target 85%)")
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import numpy as np
 from vld_jax import load_scorer, select
 from vld_jax.data.lists import CandidateList, make_lists, run_openings
 from vld_jax.data.sources import find_sources
+from vld_jax.media.video.tiles import tile_corners
 from vld_jax.scoring.tile_scorer import TileScorer
 from vld_jax.support.console import progress
 from vld_jax.support.outputs import format_table
@@ -22,7 +23,8 @@ from vld_jax.support.outputs import format_table
 
 def measure(scorer: TileScorer, item: CandidateList) -> dict[str, float]:
     pictures = [candidate.picture for candidate in item.damaged] + [item.intact.picture]
-    tiles, chosen, shares = len(pictures) * len(scorer.tiles(pictures[0])), [], []
+    corners = tile_corners(pictures[0].shape, scorer.settings.tile, scorer.stride)
+    tiles, chosen, shares = len(pictures) * len(corners), [], []
     for race in (False, True):
         scorer.tiles_scored = 0
         chosen.append(pictures[select(pictures, scorer, race=race).index])

@@ -11,7 +11,12 @@ from vld_jax.data.pairs import ERRORS, Pair, damaged_blocks, make_pairs, recolou
 from vld_jax.data.pipeline import batches, visit_number
 from vld_jax.data.super_patches import Cutter
 from vld_jax.media.video.picture import YuvPicture
-from vld_jax.media.video.tiles import cut_tiles
+from vld_jax.media.video.tiles import mirror_pad, tile_corners
+
+
+def cut_tiles(rgb, tile, stride):
+    rgb = mirror_pad(rgb, tile)
+    return [rgb[i : i + tile, j : j + tile] for i, j in tile_corners(rgb.shape, tile, stride)]
 
 
 @pytest.mark.parametrize("tile", [64, 224])

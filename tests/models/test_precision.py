@@ -14,9 +14,10 @@ import scipy.special
 from flax import nnx
 
 from tests.models.tiny import TINY, pixels
-from vld_jax.models import devices, registry
+from vld_jax.models import devices, kernels, registry
 from vld_jax.models.fast.cells import CHANNELS
 from vld_jax.models.layers import Layers
+from vld_jax.models.loading import load_network
 from vld_jax.models.maniqa.tab import Tab
 from vld_jax.models.precision import products_in
 from vld_jax.training.config_files import load_settings
@@ -131,3 +132,20 @@ def test_tab_norm_follows_its_definition_and_learns_its_temperature():
     attended = scipy.special.softmax(7 * cosines, axis=1) @ value
     np.testing.assert_allclose(tab(x, None), x + attended.T.reshape(x.shape), atol=1e-5)
     assert jax.grad(lambda tab: jnp.square(tab(x, None)).sum())(tab).temperature[0] != 0
+
+
+@pytest.mark.parametrize("rows", [1, 5])
+@pytest.mark.parametrize("name", ["tiny", "maniqa_mini", "cnn"])
+def test_a_cpu_with_bfloat16_instructions_gives_the_same_scores(name, rows, monkeypatch):
+    """XLA makes the same program for any CPU, and emulates the instructions where they lack."""
+    exact = registry.build_model(TINY) if name == "tiny" else load_network(name)
+    model, tiles = registry.computing_in(exact, "bfloat16"), pixels(rows, exact.settings.tile)
+    scores, summed_wide = [], []
+    for has_instructions in (False, True):
+        monkeypatch.setattr(kernels, "cpu_multiplies_bfloat16", lambda has=has_instructions: has)
+        run = kernels.jit_for_scoring(lambda m, x: m(x), devices.first_devices(1), "bfloat16")
+        scores.append(run(model, tiles))
+        text = run.lower(model, tiles).as_text()
+        summed_wide.append(len(re.findall(r"dot_general.*xbf16>\) -> tensor<\S*xf32>", text)))
+    np.testing.assert_allclose(*scores, atol=0.01)
+    assert summed_wide[1] > summed_wide[0]

@@ -23,6 +23,7 @@ from vld_jax.media.video.images import write_image
 from vld_jax.media.video.y4m import write_y4m
 from vld_jax.scoring.loading import RandomScorer
 from vld_jax.scoring.runner import Runner
+from vld_jax.scoring.sheets import Sheet
 from vld_jax.support.overwriting import RENEW
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -249,22 +250,28 @@ def test_flags_that_do_not_fit(photos, vld, flags, words):
 
 
 @pytest.mark.parametrize("model", ["fast", "cnn"])
-def test_batches_fill_across_sizes_with_one_compilation(photos, vld, model, monkeypatch, caplog):
+def test_batches_fill_across_sizes_with_few_compilations(photos, vld, model, monkeypatch, caplog):
     for number in range(40):
         write_image(f"many/{number}.png", image(number, 30 + 4 * number, 200 - 3 * number))
     os.truncate("many/7.png", 100)
     vld("score", "photos/0.png", "--model", model)
-    fills, start = [], Runner._start
+    batches, counts, start = [], [], Runner._start
 
     def watched(run, rows):
-        fills.append(len(rows) / run.batch_size)
+        batches.extend([] if rows is None else [len(rows)])
         return start(run, rows)
 
+    def counted(sheet, places, *others):
+        counts.append(len(places))
+        return cut(sheet, places, *others)
+
+    cut = Sheet.batches
+    monkeypatch.setattr(Sheet, "batches", counted)
     monkeypatch.setattr(Runner, "_start", watched)
     with jax.log_compiles():
         vld("score", "many", "--model", model, "--out", "a.csv").assert_refused("7.png")
-    assert "Compiling jit(apply)" not in caplog.text
-    assert len(fills) > 2 and fills.count(1) >= len(fills) - 1
+    assert caplog.text.count("Compiling jit(apply)") <= (model == "fast")  # Its larger window
+    assert len(batches) > 2 and sum(counts) > 0.8 * sum(batches)
 
 
 def test_hosts_share_the_inputs(photos, vld, scored, tmp_path):

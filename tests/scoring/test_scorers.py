@@ -137,3 +137,15 @@ def test_a_still_video_is_not_held_back(cnn):
     frames = iter(clip(0, 1) * 1000)
     next(TileScorer(cnn).score_each(frames, None))
     assert len(list(frames)) > 500
+
+
+def test_a_caller_may_fill_one_buffer_with_each_picture(cnn):
+    pictures, scorer = [clip(seed)[0].rgb() for seed in range(3)], TileScorer(cnn)
+
+    def refilled(buffer):
+        for picture in pictures:
+            buffer[:] = picture
+            yield buffer
+
+    found = scorer.score(refilled(np.empty_like(pictures[0])))
+    assert found.tolist() == scorer.score(pictures).tolist() and len(set(found)) == 3

@@ -3,9 +3,12 @@
 import argparse
 import contextlib
 import re
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from vld_jax.support.console import EXIT_BAD_INPUT
+
+if TYPE_CHECKING:
+    from vld_jax.scoring.scorer import Scorer
 
 
 class Parser(argparse.ArgumentParser):
@@ -182,3 +185,15 @@ def add_excludes(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-default-excludes", action="store_true", help="do not pass over those defaults"
     )
+
+
+def chosen_scorer(args: argparse.Namespace, model: str) -> "Scorer":
+    """With the flags of `add_stride` and `add_dtype`."""
+    from vld_jax.models.locating import is_network
+    from vld_jax.scoring.loading import load_scorer
+
+    if is_network(model):  # The classical metrics need no JAX.
+        from vld_jax.models.compilation_cache import keep_compiled_code
+
+        keep_compiled_code()
+    return load_scorer(model, args.stride, args.dtype)

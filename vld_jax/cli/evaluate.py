@@ -46,21 +46,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from vld_jax.evaluation.evaluate import evaluate_models, lists_from_videos, stored_lists
-    from vld_jax.evaluation.report import prepare_report, write_report
     from vld_jax.evaluation.seen import SeenVideos
-    from vld_jax.experiments.origins import experiment_of
-    from vld_jax.scoring.loading import load_scorer
     from vld_jax.support.outputs import make_folder
 
     if not args.videos and (args.runs or args.first_frame or args.resize or args.codec):
         raise InputError(
             "--runs, --first-frame, --resize and --codec go with --videos; a dataset has its own"
         )
-    scorers = {
-        model: load_scorer(model, args.stride, args.dtype) for model in args.model or ["fast"]
-    }
+    scorers = {model: arguments.chosen_scorer(args, model) for model in args.model or ["fast"]}
     configs = list(dict.fromkeys(args.config or ["qp37"]))
-    if args.out:
+    if args.out:  # Plots and Orbax are slow to import.
+        from vld_jax.evaluation.report import prepare_report, write_report
+        from vld_jax.experiments.origins import experiment_of
+
         prepare_report(make_folder(args.out), args.overwrite)
     frames = {
         "first_frame": args.first_frame,

@@ -24,6 +24,7 @@ from vld_jax.cli.arguments import (
     add_previous,
     add_size,
     add_stride,
+    chosen_scorer,
 )
 from vld_jax.support.console import EXIT_BAD_INPUT, notice, progress, report_error, result
 from vld_jax.support.errors import InputError
@@ -121,9 +122,8 @@ def _job(args: argparse.Namespace) -> "Job":
     from vld_jax.media.pictures import last_picture
     from vld_jax.scoring.bulk.inputs import Reading
     from vld_jax.scoring.bulk.job import dataset_job, files_job
-    from vld_jax.scoring.loading import load_scorer
 
-    scorer = load_scorer(args.model, args.stride, args.dtype)
+    scorer = chosen_scorer(args, args.model)
     if args.dataset:
         return dataset_job(scorer, args.data_dir, args.dataset, args.split or "test")
     previous = last_picture(args.previous, args.size) if args.previous else None

@@ -16,6 +16,7 @@ from vld_jax.cli.arguments import (
     add_previous,
     add_size,
     add_stride,
+    chosen_scorer,
 )
 from vld_jax.support.console import EXIT_BAD_INPUT, notice, report_error
 from vld_jax.support.errors import InputError
@@ -41,10 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from vld_jax.media.pictures import last_picture
     from vld_jax.recovery.selection import select
-    from vld_jax.scoring.loading import load_scorer
     from vld_jax.support.outputs import to_json
 
-    scorer = load_scorer(args.model, args.stride, args.dtype)
+    scorer = chosen_scorer(args, args.model)
     previous = last_picture(args.previous, args.size) if args.previous else None
     choice = select(
         args.files, scorer, check=args.check, previous=previous, size=args.size, race=args.race

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from vld_jax.data.database import Database, Records, build_from_sources
@@ -15,7 +16,10 @@ from vld_jax.evaluation.summary import LENGTHS, Evaluation
 from vld_jax.evaluation.trials import Answer, Facts, ask, gather_facts
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.support.console import progress
+from vld_jax.support.cores import core_count
 from vld_jax.support.outputs import PathLike
+
+_MOST_LISTS_AT_ONCE = 16
 
 
 class Joined(Sequence[CandidateList]):
@@ -65,16 +69,39 @@ def evaluate_models(
     """
     seen, places, facts = SeenVideos(scorers, include_seen), list[int](), list[Facts]()
     answers: dict[str, dict[int, Answer]] = {name: {} for name in scorers}
-    for place, whole in enumerate(progress(lists, "lists")):
-        if seen.admits(whole.origin):
-            item = _shortened(whole) if short else whole
+    for place, item, own_facts in progress(
+        _prepared(lists, seen, short, check), "lists", len(lists)
+    ):
+        if own_facts:
             for name, scorer in scorers.items():
                 answers[name][len(facts)] = ask(scorer, item)
-            facts.append(gather_facts(item, check))
+            facts.append(own_facts)
             places.append(place)
     seen.require_some(len(places))
     lengths = ("short",) if short else LENGTHS
     return Evaluation(_Chosen(lists, places, short), facts, answers, check, lengths, seen.left_out)
+
+
+def _prepared(
+    lists: Sequence[CandidateList], seen: SeenVideos, short: bool, check: bool
+) -> Iterator[tuple[int, CandidateList, Facts | None]]:
+    """Each list with its place, and its facts unless it is left out.
+
+    All cores prepare a few lists, and then rest, so that a scorer's CPU time is its own.
+    """
+
+    def facts_of(item: CandidateList, is_admitted: bool) -> Facts | None:
+        return gather_facts(item, check) if is_admitted else None
+
+    workers = min(core_count(), _MOST_LISTS_AT_ONCE)
+    with ThreadPoolExecutor(workers) as pool:
+        for start in range(0, len(lists), workers):
+            places = range(start, min(start + workers, len(lists)))
+            items = [
+                _shortened(each) if short else each for each in pool.map(lists.__getitem__, places)
+            ]
+            facts = list(pool.map(facts_of, items, [seen.admits(each.origin) for each in items]))
+            yield from zip(places, items, facts, strict=True)
 
 
 def stored_lists(data_dir: PathLike | None, configs: Sequence[str], split: str) -> Joined:

@@ -4,8 +4,7 @@ import collections
 from collections.abc import Hashable, Sequence
 
 import numpy as np
-import scipy.special
-import scipy.stats
+import scipy  # It loads each part on first use, and some take a second.
 from numpy.typing import ArrayLike
 
 from vld_jax.data.lists import KINDS

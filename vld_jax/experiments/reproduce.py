@@ -20,8 +20,9 @@ from vld_jax.evaluation.trials import Answer, Facts, ask, gather_facts
 from vld_jax.experiments import grid, sections
 from vld_jax.experiments.aggregation import compare_aggregations
 from vld_jax.experiments.origins import PRETRAINED
+from vld_jax.models.locating import SHIPPED
 from vld_jax.models.runs import last_step
-from vld_jax.scoring.loading import SHIPPED, load_scorer
+from vld_jax.scoring.loading import load_scorer
 from vld_jax.scoring.tile_scorer import TileScorer
 from vld_jax.support.console import notice, progress
 from vld_jax.support.errors import InputError

@@ -11,6 +11,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.sharding import Mesh
 
 from vld_jax.experiments.workload_inputs import REAL_INPUTS
 from vld_jax.experiments.workloads import WORKLOADS, Workload
@@ -40,7 +41,7 @@ COLUMNS = {
 class Timing:
     steps: int  # In each repeat
     repeats: int
-    data: Callable[[TrainSettings, range], Iterator[Any]] | None  # None means noise.
+    data: Callable[[TrainSettings, Mesh], Iterator[Any]] | None  # None means noise.
     profile: Path | None
 
 
@@ -136,18 +137,13 @@ def _measure(workload: Workload, timing: Timing, peak: float) -> Row:
 
 def _inputs(workload: Workload, timing: Timing) -> Generator[Any, None, None]:
     """Batches on the devices. Noise is put there only once."""
-    by_row, size = devices.by_row(workload.mesh), workload.settings.batch_size
-    if not timing.data:
+    if timing.data:
+        yield from timing.data(workload.settings, workload.mesh)
+    else:
+        by_row = devices.by_row(workload.mesh)
         yield from itertools.repeat(
             {name: devices.from_whole(rows, by_row) for name, rows in workload.noise().items()}
         )
-        return
-    places: Any = by_row.addressable_devices_indices_map((size,))
-    own = [range(size)[rows] for (rows,) in places.values()]
-    rows = range(min(each.start for each in own), max(each.stop for each in own))
-    for batch in timing.data(workload.settings, rows):
-        shapes = {name: (size, *values.shape[1:]) for name, values in batch.items()}
-        yield jax.make_array_from_process_local_data(by_row, batch, shapes)
 
 
 def _time_steps(

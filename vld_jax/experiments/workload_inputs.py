@@ -1,41 +1,52 @@
-"""A config's own dataset as the input of a workload, for `vld scale --with-data`."""
+"""A config's own dataset as batches on the devices, for `vld scale --with-data`."""
 
 import contextlib
-import itertools
 from collections.abc import Iterator
+from typing import Any
 
+import jax
 import numpy as np
+from jax.sharding import Mesh
 
 from vld_jax.data.pipeline import Batch, batches
-from vld_jax.media.video.tiles import cut_tiles
+from vld_jax.models import devices
+from vld_jax.scoring.sheets import Sheet
+from vld_jax.scoring.tile_scorer import tiled
 from vld_jax.support.cores import ordered_map
 from vld_jax.training.datasets import input_workers, open_datasets
 from vld_jax.training.settings import TrainSettings
+from vld_jax.training.step import DeviceBatch
 from vld_jax.training.tasks import task_of
 
 _ENDLESS = range(2**31)
 
 
-def _training_batches(settings: TrainSettings, rows: range) -> Iterator[Batch]:
+def _training_batches(settings: TrainSettings, mesh: Mesh) -> Iterator[DeviceBatch]:
+    by_row, size = devices.by_row(mesh), settings.batch_size
+    places: Any = by_row.addressable_devices_indices_map((size,))
+    own = [range(size)[rows] for (rows,) in places.values()]
+    rows = range(min(each.start for each in own), max(each.stop for each in own))
+
+    def send(batch: Batch) -> DeviceBatch:
+        batch["stop"] = np.zeros(len(rows), bool)
+        shapes = {name: (size, *values.shape[1:]) for name, values in batch.items()}
+        return jax.make_array_from_process_local_data(by_row, batch, shapes)
+
     examples = task_of(settings).examples(settings, open_datasets(settings))
-    source = batches(examples.example, _ENDLESS, rows, input_workers(settings))
+    source = batches(examples.example, _ENDLESS, rows, input_workers(settings), send)
     with contextlib.closing(source):
-        for batch in source:
-            yield batch | {"stop": np.zeros(len(rows), bool)}
+        yield from source
 
 
-def _tile_batches(settings: TrainSettings, rows: range) -> Iterator[Batch]:
+def _tile_batches(settings: TrainSettings, mesh: Mesh) -> Iterator[DeviceBatch]:
     model = settings.model
     lists = open_datasets(settings)[0].database.lists("train")
-
-    def tiles_of(number: int) -> list[np.ndarray]:
-        pictures = (each.picture for each in lists[number % len(lists)].candidates)
-        by_picture = (cut_tiles(p.rgb(model.lost), model.tile, model.stride) for p in pictures)
-        return list(itertools.chain.from_iterable(by_picture))
-
-    tiles = itertools.chain.from_iterable(ordered_map(tiles_of, _ENDLESS))
-    while True:
-        yield {"tiles": np.stack(list(itertools.islice(tiles, len(rows))))}
+    for item in ordered_map(lambda number: lists[number % len(lists)], _ENDLESS):
+        sheet = Sheet(mesh)
+        pictures = (tiled(each.picture, model, model.stride) for each in item.candidates)
+        places = np.concatenate([sheet.add(each, range(len(each.corners))) for each in pictures])
+        for tiles in sheet.batches(places, model.tile, settings.batch_size):
+            yield {"tiles": tiles}
 
 
 REAL_INPUTS = {"train": _training_batches, "score": _tile_batches}

@@ -11,7 +11,7 @@ from flax import nnx
 from jax.sharding import Mesh
 
 from vld_jax.models import devices, registry
-from vld_jax.models.kernels import suited_to
+from vld_jax.models.kernels import jit_for_scoring
 from vld_jax.support.errors import InputError
 from vld_jax.training.examples.noise import noise_batch
 from vld_jax.training.losses import training_loss
@@ -106,12 +106,15 @@ class Scoring:
         graph, self._state = nnx.split(registry.empty_model(settings.model, settings.dtype))
 
         def apply(state: Any, batch: Any) -> Any:
-            with suited_to(mesh):
-                return nnx.merge(graph, state)(batch["tiles"])
+            return nnx.merge(graph, state)(batch["tiles"])
 
         everywhere = devices.replicated(mesh)
-        self._apply = jax.jit(
-            apply, in_shardings=(everywhere, devices.by_row(mesh)), out_shardings=everywhere
+        self._apply = jit_for_scoring(
+            apply,
+            mesh,
+            settings.dtype,
+            in_shardings=(everywhere, devices.by_row(mesh)),
+            out_shardings=everywhere,
         )
 
     def traced(self) -> Any:

@@ -7,6 +7,7 @@ import jax
 from vld_jax.support.locations import cache_folder
 
 _MOST_BYTES = 2**32
+_WORTH_KEEPING_SECONDS = 0.1
 
 
 def keep_compiled_code() -> None:
@@ -21,3 +22,4 @@ def keep_compiled_code() -> None:
     if os.access(folder, os.W_OK):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_compilation_cache_max_size", _MOST_BYTES)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", _WORTH_KEEPING_SECONDS)

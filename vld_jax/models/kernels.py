@@ -1,11 +1,13 @@
-"""Which forms of attention suit the devices that a model is being traced for.
+"""Which forms of attention and of products suit the devices that a model is being traced for.
 
 Outside `suited_to`, as in an export or under a user's own `jit`, the forms run anywhere.
 """
 
 import contextlib
 import contextvars
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -13,21 +15,52 @@ import jax.numpy as jnp
 from jax.sharding import Mesh
 
 _device: contextvars.ContextVar[Any] = contextvars.ContextVar("device", default=None)
+_narrow_on_cpu = contextvars.ContextVar("narrow_on_cpu", default=False)
 _LARGEST_FUSED_HEAD = 128  # On every GPU from the A100 on
 _SHORTEST_FUSED = 128  # Tokens. Below this, the matrix of attention costs little.
 
 
+def suited_to(mesh: Mesh) -> contextlib.AbstractContextManager[None]:
+    return _setting(_device, mesh.devices.flat[0] if isinstance(mesh, Mesh) else None)
+
+
 @contextlib.contextmanager
-def suited_to(mesh: Mesh) -> Iterator[None]:
-    token = _device.set(mesh.devices.flat[0] if isinstance(mesh, Mesh) else None)
+def _setting(variable: contextvars.ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _device.reset(token)
+        variable.reset(token)
 
 
 def on_accelerator() -> bool:
     return getattr(_device.get(), "platform", "cpu") != "cpu"
+
+
+@functools.cache
+def cpu_multiplies_bfloat16() -> bool:
+    """Any other CPU is quicker with float32."""
+    facts = Path("/proc/cpuinfo")
+    return facts.exists() and "avx512_bf16" in facts.read_text()
+
+
+def jit_for_scoring(function: Callable[..., Any], mesh: Mesh, dtype: str, **options: Any) -> Any:
+    """On a CPU that can, a model in bfloat16 uses the instructions for that."""
+    is_cpu = mesh.devices.flat[0].platform == "cpu"
+    is_narrow = is_cpu and dtype.startswith("bfloat16") and cpu_multiplies_bfloat16()
+
+    @functools.wraps(function)
+    def suited(*inputs: Any) -> Any:
+        with suited_to(mesh), _setting(_narrow_on_cpu, is_narrow):
+            return function(*inputs)
+
+    # This pass makes products of bfloat16 that the CPU's runtime then refuses.
+    passes = {"xla_disable_hlo_passes": "transpose-folding"} if is_narrow else None
+    return jax.jit(suited, compiler_options=passes, **options)
+
+
+def is_narrow_on_cpu() -> bool:
+    return _narrow_on_cpu.get()
 
 
 def attention(

@@ -14,7 +14,7 @@ from jax.typing import DTypeLike
 
 from vld_jax.models.kernels import attention
 from vld_jax.models.noise import seed_from, uniform
-from vld_jax.models.precision import array_type, tab_precision
+from vld_jax.models.precision import array_type, dense_product, tab_precision
 
 # Flax draws a key for each parameter, which is slow, and which our initialisers do not use.
 _NO_KEYS: Any = types.SimpleNamespace(params=lambda: None)
@@ -38,6 +38,7 @@ class Layers:
             kernel_init=lambda *_, **__: kernel,
             bias_init=nnx.initializers.constant(bias),
             dtype=dtype or self.dtype,
+            dot_general=dense_product,
             rngs=_NO_KEYS,
         )
 

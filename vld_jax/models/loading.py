@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from vld_jax.models import registry
-from vld_jax.models.locating import BUILT_IN, SHIPPED, saved_model_file
+from vld_jax.models.locating import SHIPPED, is_network, saved_model_file
 from vld_jax.models.quality import QualityModel
 from vld_jax.models.weight_files.saved import load_model, read_header
 from vld_jax.support.errors import InputError
@@ -22,7 +22,7 @@ def load_network(model: PathLike) -> registry.Model:
 
 def load_with_notes(model: PathLike) -> tuple[registry.Model, dict[str, Any]]:
     """The notes say where its weights came from."""
-    if model in BUILT_IN and model not in SHIPPED:
+    if not is_network(model):
         raise InputError(f"{model}: this is no network; only {', '.join(SHIPPED)} are")
     if path := saved_model_file(model):
         return load_model(path), read_header(path).get("notes", {})

@@ -32,3 +32,7 @@ def saved_model_file(model: PathLike) -> Path | None:
         f"{model}: no such model; give a run folder, a saved model, OWNER/NAME on the hub, "
         f"or {', '.join(BUILT_IN)}"
     )
+
+
+def is_network(model: PathLike) -> bool:
+    return model in SHIPPED or model not in BUILT_IN

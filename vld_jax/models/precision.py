@@ -4,6 +4,7 @@ Left to itself, XLA rounds the inputs of a float32 product to bfloat16 on a TPU,
 recent GPU. Here float32 is float32 on every platform, and rounding is asked for by name.
 """
 
+import functools
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import DTypeLike
 
-from vld_jax.models.kernels import on_accelerator
+from vld_jax.models.kernels import is_narrow_on_cpu, on_accelerator
 
 _THREE_PASSES = "three_passes"  # Of bfloat16 products, which keep 16 bits of each float32 operand
 # A TPU has no TF32, and takes three bfloat16 passes for "high".
@@ -46,10 +47,21 @@ def array_type(dtype: DTypeLike) -> Any:
 def product(left: jax.Array, right: jax.Array, dtype: str) -> jax.Array:
     """Its operands are rounded as `dtype` says. It is summed in float32, and is float32."""
     left, right = (each.astype(array_type(dtype)) for each in (left, right))
-    if not on_accelerator():  # On a CPU, XLA often has no kernel that sums bfloat16 into float32.
-        left, right = map(_widened, (left, right))
+    matmul = functools.partial(jnp.matmul, preferred_element_type=jnp.float32)
     with products_in(dtype):
-        return jnp.matmul(left, right, preferred_element_type=jnp.float32)
+        if on_accelerator():
+            return matmul(left, right)
+        if is_narrow_on_cpu():  # The CPU's kernel takes no transposes that XLA would merge into it.
+            alone = jax.lax.optimization_barrier
+            return alone(matmul(alone(left), alone(right)))
+        return matmul(_widened(left), _widened(right))
+
+
+def dense_product(x: jax.Array, kernel: jax.Array, *axes: Any, **options: Any) -> jax.Array:
+    """A linear layer's. A CPU multiplies bfloat16 quickly only if it sums into float32."""
+    if is_narrow_on_cpu() and x.dtype == jnp.bfloat16:
+        return product(x, kernel, "bfloat16").astype(x.dtype)
+    return jax.lax.dot_general(x, kernel, *axes, **options)
 
 
 def _widened(x: jax.Array) -> jax.Array:

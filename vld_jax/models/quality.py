@@ -10,10 +10,11 @@ import numpy as np
 from flax import nnx
 from jax.typing import ArrayLike
 
-from vld_jax.media.video.tiles import check_stride, tile_corners, tile_starts
+from vld_jax.media.video.tiles import check_stride, mirror_pad, tile_corners, tile_starts
 from vld_jax.models.fast.rgb_features import rgb_cell_features
 from vld_jax.models.pixels import check_range
 from vld_jax.models.registry import entry_of
+from vld_jax.models.tiling import cut_tiles, tile_places
 from vld_jax.support.errors import InputError
 from vld_jax.support.import_paths import imported
 
@@ -82,21 +83,18 @@ def token_maps(network: Any, stride: int, rgb: jax.Array) -> ScoreMaps:
 def _over_tiles(
     of_tiles: Callable[[jax.Array], ScoreMaps], tile: int, stride: int, rgb: jax.Array
 ) -> ScoreMaps:
-    rgb = jnp.pad(rgb, [*((0, max(tile - side, 0)) for side in rgb.shape[:2]), (0, 0)], "symmetric")
+    rgb = mirror_pad(rgb, tile)
     grid = [len(tile_starts(side, tile, stride)) for side in rgb.shape[:2]]
-    corners = np.array(tile_corners(rgb.shape, tile, stride))
+    places = tile_places(rgb.shape, tile_corners(rgb.shape, tile, stride))
 
-    def cut(corner: jax.Array) -> jax.Array:
-        return jax.lax.dynamic_slice(rgb, (corner[0], corner[1], 0), (tile, tile, 3))
+    def score(some_places: ArrayLike) -> ScoreMaps:
+        return of_tiles(cut_tiles(rgb.ravel(), some_places, tile, channels=3))
 
-    def score(some_corners: ArrayLike) -> ScoreMaps:
-        return of_tiles(jax.vmap(cut)(jnp.asarray(some_corners)))
-
-    batches = -(-len(corners) // max(1, _PIXELS_AT_ONCE // tile**2))
+    batches = -(-len(places) // max(1, _PIXELS_AT_ONCE // tile**2))
     if batches == 1:
-        maps = score(corners)
-    else:  # `resize` fills the last batch with the first corners again.
-        batched = np.resize(corners, (batches, -(-len(corners) // batches), 2))
+        maps = score(places)
+    else:  # `resize` fills the last batch with the first places again.
+        batched = np.resize(places, (batches, -(-len(places) // batches), 2))
         stacked = jax.lax.map(jax.checkpoint(score), batched)
         maps = jax.tree.map(lambda each: jax.lax.collapse(each, 0, 2), stacked)
-    return jax.tree.map(lambda each: each[: len(corners)].reshape(*grid, *each.shape[1:]), maps)
+    return jax.tree.map(lambda each: each[: len(places)].reshape(*grid, *each.shape[1:]), maps)

@@ -2,13 +2,17 @@
 
 import collections
 import dataclasses
-import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+import jax
 import numpy as np
 
 from vld_jax.scoring.runner import Runner
+from vld_jax.scoring.sheets import Sheet, Tiled
+
+_FULL_SHEET = 2**25
+_MOST_PADDING = 1 / 32  # Of a sheet's tiles, for the repeats that fill its last batches
 
 
 @dataclasses.dataclass(slots=True)
@@ -18,74 +22,88 @@ class _Slot:
     output: Any = None
 
 
-@dataclasses.dataclass
-class _Batch:
-    tiles: list[np.ndarray] = dataclasses.field(default_factory=list)
-    slots: list[_Slot] = dataclasses.field(default_factory=list)
-    # The pictures that need no later batch, each with a slot for each of its tiles
-    pictures: list[list[_Slot]] = dataclasses.field(default_factory=list)
+class _Work:
+    """A sheet, its tiles by their side, and the pictures that need no later sheet."""
 
+    def __init__(self, run: Runner) -> None:
+        self.sheet, self._batch_size = Sheet(run.mesh), run.batch_size
+        self.places: dict[int, list[np.ndarray]] = collections.defaultdict(list)
+        self.slots: dict[int, list[_Slot]] = collections.defaultdict(list)
+        self.pictures: list[list[_Slot]] = []
+        self._repeats = 0
 
-def tile_key(tile: np.ndarray) -> bytes:
-    return hashlib.sha256(np.ascontiguousarray(tile).data).digest()
+    def add(self, picture: Tiled, slots: list[_Slot], new: list[int]) -> None:
+        self.pictures.append(slots)
+        if new:
+            self.places[picture.side].append(self.sheet.add(picture, new))
+            self.slots[picture.side] += [slots[tile] for tile in new]
+        else:
+            self._repeats += 1
+
+    def is_ready(self) -> bool:
+        counts = list(map(len, self.slots.values()))
+        padding = sum(-count % self._batch_size for count in counts)
+        return (
+            padding < _MOST_PADDING * sum(counts)
+            or self.sheet.size >= _FULL_SHEET
+            # A still video brings no new tiles, and its pictures must not pile up.
+            or self._repeats >= self._batch_size
+        )
+
+    def batches(self) -> Iterator[tuple[jax.Array, list[_Slot]]]:
+        size = self._batch_size
+        for side, slots in self.slots.items():
+            tiles = self.sheet.batches(np.concatenate(self.places[side]), side, size)
+            for number, batch in enumerate(tiles):
+                yield batch, slots[number * size : (number + 1) * size]
 
 
 def outputs_by_picture(
     run: Runner,
-    pictures: Iterable[Iterable[np.ndarray]],
+    pictures: Iterable[Tiled],
     remembered: int,
     count: Callable[[int], None] = lambda tiles: None,
 ) -> Iterator[list[Any]]:
-    """The model's output for each tile of each picture. All tiles have one shape.
+    """The model's output for each tile of each picture.
 
     About `remembered` distinct tiles are kept in mind, so that they need not run again.
     `count` is told how many tiles run.
     """
-    under_way: collections.deque[_Batch] = collections.deque()
+    # For each batch, the slots that it fills, and the pictures that are then complete
+    under_way: collections.deque[tuple[list[_Slot], list[list[_Slot]]]] = collections.deque()
 
-    def inputs() -> Iterator[list[np.ndarray]]:
-        for batch in _batches(pictures, run.batch_size, remembered):
-            under_way.append(batch)
-            yield batch.tiles
+    def inputs() -> Iterator[jax.Array | None]:
+        for work in _sheets_of(pictures, run, remembered):
+            waiting = sum(map(len, work.slots.values()))
+            for tiles, slots in work.batches() if waiting else [(None, [])]:
+                waiting -= len(slots)
+                under_way.append((slots, [] if waiting else work.pictures))
+                yield tiles
 
     for outputs in run.map_batches(inputs()):
-        batch = under_way.popleft()
-        count(len(batch.tiles))
-        for row, slot in enumerate(batch.slots):
+        slots, complete = under_way.popleft()
+        count(len(slots))
+        for row, slot in enumerate(slots):
             slot.output = _row(outputs, row)
-        for slots in batch.pictures:
-            yield [slot.output for slot in slots]
+        for picture in complete:
+            yield [slot.output for slot in picture]
 
 
 def _row(outputs: Any, row: int) -> Any:
     return [each[row] for each in outputs] if isinstance(outputs, tuple) else outputs[row]
 
 
-def _batches(
-    pictures: Iterable[Iterable[np.ndarray]], size: int, remembered: int
-) -> Iterator[_Batch]:
+def _sheets_of(pictures: Iterable[Tiled], run: Runner, remembered: int) -> Iterator[_Work]:
     known: dict[bytes, _Slot] = {}
-    batch = _Batch()
-    for tiles in pictures:
+    work = _Work(run)
+    for picture in pictures:
         if len(known) > remembered:
             known.clear()
-        slots = []
-        for view in tiles:
-            tile = view.copy()  # A view would keep its whole picture in memory.
-            slot = new = _Slot()
-            if remembered:
-                slot = known.setdefault(tile_key(tile), new)
-            slots.append(slot)
-            if slot is not new:
-                continue
-            if len(batch.tiles) == size:
-                yield batch
-                batch = _Batch()
-            batch.tiles.append(tile)
-            batch.slots.append(slot)
-        batch.pictures.append(slots)
-        # A still video brings no new tiles, and its pictures must not pile up behind the batch.
-        if len(batch.tiles) == size or len(batch.pictures) == size:
-            yield batch
-            batch = _Batch()
-    yield batch
+        slots = own = [_Slot() for _ in picture.corners]
+        if remembered:
+            slots = list(map(known.setdefault, picture.keys(), own))
+        work.add(picture, slots, [tile for tile, slot in enumerate(own) if slots[tile] is slot])
+        if work.is_ready():
+            yield work
+            work = _Work(run)
+    yield work

@@ -1,12 +1,12 @@
 """`fast` as a scorer: a picture's score is the negated mean energy of its blocks."""
 
-import hashlib
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.special
+import scipy
+import xxhash
 
 from vld_jax.media.video.picture import Picture, RgbPicture, YuvPicture, as_picture
 from vld_jax.models import registry
@@ -146,7 +146,7 @@ def _cut(picture: YuvPicture, band: Band) -> YuvPicture:
 
 
 def _key(picture: YuvPicture, band: Band) -> BandKey:
-    digest = hashlib.sha256(_cut(picture, band).to_bytes()).digest()
+    digest = xxhash.xxh3_128_digest(_cut(picture, band).to_bytes())
     return band.top + band.kept.start, picture.shape, digest
 
 

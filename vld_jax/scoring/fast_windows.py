@@ -1,4 +1,4 @@
-"""`fast` on windows of one size, so that images of any size share batches and one compilation."""
+"""`fast` on windows of a few sizes, so that images of any size share batches and compilations."""
 
 import collections
 import itertools
@@ -7,15 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vld_jax.media.video.picture import Picture, YuvPicture
+from vld_jax.media.video.picture import Picture
 from vld_jax.models.fast.cells import CELL, CHANNELS, LOST, PADDING
 from vld_jax.models.fast.features import cell_features
 from vld_jax.models.fast.motion import BLOCK
 from vld_jax.models.fast.network import BlockMaps, Fast
 from vld_jax.scoring.batching import outputs_by_picture
 from vld_jax.scoring.runner import Runner, rows_a_device
+from vld_jax.scoring.sheets import Tiled
 
-_STEP_BLOCKS = 18  # Larger windows waste less on their overlap, but more on small images.
+_STEP_BLOCKS = 18  # Larger windows waste less on their overlap, but more at the edges.
+_SMALL_SIDES = (8, 16)  # In blocks, for images that fit into one such window
+_CELLS_A_BLOCK = BLOCK // CELL
 _REMEMBERED_WINDOWS = 2**10
 
 
@@ -43,28 +46,33 @@ class WindowRunner:
 
     def __init__(self, model: Fast) -> None:
         self._halo = model.settings.depth + 1
-        self._side = (_STEP_BLOCKS + 2 * self._halo) * BLOCK
-        self._run = Runner(model, rows_a_device(self._side // 2))  # Its pixels cost less.
+        self._side = _STEP_BLOCKS + 2 * self._halo
+        self._run = Runner(model, rows_a_device(self._side * BLOCK // 2))  # Its pixels cost less.
 
     def maps(self, pictures: Iterable[Picture]) -> Iterator[BlockMaps]:
         layouts: collections.deque[list[tuple[Span, Span]]] = collections.deque()
 
-        def windows(picture: Picture) -> Iterator[np.ndarray]:
-            down, across = (spans(-(-length // BLOCK), self._halo) for length in picture.shape)
+        def windows(picture: Picture) -> Tiled:
+            blocks = [-(-length // BLOCK) for length in picture.shape]
+            down, across = (spans(each, self._halo) for each in blocks)
             layouts.append(list(itertools.product(down, across)))
-            yuv = picture.yuv()
-            return (self._cells(yuv, rows, columns) for rows, columns in layouts[-1])
+            side = next((side for side in _SMALL_SIDES if side >= max(blocks)), self._side)
+            return _tiled(picture, layouts[-1], side)
 
         for outputs in outputs_by_picture(self._run, map(windows, pictures), _REMEMBERED_WINDOWS):
             yield _joined(layouts.popleft(), outputs)
 
-    def _cells(self, picture: YuvPicture, rows: Span, columns: Span) -> np.ndarray:
-        window = picture.crop(rows.start * BLOCK, columns.start * BLOCK, self._side, self._side)
-        cells = cell_features(window, None)
-        padded = np.zeros((self._side // CELL, self._side // CELL, CHANNELS), np.int8)
-        padded[..., LOST] = PADDING
-        padded[: cells.shape[0], : cells.shape[1]] = cells
-        return padded
+
+def _tiled(picture: Picture, layout: list[tuple[Span, Span]], side: int) -> Tiled:
+    """Its cells, padded up to the end of the last window."""
+    corners = [
+        (_CELLS_A_BLOCK * down.start, _CELLS_A_BLOCK * across.start) for down, across in layout
+    ]
+    cells, side = cell_features(picture.yuv(), None), _CELLS_A_BLOCK * side
+    padded = np.zeros((corners[-1][0] + side, corners[-1][1] + side, CHANNELS), np.int8)
+    padded[..., LOST] = PADDING
+    padded[: cells.shape[0], : cells.shape[1]] = cells
+    return Tiled(padded, side, corners)
 
 
 def _joined(layout: list[tuple[Span, Span]], outputs: list[list[np.ndarray]]) -> BlockMaps:

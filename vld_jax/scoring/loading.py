@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from vld_jax.data.origins import earliest_splits
 from vld_jax.media.video.picture import Picture
-from vld_jax.models.locating import BUILT_IN, FAST_WEIGHTS, SHIPPED
+from vld_jax.models.locating import FAST_WEIGHTS, is_network
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.support.import_paths import imported
 from vld_jax.support.locations import PathLike
@@ -28,7 +28,7 @@ def load_scorer(
     # Imported as needed: the classical metrics need no JAX.
     if model == "random":
         return RandomScorer()
-    if model in BUILT_IN and model not in SHIPPED:
+    if not is_network(model):
         from vld_jax.scoring.classical import load_classical
 
         return load_classical(str(model))

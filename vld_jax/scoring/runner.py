@@ -11,7 +11,8 @@ from flax import nnx
 from jax.sharding import Mesh
 
 from vld_jax.models import devices
-from vld_jax.models.kernels import suited_to
+from vld_jax.models.kernels import jit_for_scoring
+from vld_jax.models.precision import dtype_name
 from vld_jax.support.cores import core_count, ordered_map
 
 _MAX_THREADS = 4  # Each holds a batch's activations.
@@ -36,20 +37,21 @@ class Runner:
         if mesh is None:
             mesh = devices.local_mesh()
             self._weights = jax.device_put(self._weights, devices.replicated(mesh))
-        self.batch_size = rows_a_device * mesh.size
-        self._rows, self._apply = devices.by_row(mesh), _compiled(graph, structure, mesh)
+        self.mesh, self.batch_size = mesh, rows_a_device * mesh.size
+        dtype = dtype_name(getattr(model, "dtype", "float32"))
+        self._rows, self._apply = devices.by_row(mesh), _compiled(graph, structure, mesh, dtype)
         # One batch cannot fill a CPU's cores. Several devices need their batches in one order.
         self.threads = min(core_count(), _MAX_THREADS) if mesh.size == 1 else 1
 
     def __call__(self, inputs: Sequence[np.ndarray]) -> Any:
         """The model's outputs as NumPy, a row for each input. All inputs have one shape."""
         starts = range(0, len(inputs), self.batch_size)
-        batches = (inputs[start : start + self.batch_size] for start in starts)
+        batches = (self._sent(inputs[start : start + self.batch_size]) for start in starts)
         parts = self.map_batches(batches) if len(starts) > 1 else map(self._run_batch, batches)
         return jax.tree.map(lambda *outputs: np.concatenate(outputs)[: len(inputs)], *parts)
 
-    def map_batches(self, batches: Iterable[Sequence[np.ndarray]]) -> Iterator[Any]:
-        """The outputs of each batch, padding included. The next batch is made while one runs."""
+    def map_batches(self, batches: Iterable[jax.Array | None]) -> Iterator[Any]:
+        """The outputs of each batch, or None for None. The next batch is made while one runs."""
         if self.threads > 1:
             yield from ordered_map(self._run_batch, batches, self.threads)
             return
@@ -60,21 +62,20 @@ class Runner:
                 yield jax.device_get(running.popleft())
         yield from map(jax.device_get, running)
 
-    def _run_batch(self, inputs: Sequence[np.ndarray]) -> Any:
-        return jax.device_get(self._start(inputs))
-
-    def _start(self, inputs: Sequence[np.ndarray]) -> Any:
-        if not len(inputs):
-            return None
+    def _sent(self, inputs: Sequence[np.ndarray]) -> jax.Array:
         rows = [*inputs, *[inputs[-1]] * (self.batch_size - len(inputs))]
-        batch = np.stack(rows) if len(rows) > 1 else rows[0][None]
-        return self._apply(self._weights, devices.from_whole(batch, self._rows))
+        return devices.from_whole(np.stack(rows) if len(rows) > 1 else rows[0][None], self._rows)
+
+    def _run_batch(self, batch: jax.Array | None) -> Any:
+        return jax.device_get(self._start(batch))
+
+    def _start(self, batch: jax.Array | None) -> Any:
+        return None if batch is None else self._apply(self._weights, batch)
 
 
 @functools.lru_cache(maxsize=32)
-def _compiled(graph: nnx.GraphDef, structure: Any, mesh: Mesh) -> Callable[..., Any]:
+def _compiled(graph: nnx.GraphDef, structure: Any, mesh: Mesh, dtype: str) -> Callable[..., Any]:
     def apply(weights: list[jax.Array], batch: jax.Array) -> Any:
-        with suited_to(mesh):
-            return nnx.merge(graph, jax.tree.unflatten(structure, weights))(batch)
+        return nnx.merge(graph, jax.tree.unflatten(structure, weights))(batch)
 
-    return jax.jit(apply, out_shardings=devices.replicated(mesh))
+    return jit_for_scoring(apply, mesh, dtype, out_shardings=devices.replicated(mesh))

@@ -4,11 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.sample_media import clip
+from vld_jax.media.video import colour
 from vld_jax.media.video.colour import unrounded_yuv
 from vld_jax.media.video.frames import picture_to_frame
 from vld_jax.media.video.picture import YuvPicture
 from vld_jax.media.video.psnr import psnr, yuv_psnr
-from vld_jax.media.video.tiles import cut_tiles, rgb_tile, tile_corners
+from vld_jax.media.video.tiles import rgb_tile, tile_corners
 
 
 def flat(y, u, v, side=4):
@@ -69,14 +70,6 @@ def test_the_papers_picture_has_1404_super_patches():
     assert len(tile_corners((1024, 1920), 224, 32)) == 1404
 
 
-@given(st.integers(1, 40), st.integers(1, 40), st.integers(1, 16))
-def test_every_pixel_is_in_a_whole_tile(height, width, stride):
-    numbers = np.arange(height * width).reshape(height, width, 1)
-    tiles = np.stack(cut_tiles(numbers, 16, stride))
-    assert tiles.shape[1:] == (16, 16, 1)
-    assert np.array_equal(np.unique(tiles), numbers.ravel())
-
-
 @given(st.integers(0, 16), st.integers(0, 32), st.sampled_from(["plain", "dctt"]))
 def test_one_tile_converts_as_in_the_whole_picture(row, column, lost):
     picture = YuvPicture(*(plane.copy() for plane in clip(0)[0].planes))
@@ -84,3 +77,10 @@ def test_one_tile_converts_as_in_the_whole_picture(row, column, lost):
     top, left = 2 * row, 2 * column
     whole = picture.rgb(lost)[top : top + 32, left : left + 32]
     assert np.array_equal(rgb_tile(picture, top, left, 32, lost), whole)
+
+
+@given(st.integers(1, 70), st.integers(1, 70), st.sampled_from([1, 255]))
+def test_both_conversions_to_yuv_round_alike(height, width, step):
+    rgb = np.random.default_rng(height).integers(0, 255 // step + 1, (height, width, 3)) * step
+    rounded = map(colour.to_bytes, colour.unrounded_yuv(rgb.astype(np.float32)))
+    assert YuvPicture(*colour.rgb_to_yuv(rgb.astype(np.uint8))) == YuvPicture(*rounded)

@@ -78,12 +78,16 @@ def retagged(y: np.ndarray, u: np.ndarray, v: np.ndarray, matrix: int) -> np.nda
 
 def rgb_to_yuv(rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """8-bit RGB to 8-bit 4:2:0 planes."""
-    y, u, v = map(to_bytes, unrounded_yuv(rgb.astype(np.float32)))
+    from vld_jax.media.video.compiled_yuv import convert
+
+    y = np.empty(rgb.shape[:2], np.uint8)
+    u, v = np.empty((2, *chroma_shape(*rgb.shape[:2])), np.uint8)
+    convert(np.ascontiguousarray(rgb).reshape(len(rgb), -1), y, u, v)
     return y, u, v
 
 
 def unrounded_yuv(samples: Any) -> tuple[Any, Any, Any]:
-    """For float32 RGB in NumPy or JAX."""
+    """The same before rounding, for float32 RGB in NumPy or JAX."""
     luma = luma_of(samples)
     u = halve(halve(samples[..., 2] - luma, 0), 1) / 1.772
     v = halve(halve(samples[..., 0] - luma, 0), 1) / 1.402

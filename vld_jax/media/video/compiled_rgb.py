@@ -56,7 +56,8 @@ def convert(
     `fill` is the 2×2 cell that is repeated over lost pixels, or else is empty.
     """
     height, width, _ = rgb.shape
-    blue, red = np.empty((2, width + width % 2), np.float32)
+    blue = np.empty(width + width % 2, np.float32)
+    red = np.empty_like(blue)
     blend, luma = np.empty(width // 2 + 3, np.float32), np.empty(width, np.uint8)
     lines = rgb.reshape(height, 3 * width)
     for i in range(height):

@@ -16,7 +16,7 @@ def block_errors(a: np.ndarray, b: np.ndarray, height: int, width: int) -> np.nd
 
 
 def mean_squared_error(a: np.ndarray, b: np.ndarray) -> float:
-    return block_errors(a, b, *a.shape[:2]).item() / a.size
+    return block_errors(a[None], b[None], 1, len(a)).item() / a.size
 
 
 @jit(fastmath={"reassoc", "contract"})  # Sums of whole numbers are exact in any order.

@@ -36,13 +36,6 @@ def mirror_pad(rgb: Any, tile: int) -> Any:
     return rgb.__array_namespace__().pad(rgb, [*missing, (0, 0)], "symmetric")
 
 
-def cut_tiles(rgb: np.ndarray, tile: int, stride: int) -> list[np.ndarray]:
-    """Views, in row order."""
-    rgb = mirror_pad(rgb, tile)
-    corners = tile_corners(rgb.shape, tile, stride)
-    return [rgb[top : top + tile, left : left + tile] for top, left in corners]
-
-
 def rgb_tile(picture: YuvPicture, top: int, left: int, tile: int, lost: str) -> np.ndarray:
     """One tile of `picture.rgb(lost)`, without converting the rest. The corner must be even."""
     return mirror_pad(yuv_to_rgb(*picture.planes, lost, (top, left, tile, tile)), tile)
