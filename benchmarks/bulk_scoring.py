@@ -1,4 +1,4 @@
-"""`vld score --out` on many small images, beside the bare jitted model and a PyTorch loop.
+"""`vld score --out` on many images, beside the bare jitted model and a PyTorch loop.
 
     python benchmarks/bulk_scoring.py VIDEO --model cnn --model maniqa_mini
 
@@ -31,17 +31,16 @@ from vld_jax.scoring.bulk.inputs import Reading
 from vld_jax.scoring.bulk.job import files_job
 from vld_jax.support.cores import core_count, ordered_map
 
-SIDE = 128
 BARE_SECONDS = 2
 
 
-def write_images(video: str, folder: Path, count: int) -> list[Path]:
+def write_images(video: str, folder: Path, count: int, side: int) -> list[Path]:
     rng = np.random.default_rng(0)
     frames = [picture.rgb() for picture in itertools.islice(read_pictures(video), 20)]
     paths = [folder / f"{number}.png" for number in range(count)]
     for path, frame in zip(paths, itertools.cycle(frames)):
-        top, left = rng.integers(np.subtract(frame.shape[:2], SIDE - 1))
-        crop = frame[top : top + SIDE, left : left + SIDE]
+        top, left = rng.integers(np.subtract(frame.shape[:2], side - 1))
+        crop = frame[top : top + side, left : left + side]
         # No two tiles are alike, so none is saved by being scored only once.
         Image.fromarray(crop ^ (rng.random(crop.shape) < 0.01)).save(path)
     return paths
@@ -59,8 +58,8 @@ def bare_rate(name: str, path: Path) -> float:
         rows = host_tiles(rgb, network.settings.tile, network.settings.stride)
     graph, state = nnx.split(network)
     apply = jax.jit(lambda state, batch: nnx.merge(graph, state)(batch))
-    rates = []
-    for size, threads in itertools.product((16, 64), {1, core_count()}):
+    rates, sizes = [], (1, 4) if len(rows[0]) > 64 else (16, 64)
+    for size, threads in itertools.product(sizes, {1, core_count()}):
         batch = jax.device_put(np.resize(rows, (size, *rows[0].shape)))
         jax.block_until_ready(apply(state, batch))
         start = time.perf_counter()
@@ -128,10 +127,11 @@ def main() -> None:
     parser.add_argument("video")
     parser.add_argument("--model", action="append")
     parser.add_argument("--images", type=int, default=10_000)
+    parser.add_argument("--side", type=int, default=128)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "images").mkdir()
-        paths = write_images(args.video, Path(folder, "images"), args.images)
+        paths = write_images(args.video, Path(folder, "images"), args.images, args.side)
         decoding = decoding_rate(paths)
         print(f"Pillow only decodes {decoding:.0f} images/s")
         for number, name in enumerate(args.model or ["cnn"]):

@@ -62,8 +62,10 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=1000)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0])
     parser.add_argument("--dtypes", nargs="+", default=DTYPES)
+    parser.add_argument("--tabs", nargs="+", default=("paper", "norm"))
     options, rows = parser.parse_args(), []
-    for seed, tab_norm, dtype in itertools.product(options.seeds, (False, True), options.dtypes):
+    for seed, tab, dtype in itertools.product(options.seeds, options.tabs, options.dtypes):
+        tab_norm = tab == "norm"
         varied = {"seed": seed, "model.tab_norm": tab_norm, "dtype": dtype}
         fixed = RECIPE | {"data_dir": options.data_dir, "steps": options.steps}
         settings = training.load_settings("maniqa_dinov2", fixed | varied)

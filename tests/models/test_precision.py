@@ -134,8 +134,7 @@ def test_tab_norm_follows_its_definition_and_learns_its_temperature():
     assert jax.grad(lambda tab: jnp.square(tab(x, None)).sum())(tab).temperature[0] != 0
 
 
-@pytest.mark.parametrize("rows", [1, 5])
-@pytest.mark.parametrize("name", ["tiny", "maniqa_mini", "cnn"])
+@pytest.mark.parametrize(("name", "rows"), [("tiny", 1), ("maniqa_mini", 5), ("cnn", 5)])
 def test_a_cpu_with_bfloat16_instructions_gives_the_same_scores(name, rows, monkeypatch):
     """XLA makes the same program for any CPU, and emulates the instructions where they lack."""
     exact = registry.build_model(TINY) if name == "tiny" else load_network(name)

@@ -137,7 +137,9 @@ def test_a_host_reads_only_the_lists_of_its_own_rows(data_dir, monkeypatch):
 
 
 def test_split_by_host_keeps_each_host_to_its_own_videos(data_dir, monkeypatch):
-    settings = load_settings("cnn_rcpl", {"batch_size": 4, "split_by_host": True})
+    settings = load_settings(
+        "cnn_rcpl", {"batch_size": 4, "split_by_host": True, "crops_per_list": 1}
+    )
     read, get = set(), Records.__getitem__
     monkeypatch.setattr(Records, "__getitem__", lambda *at: read.add(at[1]) or get(*at))
     monkeypatch.setattr("jax.process_count", lambda: 2)
