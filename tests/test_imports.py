@@ -24,8 +24,8 @@ ORDERS = {
     "vld_jax.media": "clock video bitstream hevc h264 codecs containers jpeg streams "
     "pictures captures",
     "vld_jax.models": "compilation_cache checks shapes kernels precision pixels noise dropout "
-    "layers tiling devices maniqa cnn fast "
-    "custom registry quality weight_files checkpoints locating runs history loading exporting",
+    "layers tiling devices custom maniqa cnn fast "
+    "registry quality weight_files checkpoints locating runs history loading exporting",
     "vld_jax.recovery": "list_decoding selection conceal archive salvage receiver links",
     "vld_jax.recovery.archive": "file_format captures jpeg video formats folders state "
     "decoding compiling_ahead checking repairing thumbnails report",

@@ -1,3 +1,4 @@
+import pickle
 import shutil
 import subprocess
 import sys
@@ -142,3 +143,9 @@ def test_format_1_still_opens():
     assert [intra.original, inter.original] == pattern(2, 32, 64)
     pair = Database(FORMAT_1, "pairs").pairs("train")[0]
     assert pair.intact.shape == (96, 96) and pair.intact != pair.damaged
+
+
+def test_lists_can_be_pickled_for_another_process(data_dir):
+    lists = Database(data_dir).lists("train")
+    first, stored = lists[0], pickle.dumps(lists)
+    assert len(stored) < 1000 and pickle.loads(stored)[0] == first

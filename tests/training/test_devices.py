@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import shutil
 import socket
 import subprocess
@@ -113,6 +114,24 @@ def test_a_sweep_trains_each_value(tiny_training, tmp_path):
     command = [LAUNCH / "sweep.sh", "steps", "1,2", *tiny_training, "--config.validate_every=0"]
     subprocess.run(command, env=ENVIRONMENT, cwd=tmp_path, check=True)
     assert [len(curve(tmp_path / "runs" / f"steps={steps}")) for steps in (1, 2)] == [1, 2]
+
+
+def test_a_sweep_takes_a_grid_and_keeps_commas_within_values():
+    grid = ["seed", "0,1", "dataset", "qp37=3,a/qp22=1", "model.feature_blocks", "(0, 1),(2,3)"]
+    command = [LAUNCH / "sweep.sh", *grid, "--workdir", "my study", "--config=maniqa_small"]
+    printed = subprocess.check_output(command, env=ENVIRONMENT | {"DRY_RUN": "1"}, text=True)
+    assert [shlex.split(line)[3:] for line in printed.splitlines()] == [
+        [
+            "--config=maniqa_small",
+            f"--config.seed={seed}",
+            "--config.dataset=qp37=3,a/qp22=1",
+            f"--config.model.feature_blocks={blocks}",
+            "--workdir",
+            f"my study/seed={seed}/dataset=qp37=3,a_qp22=1/model.feature_blocks={blocks}",
+        ]
+        for seed in (0, 1)
+        for blocks in ("(0,1)", "(2,3)")
+    ]
 
 
 def test_sharding_divides_the_state_in_the_scaling_experiment(tmp_path):

@@ -147,12 +147,20 @@ def data_location(data_dir: PathLike | None) -> str:
 
 
 class Records(Generic[Item]):
-    """One split, read on demand. Threads may share it."""
+    """One split, read on demand. Threads may share it, and another process can unpickle it."""
 
     def __init__(
-        self, folder: PathLike, source: Any, parse: Callable[[records.Record], Item]
+        self,
+        folder: PathLike,
+        source: Any,
+        parse: Callable[[records.Record], Item],
+        opened_by: tuple[Any, ...],
     ) -> None:
         self._folder, self._source, self._parse = folder, source, parse
+        self._opened_by = opened_by
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._opened_by
 
     def __len__(self) -> int:
         return len(self._source)
@@ -182,6 +190,7 @@ class Database:
 
     def __init__(self, data_dir: PathLike | None = None, config: str = "qp37") -> None:
         self.location = joined(data_location(data_dir), *place(config))
+        self._arguments = data_location(data_dir), config
         mirror, shards = Mirror(self.location), f"{HevcErrors.name}-"
         mirror.pull(lambda name: not name.startswith(shards))
         self.folder = mirror.folder
@@ -199,6 +208,9 @@ class Database:
         self.sizes = {name: s.num_examples for name, s in self._builder.info.splits.items()}
         self.split_bytes = {name: int(s.num_bytes) for name, s in self._builder.info.splits.items()}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Database, self._arguments
+
     def lists(self, split: str) -> Records[CandidateList]:
         if self.record_kind != "lists":
             raise InputError(f"{self.location}: it holds pairs, which only the fast model can use")
@@ -208,17 +220,19 @@ class Database:
             item = records.record_to_list(record)
             return dataclasses.replace(item, origin=origins.get(item.video))
 
-        return self._records(split, parse)
+        return self._records(self.lists, split, parse)
 
     def pairs(self, split: str) -> Records[Pair]:
         if self.record_kind == "lists":
             raise InputError(f"{self.location}: the fast model trains on the dataset '{PAIRS}'")
-        return self._records(split, records.record_to_pair)
+        return self._records(self.pairs, split, records.record_to_pair)
 
     def groups(self, split: str) -> Records[Group]:
-        return self._records(split, records.record_to_group)
+        return self._records(self.groups, split, records.record_to_group)
 
-    def _records(self, split: str, parse: Callable[[records.Record], Item]) -> Records[Item]:
+    def _records(
+        self, opener: Callable[[str], Any], split: str, parse: Callable[[records.Record], Item]
+    ) -> Records[Item]:
         if split not in self.sizes:
             raise InputError(f"{self.location}: it has no {split} split; build it from more videos")
         info = self._builder.info
@@ -234,7 +248,9 @@ class Database:
             with _reading_shards(self.location):
                 for path in paths:
                     Path(path).stat()
-        return Records(self.location, source, lambda record: parse(decode(record)))
+        return Records(
+            self.location, source, lambda record: parse(decode(record)), (opener, (split,))
+        )
 
     def _why_missing(self, root: str, config: str) -> str:
         for other in self.folder.parent.glob(f"*.*.*/{_INFO}"):

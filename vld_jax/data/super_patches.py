@@ -6,6 +6,7 @@ import numpy as np
 
 from vld_jax.data.labels import npfa
 from vld_jax.data.list_cache import CachedList
+from vld_jax.data.pipeline import stack
 from vld_jax.media.video.picture import YuvPicture
 from vld_jax.media.video.tiles import rgb_tile, tile_starts
 
@@ -20,18 +21,25 @@ class Cutter:
     labels: str
     damage_focus: float = 0.0  # The share of examples placed on damage rather than anywhere
     faint_focus: float = 0.0  # The share that is first set aside for faint damage
+    candidates: int = 1  # With more, all but the intact tile have an axis for them.
 
     def example(self, cached: CachedList, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        item = cached.item
-        index, corner = self._place(cached, rng)
-        plain, shown = self._tiles(item.candidates[index].picture, corner)
-        intact_plain, intact_shown = self._tiles(item.intact.picture, corner)
-        return {
-            "candidate": shown,
-            "intact": intact_shown,
-            "label": np.asarray(self._label(cached, index, plain, corner), np.float32),
-            "same": np.asarray(npfa(plain, intact_plain, self.patch, "minimum") == 1),
-        }
+        first, corner = self._place(cached, rng)
+        intact_plain, intact_shown = self._tiles(cached.item.intact.picture, corner)
+
+        def of_candidate(index: int) -> dict[str, np.ndarray]:
+            plain, shown = self._tiles(cached.item.candidates[index].picture, corner)
+            return {
+                "candidate": shown,
+                "label": np.asarray(self._label(cached, index, plain, corner), np.float32),
+                "same": np.asarray(npfa(plain, intact_plain, self.patch, "minimum") == 1),
+            }
+
+        if self.candidates == 1:
+            return of_candidate(first) | {"intact": intact_shown}
+        others = (at for at in 1 + rng.permutation(len(cached.item.damaged)) if at != first)
+        chosen = np.resize([first, *others], self.candidates)  # A short list goes round again.
+        return stack([of_candidate(index) for index in chosen]) | {"intact": intact_shown}
 
     def _place(self, cached: CachedList, rng: np.random.Generator) -> tuple[int, list[int]]:
         """The index of a candidate, and the corner of a tile."""

@@ -125,8 +125,8 @@ class Scoring:
 
     def noise(self) -> Batch:
         batch = noise_batch(self.settings)
-        if "candidate" in batch:
-            return {"tiles": batch["candidate"]}
+        if "intact" in batch:
+            return {"tiles": batch["intact"]}
         cells = batch["cells"]  # An example of `fast` has several windows.
         return {"tiles": cells.reshape(-1, *cells.shape[-3:])[: len(cells)]}
 

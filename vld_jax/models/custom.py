@@ -1,8 +1,9 @@
-"""The base classes of a user's own model, which a config names by its import path."""
+"""The base classes of MANIQA, and of a user's own model, which a config names by import path."""
 
 import dataclasses
 import inspect
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -37,11 +38,11 @@ class TileSettings:
 class TileModel(nnx.Module):
     """A subclass implements `build` and `score`. All that it learns must be an `nnx.Param`."""
 
-    Settings: ClassVar[type[TileSettings]] = TileSettings
+    Settings: ClassVar[Any] = TileSettings
 
     def __init__(
         self,
-        settings: TileSettings,
+        settings: Any,
         *,
         rngs: nnx.Rngs,
         dtype: DTypeLike = jnp.float32,
@@ -50,10 +51,8 @@ class TileModel(nnx.Module):
         self.settings, self.dtype, self.remat = settings, dtype, remat
         self.build(rngs)
         if others := nnx.to_flat_state(nnx.state(self, nnx.Not(nnx.Param))):
-            path = ".".join(map(str, others[0][0]))
-            raise InputError(
-                f"{settings.name}: {path} is not an nnx.Param, so it would not be trained or saved"
-            )
+            path = ".".join(map(str, (type(self).__name__, *others[0][0])))
+            raise InputError(f"{path} is not an nnx.Param, so it would not be trained or saved")
 
     def build(self, rngs: nnx.Rngs) -> None:
         """Makes the layers."""
@@ -65,11 +64,16 @@ class TileModel(nnx.Module):
 
     def __call__(self, tiles: jax.Array, keys: jax.Array | None = None) -> jax.Array:
         score = jax.checkpoint(self.score) if self.remat else self.score
+        return self._scores(score, tiles.astype(array_type(self.dtype)), keys)
+
+    def _scores(
+        self, score: Callable[..., jax.Array], tiles: jax.Array, keys: jax.Array | None
+    ) -> jax.Array:
         with products_in(self.dtype):
-            scores = jax.vmap(score)(tiles.astype(array_type(self.dtype)), keys)
+            scores = jax.vmap(score)(tiles, keys)
         if scores.size != len(tiles):
             raise InputError(
-                f"{self.settings.name}: score must give one number, not {scores.shape[1:]}"
+                f"{type(self).__name__}: score must give one number, not {scores.shape[1:]}"
             )
         return scores.reshape(-1).astype(jnp.float32)
 

@@ -24,7 +24,7 @@ from vld_jax.support.errors import InputError
 from vld_jax.support.import_paths import is_import_path
 
 Settings = ManiqaSettings | CnnSettings | FastSettings | TileSettings
-Model = Maniqa | Cnn | Fast | TileModel
+Model = Cnn | Fast | TileModel
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,13 +41,14 @@ class ModelEntry:
     pretrained: str | None = None  # How it starts from the setting `pretrained`, if it can
 
 
+_ON_BACKBONE = "vld_jax.training.starting:on_backbone"
 ENTRIES = {
     "maniqa": ModelEntry(
         ManiqaSettings,
         Maniqa,
         maps="vld_jax.models.quality:token_maps",
         has_official_names=True,
-        pretrained="vld_jax.training.starting:on_backbone",
+        pretrained=_ON_BACKBONE,
     ),
     "cnn": ModelEntry(CnnSettings, Cnn),
     "fast": ModelEntry(
@@ -63,8 +64,8 @@ ENTRIES = {
 
 
 def architecture_name(settings: Settings) -> str:
-    if isinstance(settings, TileSettings):
-        return settings.name
+    if import_path := getattr(settings, "name", ""):
+        return import_path
     return next(name for name, entry in ENTRIES.items() if isinstance(settings, entry.settings))
 
 
@@ -76,10 +77,24 @@ def _entry_named(name: Any) -> ModelEntry:
     """For a built-in name or an import path."""
     if is_import_path(name):
         network = model_class(name)
-        return ModelEntry(network.Settings, network)
+        return ModelEntry(_with_name(network.Settings), network, pretrained=_ON_BACKBONE)
     choices = f"one of {', '.join(ENTRIES)}, or an import path"
     checks.require(isinstance(name, str) and name in ENTRIES, "name", name, choices)
     return ENTRIES[name]
+
+
+@functools.cache
+def _with_name(settings_class: type) -> type:
+    """The settings of a user's model hold its import path, and MANIQA's have no field for it."""
+    if issubclass(settings_class, TileSettings):
+        return settings_class
+    fields = [("name", str, dataclasses.field(default=""))]
+    return dataclasses.make_dataclass("Settings", fields, bases=(settings_class,), frozen=True)
+
+
+def is_subclass(name: str, base: str) -> bool:
+    """Of two models, each by its built-in name or its import path."""
+    return issubclass(_entry_named(name).network, _entry_named(base).network)
 
 
 def settings_from(mapping: Mapping[str, Any]) -> Settings:
@@ -87,7 +102,7 @@ def settings_from(mapping: Mapping[str, Any]) -> Settings:
     fields = dict(mapping.items())
     name = fields.pop("name", None)
     settings_class = _entry_named(name).settings
-    if issubclass(settings_class, TileSettings):
+    if is_import_path(name):
         fields["name"] = name
     known = [field.name for field in dataclasses.fields(settings_class)]
     if unknown := [field for field in fields if field not in known]:

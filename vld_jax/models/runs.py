@@ -76,13 +76,17 @@ def _chosen_checkpoint(path: PathLike) -> Path:
 def load_run(path: PathLike) -> tuple[registry.Model, int]:
     """The model and step of the checkpoint that the path names, or else the best, or the latest."""
     with naming(split_choice(path)[0]):
-        settings = registry.settings_from(read_run(path)["settings"]["model"])
+        training = read_run(path)["settings"]
+        settings = registry.settings_from(training["model"])
     sharding, checkpoint = devices.replicated(devices.local_mesh()), _chosen_checkpoint(path)
     abstract = {
         name: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding)
         for name, leaf in registry.flat_parameters(registry.empty_model(settings)).items()
     }
-    parameters = restore(checkpoint, {"parameters": abstract})["parameters"]
+    # The best checkpoint holds only the weights that were validated.
+    is_averaged = training.get("ema_decay") and checkpoint.parent.name == "latest"
+    part = "average" if is_averaged else "parameters"
+    parameters = restore(checkpoint, {part: abstract})[part]
     return registry.model_from_parameters(settings, parameters), int(checkpoint.name)
 
 

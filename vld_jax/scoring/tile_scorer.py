@@ -11,7 +11,6 @@ from vld_jax.media.video.tiles import check_stride, mirror_pad, tile_corners
 from vld_jax.models import registry
 from vld_jax.models.cnn.network import Cnn
 from vld_jax.models.custom import TileModel
-from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.models.tiling import MOST_VALUES
 from vld_jax.scoring.batching import outputs_by_picture
 from vld_jax.scoring.racing import race
@@ -36,7 +35,7 @@ class TileScorer(Scorer):
 
     def __init__(
         self,
-        model: Maniqa | Cnn | TileModel,
+        model: Cnn | TileModel,
         stride: int | None = None,
         mesh: Mesh | None = None,
         reuse_tiles: bool = True,
@@ -88,5 +87,5 @@ class TileScorer(Scorer):
         self.tiles_scored += tiles
 
 
-def make_scorer(model: Maniqa | Cnn | TileModel, *, stride: int | None) -> Scorer:
+def make_scorer(model: Cnn | TileModel, *, stride: int | None) -> Scorer:
     return TileScorer(model, stride)

@@ -12,10 +12,12 @@ from absl import flags
 from ml_collections import ConfigDict, config_dict, config_flags
 
 import vld_jax
+from vld_jax.models import registry
 from vld_jax.models.runs import has_checkpoint, read_run
 from vld_jax.support.errors import InputError, naming
 from vld_jax.support.locations import PathLike
 from vld_jax.training.settings import (
+    LOSS_SETTINGS,
     Origin,
     TrainSettings,
     base_config,
@@ -60,11 +62,14 @@ def load_settings(
     with naming(config):
         given, in_file = _read_config(path)
         base = flatten(base_config(given.get("model.name", "")))
-        _require_known(given, base)
+        _require_known((name for name in given if not name.startswith(LOSS_SETTINGS)), base)
     if (model := overrides.get("model.name", base["model.name"])) != base["model.name"]:
-        # The config's model settings belong to another model.
-        given = {key: value for key, value in given.items() if not key.startswith("model.")}
-        base, given["pretrained"] = flatten(base_config(model)), "none"
+        if registry.is_subclass(model, base["model.name"]):
+            given["model.name"] = model
+        else:  # The config's model settings belong to another model.
+            given = {key: value for key, value in given.items() if not key.startswith("model.")}
+            given["pretrained"] = "none"
+        base = flatten(base_config(model))
     # A length that is asked for replaces those that the config gives in other units.
     if "steps" in overrides:
         overrides = {"epochs": 0, "examples": 0} | overrides
@@ -75,7 +80,7 @@ def load_settings(
         # A config that names no model to start from gives only defaults, which that model replaces.
         insisted = set(overrides)
         if given.get("init", "none") == init:
-            insisted |= {key for key in given if given[key] != base[key]}
+            insisted |= {key for key in given if given[key] != base.get(key)}
         if "pretrained" not in insisted:
             values["pretrained"] = "none"
         own = model_part(dict.fromkeys(insisted))

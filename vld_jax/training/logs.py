@@ -3,6 +3,7 @@
 import datetime
 import json
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import jax
@@ -13,6 +14,8 @@ from vld_jax.support.outputs import naming_output, write_text
 from vld_jax.support.overwriting import RENEW
 
 LOG_FILE = "log.jsonl"
+
+WriteScalars = Callable[[int, dict[str, float]], None]
 
 
 def read_log(workdir: Path | str) -> list[dict[str, float]]:
@@ -25,7 +28,10 @@ def read_log(workdir: Path | str) -> list[dict[str, float]]:
 class Log:
     """Drops what an earlier job logged after `start`, since those steps are taken again."""
 
-    def __init__(self, workdir: Path, start: int, steps: int) -> None:
+    def __init__(
+        self, workdir: Path, start: int, steps: int, copy_to: WriteScalars | None = None
+    ) -> None:
+        self._copy_to = copy_to
         self._path, self._steps, self._board = workdir / LOG_FILE, steps, None
         self._first: tuple[int, float] | None = None
         if jax.process_index() == 0:
@@ -43,6 +49,8 @@ class Log:
         for name, value in values.items():
             self._board.add_scalar(name, value, step)
         self._board.flush()
+        if self._copy_to:
+            self._copy_to(step, values)
 
     def _time_left(self, step: int) -> str:
         """From the job's first line on, so it counts saves and validation, but no compiling."""

@@ -29,9 +29,10 @@ from vld_jax.training.saving import Saver, open_saver
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.signals import Pause, StopRequested, stop_requests
 from vld_jax.training.starting import first_model
-from vld_jax.training.step import DeviceBatch, State, Trainer
+from vld_jax.training.step import DeviceBatch, State, Trainer, scoring_weights
 from vld_jax.training.tasks import Examples, task_of
 from vld_jax.training.workdir import as_begun, claim, record_start
+from vld_jax.training.writers import own_writer
 
 
 def train(settings: TrainSettings, workdir: PathLike, *, overwrite: bool = False) -> bool:
@@ -118,7 +119,8 @@ class _Run:
         rows = len(devices.host_rows(settings.batch_size))
         stop_flags = {flag: self._sent(np.full(rows, flag)) for flag in (False, True)}
         with (
-            contextlib.closing(Log(self.folder.path, start, settings.steps)) as log,
+            own_writer(settings, self.folder.name) as copy_to,
+            contextlib.closing(Log(self.folder.path, start, settings.steps, copy_to)) as log,
             self._batches(start) as source,
         ):
             if validates_first and not self._validated(start, state, log):
@@ -197,7 +199,7 @@ class _Run:
 
         try:
             values = self.validate(
-                self.trainer.model(state["parameters"]), self.trainer.mesh, pause
+                self.trainer.model(scoring_weights(state)), self.trainer.mesh, pause
             )
         except StopRequested:
             return False

@@ -39,18 +39,31 @@ def rcpl(
 def pair_scores(
     model: Callable[..., jax.Array], batch: dict[str, jax.Array], keys: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    """The scores of a batch's candidate tiles, and of the intact tiles at the same places."""
-    # Interleaved, so that both tiles of a pair stay on one device. They share their dropout.
-    tiles = jnp.stack([batch["candidate"], batch["intact"]], axis=1)
-    scores = model(tiles.reshape(-1, *tiles.shape[2:]), keys.repeat(2)).reshape(-1, 2)
+    """The scores of a batch's candidate tiles, and of the intact tiles at the same places.
+
+    With several candidates an example, they are (examples, candidates) and (examples, 1).
+    """
+    candidate, intact = batch["candidate"], batch["intact"][:, None]
+    tiles = jnp.concatenate([candidate.reshape(len(intact), -1, *intact.shape[2:]), intact], axis=1)
+    scores = _example_scores(model, tiles, keys)
+    if candidate.ndim == intact.ndim:
+        return scores[:, :-1], scores[:, -1:]
     return scores[:, 0], scores[:, 1]
+
+
+def _example_scores(
+    model: Callable[..., jax.Array], tiles: jax.Array, keys: jax.Array
+) -> jax.Array:
+    """The tiles of an example stay on one device, and share their dropout."""
+    flat = tiles.reshape(-1, *tiles.shape[-3:])
+    return model(flat, jnp.repeat(keys, len(flat) // len(tiles))).reshape(tiles.shape[:-3])
 
 
 def tile_loss(settings: TrainSettings, model: Any, batch: DeviceBatch, keys: jax.Array) -> Terms:
     """RCPL, and its F1 and F2 before they are weighted."""
     error, label, same = ERRORS[settings.error], batch["label"], batch["same"]
     if settings.alpha == 1:  # The intact tile would not count.
-        f1 = error(model(batch["candidate"], keys) - label)
+        f1 = error(_example_scores(model, batch["candidate"], keys) - label)
         return {"loss": f1, "f1": f1}
     score, intact = pair_scores(model, batch, keys)
     weights = settings.alpha, settings.delta, settings.error

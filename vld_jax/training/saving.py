@@ -13,7 +13,7 @@ from vld_jax.models.checkpoints import Checkpoints, restore
 from vld_jax.support.errors import InputError
 from vld_jax.training.run_folder import RunFolder
 from vld_jax.training.settings import TrainSettings
-from vld_jax.training.step import State
+from vld_jax.training.step import State, scoring_weights
 from vld_jax.training.workdir import mark_diverged
 
 _S_DIFF_WEIGHT = 1e-7  # So small that S̄_diff only decides between equal accuracies
@@ -77,7 +77,7 @@ class Saver:
         # A resumed job takes some steps again, and may already have a later best.
         if value >= self._best_value and step > self._best_step:
             self.wait_for_upload()
-            self._best.save(step, {"parameters": state["parameters"], "value": value})
+            self._best.save(step, {"parameters": scoring_weights(state), "value": value})
             self._best.wait()  # The log is about to say that this step was validated.
             self._best_value = value
 

@@ -15,6 +15,7 @@ from vld_jax.support.errors import InputError
 from vld_jax.support.import_paths import is_import_path
 
 OPTIMIZERS = ("adam", "sgd", "muon")
+LOSS_SETTINGS = "loss_settings."  # The user chooses the names that begin so.
 
 
 def _setting(default: Any, *allowed: Any, free: bool = False) -> Any:
@@ -98,6 +99,10 @@ class TrainSettings:
     fill_validation: bool = _setting(True)
     split_by_host: bool = _setting(False, free=True)
     examples: int = _setting(0, 0, math.inf, free=True)
+    candidates: int = _setting(1, 1, 1024)
+    ema_decay: float = _setting(0.0, 0, 0.999999)
+    writer: str = _setting("", free=True)
+    loss_settings: Mapping[str, Any] = dataclasses.field(default_factory=dict, hash=False)
 
     origin: Origin = dataclasses.field(  # No setting
         default_factory=lambda: Origin("", _FIXED_DEFAULTS), compare=False, repr=False
@@ -115,6 +120,15 @@ class TrainSettings:
             raise InputError(f"the model {name} cannot train on the dataset {self.dataset}")
         if self.epochs and self.records != "lists":
             raise InputError("epochs counts tiles, and fast has none; set steps")
+        if self.candidates > 1 and self.records != "lists":
+            raise InputError(f"candidates must be 1: the dataset {self.dataset} holds no lists")
+        for name, value in self.loss_settings.items():
+            values = value if isinstance(value, list | tuple) else [value]
+            if not all(isinstance(each, bool | int | float | str) for each in values):
+                raise InputError(
+                    f"the setting {LOSS_SETTINGS}{name} is {value!r}; "
+                    "it must be a number, a text, true or false, or a tuple of those"
+                )
         if self.records == "lists" and self.validation_stride > self.model.tile:
             raise InputError(f"validation_stride must be at most the tile, {self.model.tile}")
         if self.optimizer not in OPTIMIZERS and not is_import_path(self.optimizer):
@@ -122,10 +136,11 @@ class TrainSettings:
                 f"the setting optimizer is {self.optimizer!r}; it must be one of "
                 f"{', '.join(OPTIMIZERS)}, or an import path such as optax.lion"
             )
-        if self.loss and not is_import_path(self.loss):
-            raise InputError(
-                f"the setting loss is {self.loss!r}; it must be an import path such as mine:my_loss"
-            )
+        for name in ("loss", "writer"):
+            if (path := getattr(self, name)) and not is_import_path(path):
+                raise InputError(
+                    f"the setting {name} is {path!r}; it must be an import path such as mine:{name}"
+                )
 
     @property
     def records(self) -> str:
@@ -134,6 +149,7 @@ class TrainSettings:
 
     def to_dict(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in _FIELDS}
+        values["loss_settings"] = dict(self.loss_settings)
         return {"model": registry.settings_to_dict(self.model)} | values
 
     def for_devices(self, count: int) -> "TrainSettings":
@@ -175,11 +191,16 @@ def flatten(tree: Any, prefix: str = "") -> dict[str, Any]:
 
 
 def model_part(flat: Mapping[str, Any]) -> dict[str, Any]:
-    return {n.removeprefix("model."): value for n, value in flat.items() if n.startswith("model.")}
+    return _part(flat, "model.")
+
+
+def _part(flat: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    return {n.removeprefix(prefix): value for n, value in flat.items() if n.startswith(prefix)}
 
 
 def settings_from_flat(flat: Mapping[str, Any], origin: Origin) -> TrainSettings:
     own = {name: flat[name] for name in SETTING_DEFAULTS}
+    own["loss_settings"] = _part(flat, LOSS_SETTINGS)
     return TrainSettings(registry.settings_from(model_part(flat)), **own, origin=origin)
 
 
@@ -199,13 +220,17 @@ def stated_in(config: Mapping[str, Any]) -> set[str]:
     if not isinstance(config, _Config):
         return set(flatten(config))
     in_model = stated_in(config["model"]) if "model" in config else ()
-    return config._stated | {f"model.{name}" for name in in_model}
+    return (
+        config._stated
+        | {f"model.{name}" for name in in_model}
+        | set(flatten(config.get("loss_settings", {}), LOSS_SETTINGS))
+    )
 
 
 def base_config(model: str) -> ConfigDict:
     """The defaults, for a config file to change."""
     fields = _Config(registry.settings_to_dict(registry.settings_from({"name": model})))
-    config = _Config({"model": fields} | SETTING_DEFAULTS)
+    config = _Config({"model": fields, "loss_settings": ConfigDict()} | SETTING_DEFAULTS)
     fields.note_stated(set())
     config.note_stated(set())
     return config

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Collection, Mapping
 from typing import Any
 
-import jax
 import numpy as np
 from flax import nnx
 
@@ -12,7 +11,6 @@ from vld_jax.models import registry
 from vld_jax.models.history import seen_videos
 from vld_jax.models.locating import BUILT_IN, SHIPPED, saved_model_file
 from vld_jax.models.maniqa.network import Maniqa
-from vld_jax.models.maniqa.settings import ManiqaSettings
 from vld_jax.models.runs import load_run, read_run
 from vld_jax.models.weight_files.saved import SEEN_VIDEOS, load_model, read_header
 from vld_jax.support.errors import InputError, naming
@@ -68,13 +66,18 @@ def first_model(settings: TrainSettings) -> Start:
     return Start(registry.build_model(settings.model, settings.seed), None)
 
 
-def on_backbone(name: str, settings: ManiqaSettings, seed: int) -> Start:
+def on_backbone(name: str, settings: registry.Settings, seed: int) -> Start:
+    """For MANIQA, a subclass of it, or a model that holds one."""
     from vld_jax.models.weight_files.pretrained import load_backbone  # The hub is slow to import.
 
-    if settings.stem_width:
-        raise InputError("pretrained must be none: no published backbone has this model's stem")
-    model = Maniqa(settings, rngs=nnx.Rngs(jax.random.key(seed)))
-    load_backbone(model, name)
+    model = registry.build_model(settings, seed)
+    parts = [part for _, part in nnx.iter_modules(model) if isinstance(part, Maniqa)]
+    if not parts:
+        raise InputError("pretrained must be none: this model holds no MANIQA, and so no backbone")
+    for part in parts:
+        if part.settings.stem_width:
+            raise InputError("pretrained must be none: no published backbone has this model's stem")
+        load_backbone(part, name)
     return Start(model, {"backbone": name})
 
 

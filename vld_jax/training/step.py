@@ -20,7 +20,7 @@ from vld_jax.training.parts import rate_factors, trained_names
 from vld_jax.training.settings import TrainSettings
 
 Parameters = dict[str, jax.Array]
-State = dict[str, Any]  # "parameters" and "optimizer"
+State = dict[str, Any]  # "parameters" and "optimizer", and with `ema_decay` their "average"
 DeviceBatch = dict[str, jax.Array]
 Terms = dict[str, jax.Array]  # "loss" is minimised, and any others are only logged.
 Loss = Callable[[TrainSettings, Any, DeviceBatch, jax.Array], jax.Array | Terms]
@@ -33,6 +33,11 @@ def _count_parts(settings: TrainSettings, rows: int) -> int:
         notice(f"accumulation is lowered to {asked}, which divides a device's rows")
     fewest = max(asked, -(-rows // (settings.microbatch or rows)))
     return next(parts for parts in range(fewest, rows + 1) if rows % parts == 0)
+
+
+def scoring_weights(state: State) -> Parameters:
+    """Those that are validated and exported."""
+    return state["average" if "average" in state else "parameters"]
 
 
 def all_finite(tree: Any) -> jax.Array:
@@ -84,7 +89,8 @@ class Trainer:
 
     def _state(self, parameters: Parameters) -> State:
         moments = self._optimizer.init(self._trained(parameters))
-        return {"parameters": parameters, "optimizer": moments}
+        state = {"parameters": parameters, "optimizer": moments}
+        return state | {"average": parameters} if self.settings.ema_decay else state
 
     def _trained(self, by_name: dict[str, Any]) -> dict[str, Any]:
         """Frozen parameters get no gradient, no decay and no optimiser state."""
@@ -107,6 +113,8 @@ class Trainer:
         # By the step's number, since the optimiser does not count the steps that were skipped.
         rate = learning_rate(self.settings, jnp.maximum(number - 1, 0))
         updated, norm = self._updated(state, gradients, rate), optax.tree.norm(gradients)
+        if self.settings.ema_decay:
+            updated["average"] = self._averaged(state["average"], updated["parameters"], number)
         is_finite = all_finite([terms["loss"], norm, self._trained(updated["parameters"])])
         measures = terms | {
             "gradient_norm": norm,
@@ -126,6 +134,11 @@ class Trainer:
             for name, value in trained.items()
         }
         return {"parameters": state["parameters"] | changed, "optimizer": moments}
+
+    def _averaged(self, average: Parameters, parameters: Parameters, number: int) -> Parameters:
+        """The decay starts low, so that the first weights are soon forgotten."""
+        decay = jnp.minimum(self.settings.ema_decay, (1 + number) / (10 + number))
+        return jax.tree.map(lambda old, new: old + (1 - decay) * (new - old), average, parameters)
 
     def _accumulate(self, parameters: Parameters, inputs: Any) -> tuple[Terms, Parameters]:
         """The means of the loss's terms, and its gradient, over parts of the batch in turn."""

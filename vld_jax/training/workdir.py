@@ -19,6 +19,7 @@ from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import make_folder, prepare_outputs, write_json
 from vld_jax.support.overwriting import RENEW, OverwriteRule
+from vld_jax.training.code_record import code_record
 from vld_jax.training.logs import LOG_FILE
 from vld_jax.training.settings import (
     FREE_SETTINGS,
@@ -52,7 +53,7 @@ def as_begun(settings: TrainSettings, workdir: Path) -> TrainSettings:
     kept = {
         name: stored[name]
         for name, default in origin.defaults.items()
-        if present.get(name) == default and wanted.get(name) != stored.get(name)
+        if present.get(name) == default and wanted.get(name) != stored.get(name, wanted.get(name))
     }
     if not kept:
         return settings
@@ -66,7 +67,7 @@ def claim(
     workdir: Path, settings: TrainSettings, dataset: dict[str, Any], overwrite: bool = False
 ) -> Iterator[None]:
     run = {"format_version": FORMAT_VERSION, "settings": settings.to_dict(), "dataset": dataset}
-    run["config"] = settings.origin.config
+    run |= {"config": settings.origin.config, "code": code_record(settings)}
     resumes = _can_resume(workdir)
     if resumes:
         run = _resumed(workdir, read_run(workdir), json.loads(json.dumps(run)))
@@ -110,11 +111,15 @@ def mark_diverged(workdir: Path) -> None:
 def _resumed(workdir: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
     """The run's record, with the changes that a resume may make. Any other is refused."""
     old, new = _comparable(stored["settings"]), _comparable(wanted["settings"])
-    changed = {name: {"from": old[name], "to": new[name]} for name in new if name in old}
-    changed = {name: change for name, change in changed.items() if old[name] != new[name]}
+    # Another model has other settings, and its name says so already.
+    changed = {
+        name: change
+        for name, change in _differences(old, new).items()
+        if not name.startswith("model.") or (name in old and name in new)
+    }
     refused = [
-        f"{name} is {old[name]!r} there and {new[name]!r} here"
-        for name in changed
+        f"{name} is {change['from']!r} there and {change['to']!r} here"
+        for name, change in changed.items()
         if name not in FREE_SETTINGS
     ]
     if stored["dataset"] != wanted["dataset"]:
@@ -125,13 +130,23 @@ def _resumed(workdir: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> d
             f"choose another --workdir, with --config.init={workdir} to go on from this one"
         )
     changed.pop("data_dir", None)  # The recipe shows that the data is the same.
-    if not changed:
+    code = _differences(stored.get("code", wanted["code"]), wanted["code"])
+    if not changed and not code:
         return stored | wanted
-    step = last_step(workdir)
-    shown = "; ".join(f"{name} from {old[name]!r} to {new[name]!r}" for name in changed)
-    notice(f"after step {step}, this job changes {shown}")
-    changes = [*stored.get("changes", []), {"step": step, "settings": changed}]
-    return stored | wanted | {"changes": changes}
+    entry: dict[str, Any] = {"step": last_step(workdir), "settings": changed}
+    if code:  # As a list of texts, which an export withholds
+        entry["code"] = _in_words(code)
+    notice(f"after step {entry['step']}, this job changes {'; '.join(_in_words(changed | code))}")
+    return stored | wanted | {"changes": [*stored.get("changes", []), entry]}
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    both = ((name, old.get(name), new.get(name)) for name in new | old)
+    return {name: {"from": before, "to": now} for name, before, now in both if before != now}
+
+
+def _in_words(changes: dict[str, dict[str, Any]]) -> list[str]:
+    return [f"{name} from {each['from']!r} to {each['to']!r}" for name, each in changes.items()]
 
 
 def _flat(settings: dict[str, Any]) -> dict[str, Any]:

@@ -3,15 +3,16 @@
 import jax
 import jax.numpy as jnp
 from flax import nnx
-from jax.typing import DTypeLike
 
-from vld_jax.models.dropout import Seed, seeds_from, split_seed
+from vld_jax.models.custom import TileModel
+from vld_jax.models.dropout import Seed, split_seed
 from vld_jax.models.layers import Layers, call
 from vld_jax.models.maniqa.head import Head
 from vld_jax.models.maniqa.settings import ManiqaSettings
 from vld_jax.models.maniqa.sstb import Sstb
 from vld_jax.models.maniqa.tab import Tab
 from vld_jax.models.maniqa.vit import VitFeatures
+from vld_jax.models.noise import seed_from
 from vld_jax.models.pixels import check_range
 from vld_jax.models.precision import products_in
 
@@ -38,17 +39,12 @@ class Stage(nnx.Module):
         return self.sstb(self.conv(self.attend_channels(tokens, tab_seed)), sstb_seed)
 
 
-class Maniqa(nnx.Module):
-    def __init__(
-        self,
-        settings: ManiqaSettings,
-        *,
-        rngs: nnx.Rngs,
-        dtype: DTypeLike = jnp.float32,
-        remat: bool = False,
-    ) -> None:
-        self.settings, self.dtype = settings, dtype
-        layers, width = Layers(rngs, dtype), settings.width
+class Maniqa(TileModel):
+    Settings = ManiqaSettings
+
+    def build(self, rngs: nnx.Rngs) -> None:
+        settings, remat = self.settings, self.remat
+        layers, width = Layers(rngs, self.dtype), settings.width
         self.vit = VitFeatures(settings, layers, remat)
         self.stage1 = Stage(settings, len(settings.feature_blocks) * width, width, layers, remat)
         self.stage2 = Stage(settings, width, width // 2, layers, remat)
@@ -57,22 +53,27 @@ class Maniqa(nnx.Module):
     def __call__(self, tiles: jax.Array, keys: jax.Array | None = None) -> jax.Array:
         """Scores RGB (batch, tile, tile, 3) from 0 to 255. Training gives one key an example."""
         check_range(tiles)
-        with products_in(self.dtype):
-            return jax.vmap(self._score)(tiles, seeds_from(keys))
+        return self._scores(self.score, tiles, keys)  # Its blocks see to rounding and to `remat`.
+
+    def score(self, tile: jax.Array, key: jax.Array | None) -> jax.Array:
+        return self.head(self.tokens(tile, key), _seeds(key)[2])
+
+    def tokens(self, tile: jax.Array, key: jax.Array | None = None) -> jax.Array:
+        """What the head takes: (grid², width / 2)."""
+        first, second, _ = _seeds(key)
+        return self.stage2(self.stage1(self.vit(to_unit_range(tile)), first), second)
 
     def token_maps(self, tiles: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The head's scores and weights, each of shape (batch, grid, grid)."""
         with products_in(self.dtype):
-            scores, weights = jax.vmap(lambda tile: self.head.branches(self._tokens(tile)))(tiles)
+            scores, weights = jax.vmap(lambda tile: self.head.branches(self.tokens(tile)))(tiles)
         shape = -1, self.settings.grid, self.settings.grid
         return scores.reshape(shape), weights.reshape(shape)
 
-    def _score(self, tile: jax.Array, seed: Seed) -> jax.Array:
-        seed1, seed2, head_seed = split_seed(seed, 3)
-        return self.head(self._tokens(tile, seed1, seed2), head_seed)
 
-    def _tokens(self, tile: jax.Array, seed1: Seed = None, seed2: Seed = None) -> jax.Array:
-        return self.stage2(self.stage1(self.vit(to_unit_range(tile)), seed1), seed2)
+def _seeds(key: jax.Array | None) -> list[Seed]:
+    """For the two stages and the head."""
+    return split_seed(None if key is None else seed_from(key), 3)
 
 
 def to_unit_range(pixels: jax.Array) -> jax.Array:

@@ -12,8 +12,10 @@ def noise_batch(settings: TrainSettings) -> dict[str, np.ndarray]:
     rng, rows = np.random.default_rng(0), settings.batch_size
     batch: dict[str, np.ndarray] = {"stop": np.zeros(rows, bool)}
     if settings.records == "lists":
-        tile, label = settings.model.tile, rng.random(rows, np.float32)
-        candidate, intact = rng.integers(0, 256, (2, rows, tile, tile, 3), np.uint8)
+        axes = (rows,) if settings.candidates == 1 else (rows, settings.candidates)
+        tile, label = settings.model.tile, rng.random(axes, np.float32)
+        candidate = rng.integers(0, 256, (*axes, tile, tile, 3), np.uint8)
+        intact = rng.integers(0, 256, (rows, tile, tile, 3), np.uint8)
         return batch | {
             "candidate": candidate,
             "intact": intact,

@@ -37,7 +37,9 @@ class TileExamples:
     def __init__(self, settings: TrainSettings, datasets: list[Dataset]) -> None:
         self._settings, model = settings, settings.model
         focus = settings.damage_focus, settings.faint_focus
-        self._cutter = Cutter(model.tile, model.patch, model.lost, settings.labels, *focus)
+        self._cutter = Cutter(
+            model.tile, model.patch, model.lost, settings.labels, *focus, settings.candidates
+        )
         self._splits = [each.database.lists("train") for each in datasets]
         # The training lists of `varied` hold no damaged candidates.
         self._is_fresh = [
