@@ -43,27 +43,32 @@ def pair_scores(
 
     With several candidates an example, they are (examples, candidates) and (examples, 1).
     """
-    candidate, intact = batch["candidate"], batch["intact"][:, None]
-    tiles = jnp.concatenate([candidate.reshape(len(intact), -1, *intact.shape[2:]), intact], axis=1)
+    tiles = jnp.concatenate([_candidates(batch), batch["intact"][:, None]], axis=1)
     scores = _example_scores(model, tiles, keys)
-    if candidate.ndim == intact.ndim:
+    if batch["candidate"].ndim > batch["intact"].ndim:
         return scores[:, :-1], scores[:, -1:]
     return scores[:, 0], scores[:, 1]
+
+
+def _candidates(batch: DeviceBatch) -> jax.Array:
+    """With an axis for an example's candidates, even if it has only one."""
+    examples, *tile = batch["intact"].shape
+    return batch["candidate"].reshape(examples, -1, *tile)
 
 
 def _example_scores(
     model: Callable[..., jax.Array], tiles: jax.Array, keys: jax.Array
 ) -> jax.Array:
     """The tiles of an example stay on one device, and share their dropout."""
-    flat = tiles.reshape(-1, *tiles.shape[-3:])
-    return model(flat, jnp.repeat(keys, len(flat) // len(tiles))).reshape(tiles.shape[:-3])
+    examples, count, *tile = tiles.shape
+    return model(tiles.reshape(-1, *tile), jnp.repeat(keys, count)).reshape(examples, count)
 
 
 def tile_loss(settings: TrainSettings, model: Any, batch: DeviceBatch, keys: jax.Array) -> Terms:
     """RCPL, and its F1 and F2 before they are weighted."""
     error, label, same = ERRORS[settings.error], batch["label"], batch["same"]
     if settings.alpha == 1:  # The intact tile would not count.
-        f1 = error(_example_scores(model, batch["candidate"], keys) - label)
+        f1 = error(_example_scores(model, _candidates(batch), keys).reshape(label.shape) - label)
         return {"loss": f1, "f1": f1}
     score, intact = pair_scores(model, batch, keys)
     weights = settings.alpha, settings.delta, settings.error
