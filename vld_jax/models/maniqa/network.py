@@ -42,6 +42,11 @@ class Stage(nnx.Module):
 class Maniqa(TileModel):
     Settings = ManiqaSettings
 
+    vit: VitFeatures
+    stage1: Stage
+    stage2: Stage
+    head: Head
+
     def build(self, rngs: nnx.Rngs) -> None:
         settings, remat = self.settings, self.remat
         layers, width = Layers(rngs, self.dtype), settings.width
