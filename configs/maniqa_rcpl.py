@@ -18,7 +18,7 @@ def get_config() -> ConfigDict:
     config.examples = 6_400_000  # So more devices, with their larger batch, take fewer steps.
     config.batch_size = 8
     config.fill_devices = True
-    config.dtype = "bfloat16_x3"  # The cheapest that learns as well; see docs/training.md.
+    config.dtype = "bfloat16_x3"  # docs/training.md compares the precisions.
     config.learning_rate = 1e-5
     config.weight_decay = 1e-5
     config.warmup_steps = 1000  # The paper has neither. Our first gradient's norm is near 10⁷.
