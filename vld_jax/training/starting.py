@@ -9,7 +9,7 @@ from flax import nnx
 
 from vld_jax.models import registry
 from vld_jax.models.history import seen_videos
-from vld_jax.models.locating import BUILT_IN, SHIPPED, saved_model_file
+from vld_jax.models.locating import is_network, saved_model_file
 from vld_jax.models.maniqa.network import Maniqa
 from vld_jax.models.runs import load_run, read_run
 from vld_jax.models.weight_files.saved import SEEN_VIDEOS, load_model, read_header
@@ -23,7 +23,7 @@ _RECIPE = ("dropout", "stochastic_depth", "lost")
 
 def stored_model_settings(model: str) -> dict[str, Any]:
     """Of a run, a saved model or a built-in one, without reading its weights."""
-    if model in BUILT_IN and model not in SHIPPED:
+    if not is_network(model):
         raise InputError(f"init is {model}, which has no weights to train")
     path = saved_model_file(model)
     stored = read_header(path)["settings"] if path else read_run(model)["settings"]["model"]

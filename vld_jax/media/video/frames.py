@@ -7,7 +7,6 @@ import numpy as np
 from av.video.reformatter import ColorRange
 
 from vld_jax.media.video import colour
-from vld_jax.media.video.colour import chroma_shape
 from vld_jax.media.video.picture import Picture, RgbPicture, YuvPicture
 
 _PLANAR = re.compile(r"(yuv[aj]?4(20|22|44|40)p|gray)(\d+le)?")
@@ -57,7 +56,7 @@ def frame_to_yuv(frame: av.VideoFrame) -> YuvPicture:
     # Limited range widens by a shift; full range by stretching to the new maximum.
     scale = 255 / (2**bits - 1) if full_range else 2.0 ** (8 - bits)
     y, *chroma = (plane * np.float32(scale) for plane in planes)
-    shape = chroma_shape(*y.shape)
+    shape = colour.chroma_shape(*y.shape)
     u, v = [_subsample(plane, shape) for plane in chroma] or [np.full(shape, 128.0)] * 2
     if full_range:
         no_chroma = (u == 0) & (v == 0)
