@@ -21,11 +21,16 @@ class Cutter:
     labels: str
     damage_focus: float = 0.0  # The share of examples placed on damage rather than anywhere
     faint_focus: float = 0.0  # The share that is first set aside for faint damage
-    candidates: int = 1  # With more, all but the intact tile have an axis for them.
+    candidates: int = 1  # With more, what differs between them has an axis for them.
+    previous: bool = False  # Whether to add the previous picture's tile, or black if there is none
 
     def example(self, cached: CachedList, rng: np.random.Generator) -> dict[str, np.ndarray]:
         first, corner = self._place(cached, rng)
         intact_plain, intact_shown = self._tiles(cached.item.intact.picture, corner)
+        shared = {"intact": intact_shown}
+        if self.previous:
+            past = cached.item.previous
+            shared["previous"] = self._tiles(past, corner)[1] if past else 0 * intact_shown
 
         def of_candidate(index: int) -> dict[str, np.ndarray]:
             plain, shown = self._tiles(cached.item.candidates[index].picture, corner)
@@ -36,10 +41,10 @@ class Cutter:
             }
 
         if self.candidates == 1:
-            return of_candidate(first) | {"intact": intact_shown}
+            return of_candidate(first) | shared
         others = (at for at in 1 + rng.permutation(len(cached.item.damaged)) if at != first)
         chosen = np.resize([first, *others], self.candidates)  # A short list goes round again.
-        return stack([of_candidate(index) for index in chosen]) | {"intact": intact_shown}
+        return stack([of_candidate(index) for index in chosen]) | shared
 
     def _place(self, cached: CachedList, rng: np.random.Generator) -> tuple[int, list[int]]:
         """The index of a candidate, and the corner of a tile."""

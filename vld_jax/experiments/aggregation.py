@@ -22,7 +22,9 @@ def compare_aggregations(
     for item in lists:
         rows = len(tile_starts(item.original.shape[0], scorer.settings.tile, scorer.stride))
         pictures = (candidate.picture for candidate in item.candidates)
-        patches = np.stack([scores.reshape(rows, -1) for scores in scorer.tile_scores(pictures)])
+        patches = np.stack(
+            [scores.reshape(rows, -1) for scores in scorer.tile_scores(pictures, item.previous)]
+        )
         for name, scores in aggregated(patches).items():
             intact, damaged = scores[0], scores[1:]
             counts[name] += [

@@ -43,7 +43,9 @@ def _tile_batches(settings: TrainSettings, mesh: Mesh) -> Iterator[DeviceBatch]:
     lists = open_datasets(settings)[0].database.lists("train")
     for item in ordered_map(lambda number: lists[number % len(lists)], _ENDLESS):
         sheet = Sheet(mesh)
-        pictures = (tiled(each.picture, model, model.stride) for each in item.candidates)
+        pictures = tiled(
+            (each.picture for each in item.candidates), item.previous, model, model.stride
+        )
         places = np.concatenate([sheet.add(each, range(len(each.corners))) for each in pictures])
         for tiles in sheet.batches(places, model.tile, settings.batch_size):
             yield {"tiles": tiles}

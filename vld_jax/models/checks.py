@@ -28,3 +28,7 @@ def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
 
 def require_multiple(name: str, value: int, divisor: int, divisor_name: str) -> None:
     require(value % divisor == 0, name, value, f"a multiple of {divisor} ({divisor_name})")
+
+
+def require_switch(name: str, value: object) -> None:
+    require(type(value) is bool, name, value, "true or false")

@@ -12,6 +12,7 @@ from jax.typing import DTypeLike
 
 from vld_jax.media.video.colour import LOST_MODES
 from vld_jax.models import checks
+from vld_jax.models.pixels import check_channels
 from vld_jax.models.precision import array_type, products_in
 from vld_jax.support.errors import InputError
 from vld_jax.support.import_paths import imported
@@ -26,6 +27,7 @@ class TileSettings:
     patch: int = 32  # The side of the patches that NPFA scores
     stride: int = 32  # The default step between tiles in scoring
     lost: str = "dctt"
+    previous: bool = False  # Whether a tile has three more channels, from the previous picture
 
     def __post_init__(self) -> None:
         for name in ("tile", "patch", "stride"):
@@ -33,6 +35,7 @@ class TileSettings:
         checks.require_multiple("patch", self.patch, 2, "a chroma sample")
         checks.require_multiple("tile", self.tile, self.patch, "patch")
         checks.require_choice("lost", self.lost, LOST_MODES)
+        checks.require_switch("previous", self.previous)
 
 
 class TileModel(nnx.Module):
@@ -59,7 +62,10 @@ class TileModel(nnx.Module):
         raise NotImplementedError
 
     def score(self, tile: jax.Array, key: jax.Array | None) -> jax.Array:
-        """One score for (tile, tile, 3) RGB from 0 to 255. Only training gives a random key."""
+        """One score for (tile, tile, 3) RGB from 0 to 255. Only training gives a random key.
+
+        With the setting `previous`, the previous picture's RGB follows as three more channels.
+        """
         raise NotImplementedError
 
     def __call__(self, tiles: jax.Array, keys: jax.Array | None = None) -> jax.Array:
@@ -69,6 +75,7 @@ class TileModel(nnx.Module):
     def _scores(
         self, score: Callable[..., jax.Array], tiles: jax.Array, keys: jax.Array | None
     ) -> jax.Array:
+        check_channels(tiles, self.settings)
         with products_in(self.dtype):
             scores = jax.vmap(score)(tiles, keys)
         if scores.size != len(tiles):

@@ -6,6 +6,26 @@ import jax
 import jax.numpy as jnp
 
 from vld_jax.media.video.picture import warn_of_unit_range
+from vld_jax.support.errors import InputError
+
+
+def tile_channels(settings: Any) -> int:
+    return 6 if settings.previous else 3
+
+
+def with_previous(rgb: Any, previous: Any | None) -> Any:
+    """Six channels, in NumPy or JAX. Black stands in for a missing previous picture."""
+    xp = rgb.__array_namespace__()
+    past = xp.zeros_like(rgb) if previous is None else xp.broadcast_to(previous, rgb.shape)
+    return xp.concatenate([rgb, past], axis=-1)
+
+
+def check_channels(tiles: Any, settings: Any) -> None:
+    if tiles.shape[-1] != tile_channels(settings):
+        raise InputError(
+            f"model.previous is {str(settings.previous).lower()}, so a tile has "
+            f"{tile_channels(settings)} channels, not {tiles.shape[-1]}"
+        )
 
 
 def check_range(pixels: Any) -> None:

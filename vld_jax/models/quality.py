@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from vld_jax.media.video.tiles import check_stride, mirror_pad, tile_corners, tile_starts
 from vld_jax.models.fast.rgb_features import rgb_cell_features
-from vld_jax.models.pixels import check_range
+from vld_jax.models.pixels import check_range, with_previous
 from vld_jax.models.registry import entry_of
 from vld_jax.models.tiling import cut_tiles, tile_places
 from vld_jax.support.errors import InputError
@@ -39,18 +39,37 @@ class QualityModel(nnx.Module):
             self.stride = network.settings.stride if stride is None else stride
             check_stride(self.stride, network.settings.tile)
 
-    def __call__(self, pictures: ArrayLike) -> jax.Array:
-        return score_maps(self, pictures).tile_scores.mean((-2, -1))
+    def __call__(self, pictures: ArrayLike, previous: ArrayLike | None = None) -> jax.Array:
+        return score_maps(self, pictures, previous).tile_scores.mean((-2, -1))
+
+    @property
+    def uses_previous(self) -> bool:
+        return entry_of(self.settings).has_tiles and self.settings.previous
 
 
-def score_maps(model: QualityModel, pictures: ArrayLike) -> ScoreMaps:
-    """The scores of the pictures' tiles, and MANIQA's scores and weights within each tile."""
-    rgb = jnp.asarray(pictures)
-    if rgb.ndim < 3 or rgb.shape[-1] != 3 or 0 in rgb.shape[-3:]:
-        raise InputError(f"pictures must be RGB of shape (..., height, width, 3), not {rgb.shape}")
-    check_range(rgb)
+def score_maps(
+    model: QualityModel, pictures: ArrayLike, previous: ArrayLike | None = None
+) -> ScoreMaps:
+    """The scores of the pictures' tiles, and MANIQA's scores and weights within each tile.
+
+    `previous` is one picture for all, or one for each. Only a model with `previous` sees it.
+    """
+    rgb = _checked(pictures, "pictures")
+    if model.uses_previous:
+        past = None if previous is None else _checked(previous, "previous")
+        if past is not None and past.shape != rgb.shape[-past.ndim :]:
+            raise InputError(f"previous has the shape {past.shape}, and the pictures {rgb.shape}")
+        rgb = with_previous(rgb, past)
     graph, state = nnx.split(model.network)
     return _maps(graph, model.stride, state, rgb)
+
+
+def _checked(pictures: ArrayLike, name: str) -> jax.Array:
+    rgb = jnp.asarray(pictures)
+    if rgb.ndim < 3 or rgb.shape[-1] != 3 or 0 in rgb.shape[-3:]:
+        raise InputError(f"{name} must be RGB of shape (..., height, width, 3), not {rgb.shape}")
+    check_range(rgb)
+    return rgb
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
@@ -88,7 +107,7 @@ def _over_tiles(
     places = tile_places(rgb.shape, tile_corners(rgb.shape, tile, stride))
 
     def score(some_places: ArrayLike) -> ScoreMaps:
-        return of_tiles(cut_tiles(rgb.ravel(), some_places, tile, channels=3))
+        return of_tiles(cut_tiles(rgb.ravel(), some_places, tile, channels=rgb.shape[-1]))
 
     batches = -(-len(places) // max(1, _PIXELS_AT_ONCE // tile**2))
     if batches == 1:

@@ -15,9 +15,8 @@ from vld_jax.models.fast.motion import BLOCK
 from vld_jax.models.fast.network import BlockMaps, Fast
 from vld_jax.scoring.fast_windows import WindowRunner
 from vld_jax.scoring.runner import Runner
-from vld_jax.scoring.scorer import Scorer
+from vld_jax.scoring.scorer import Scorer, require_same_size
 from vld_jax.support.cores import ordered_map
-from vld_jax.support.errors import InputError
 
 _BAND_BLOCKS = 24
 _REMEMBERED_BANDS = 128
@@ -85,9 +84,7 @@ class FastScorer(Scorer):
         return _score(maps), scipy.special.expit(maps.damage_logit)
 
     def require_scorable(self, picture: Picture, previous: Picture | None) -> None:
-        if previous and previous.shape != picture.shape:
-            sizes = (f"{each.shape[1]}×{each.shape[0]}" for each in (previous, picture))
-            raise InputError("the previous picture is {}, but this one is {}".format(*sizes))
+        require_same_size(picture, previous)
 
     def identity(self) -> dict[str, object]:
         return registry.identity(self._model)

@@ -6,6 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from vld_jax.media.video.picture import Picture, as_picture
+from vld_jax.support.errors import InputError
+
+
+def require_same_size(picture: Picture, previous: Picture | None) -> None:
+    if previous and previous.shape != picture.shape:
+        sizes = (f"{each.shape[1]}×{each.shape[0]}" for each in (previous, picture))
+        raise InputError("the previous picture is {}, but this one is {}".format(*sizes))
 
 
 class Scorer(abc.ABC):

@@ -1,37 +1,44 @@
 """MANIQA and the CNN as scorers: a picture's score is the mean over its tiles."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from jax.sharding import Mesh
 
-from vld_jax.media.video.picture import Picture
+from vld_jax.media.video.picture import Picture, as_picture
 from vld_jax.media.video.tiles import check_stride, mirror_pad, tile_corners
 from vld_jax.models import registry
 from vld_jax.models.cnn.network import Cnn
 from vld_jax.models.custom import TileModel
+from vld_jax.models.pixels import with_previous
 from vld_jax.models.tiling import MOST_VALUES
 from vld_jax.scoring.batching import outputs_by_picture
 from vld_jax.scoring.racing import race
 from vld_jax.scoring.runner import Runner, rows_a_device
-from vld_jax.scoring.scorer import Scorer
+from vld_jax.scoring.scorer import Scorer, require_same_size
 from vld_jax.scoring.sheets import Sheet, Tiled
 
 _REMEMBERED_TILES = 2**16
 _WORTH_A_RACE = 256  # Distinct tiles. A race would need a good part of fewer.
 
 
-def tiled(picture: Picture, settings: Any, stride: int) -> Tiled:
-    """As a model with those settings sees it."""
-    rgb = mirror_pad(picture.rgb(settings.lost), settings.tile)
-    return Tiled(rgb, settings.tile, tile_corners(rgb.shape, settings.tile, stride))
+def tiled(
+    pictures: Iterable[Picture], previous: Picture | None, settings: Any, stride: int
+) -> Iterator[Tiled]:
+    """As a model with those settings sees them."""
+    past = previous.rgb(settings.lost) if previous and settings.previous else None
+    for picture in pictures:
+        values = picture.rgb(settings.lost)
+        if settings.previous:
+            require_same_size(picture, previous)
+            values = with_previous(values, past)
+        values = mirror_pad(values, settings.tile)
+        yield Tiled(values, settings.tile, tile_corners(values.shape, settings.tile, stride))
 
 
 class TileScorer(Scorer):
     """The candidates of a list share most of their tiles, and each distinct one is scored once."""
-
-    uses_previous = False
 
     def __init__(
         self,
@@ -44,15 +51,17 @@ class TileScorer(Scorer):
         self.stride = self.settings.stride if stride is None else stride
         check_stride(self.stride, self.settings.tile)
         self._model, self._run = model, Runner(model, rows_a_device(self.settings.tile), mesh)
-        self.tiles_scored = 0
+        self.uses_previous, self.tiles_scored = self.settings.previous, 0
 
     def score_each(self, pictures: Iterator[Picture], previous: Picture | None) -> Iterator[float]:
-        return (float(scores.mean()) for scores in self.tile_scores(pictures))
+        return (float(scores.mean()) for scores in self.tile_scores(pictures, previous))
 
-    def tile_scores(self, pictures: Iterator[Picture]) -> Iterator[np.ndarray]:
+    def tile_scores(
+        self, pictures: Iterator[Picture], previous: Picture | None = None
+    ) -> Iterator[np.ndarray]:
         """For each picture, the scores of its tiles in row order."""
         remembered = _REMEMBERED_TILES if self.reuse_tiles else 0
-        tiles = (tiled(picture, self.settings, self.stride) for picture in pictures)
+        tiles = tiled(pictures, previous, self.settings, self.stride)
         for scores in outputs_by_picture(self._run, tiles, remembered, self._count):
             yield np.array(scores, np.float64)
 
@@ -63,7 +72,8 @@ class TileScorer(Scorer):
             return None
         numbers: dict[bytes, int] = {}
         sheet, table, distinct = Sheet(self._run.mesh), [], []
-        for picture in (tiled(each, self.settings, self.stride) for each in pictures):
+        last_good = None if previous is None else as_picture(previous)
+        for picture in tiled(pictures, last_good, self.settings, self.stride):
             if sheet.size + picture.values.size > MOST_VALUES:
                 return None
             keys = picture.keys()
@@ -79,6 +89,10 @@ class TileScorer(Scorer):
             return np.concatenate(list(self._run.map_batches(batches)))[: len(wanted)]
 
         return race(np.array(table), score)
+
+    def require_scorable(self, picture: Picture, previous: Picture | None) -> None:
+        if self.uses_previous:
+            require_same_size(picture, previous)
 
     def identity(self) -> dict[str, object]:
         return registry.identity(self._model) | {"--stride": self.stride}

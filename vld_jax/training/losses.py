@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import optax
 
 from vld_jax.models.fast.network import BlockMaps
+from vld_jax.models.pixels import with_previous
 from vld_jax.support.import_paths import imported
 from vld_jax.training.settings import TrainSettings
 from vld_jax.training.step import DeviceBatch, Loss, Terms
@@ -44,7 +45,7 @@ def pair_scores(
     With several candidates an example, they are (examples, candidates) and (examples, 1).
     """
     tiles = jnp.concatenate([_candidates(batch), batch["intact"][:, None]], axis=1)
-    scores = _example_scores(model, tiles, keys)
+    scores = _example_scores(model, tiles, batch, keys)
     if batch["candidate"].ndim > batch["intact"].ndim:
         return scores[:, :-1], scores[:, -1:]
     return scores[:, 0], scores[:, 1]
@@ -57,9 +58,11 @@ def _candidates(batch: DeviceBatch) -> jax.Array:
 
 
 def _example_scores(
-    model: Callable[..., jax.Array], tiles: jax.Array, keys: jax.Array
+    model: Callable[..., jax.Array], tiles: jax.Array, batch: DeviceBatch, keys: jax.Array
 ) -> jax.Array:
     """The tiles of an example stay on one device, and share their dropout."""
+    if "previous" in batch:
+        tiles = with_previous(tiles, batch["previous"][:, None])
     examples, count, *tile = tiles.shape
     return model(tiles.reshape(-1, *tile), jnp.repeat(keys, count)).reshape(examples, count)
 
@@ -68,7 +71,8 @@ def tile_loss(settings: TrainSettings, model: Any, batch: DeviceBatch, keys: jax
     """RCPL, and its F1 and F2 before they are weighted."""
     error, label, same = ERRORS[settings.error], batch["label"], batch["same"]
     if settings.alpha == 1:  # The intact tile would not count.
-        f1 = error(_example_scores(model, _candidates(batch), keys).reshape(label.shape) - label)
+        scores = _example_scores(model, _candidates(batch), batch, keys)
+        f1 = error(scores.reshape(label.shape) - label)
         return {"loss": f1, "f1": f1}
     score, intact = pair_scores(model, batch, keys)
     weights = settings.alpha, settings.delta, settings.error
@@ -77,6 +81,19 @@ def tile_loss(settings: TrainSettings, model: Any, batch: DeviceBatch, keys: jax
         "f1": error(score - label),
         "f2": jnp.where(same, 0, ranking_penalty(score, intact, settings.delta)),
     }
+
+
+def list_loss(settings: TrainSettings, model: Any, batch: DeviceBatch, keys: jax.Array) -> Terms:
+    """RCPL over a list: F2 is δ · −log of the intact tile's chance, under a softmax of scores / δ.
+
+    So a difference of scores is δ times a log odds, and those add up over a picture's tiles.
+    """
+    score, intact = (each.reshape(len(keys), -1) for each in pair_scores(model, batch, keys))
+    f1 = ERRORS[settings.error](score - batch["label"].reshape(score.shape)).mean(axis=1)
+    differs = (_candidates(batch) != batch["intact"][:, None]).any(axis=(2, 3, 4))
+    logits = jnp.where(differs, (score - intact) / settings.delta, -jnp.inf)
+    f2 = settings.delta * jax.nn.logsumexp(jnp.pad(logits, ((0, 0), (1, 0))), axis=1)
+    return {"loss": settings.alpha * f1 + (1 - settings.alpha) * f2, "f1": f1, "f2": f2}
 
 
 def by_pair(maps: BlockMaps) -> tuple[BlockMaps, BlockMaps]:
@@ -102,7 +119,9 @@ def window_loss(
     return ranking + (damage_weight * finding + 0.02 * intact.energy).mean(axis=(1, 2))
 
 
-def list_loss(own_margin: jax.Array, rival_margins: jax.Array, rivals: jax.Array) -> jax.Array:
+def survivors_list_loss(
+    own_margin: jax.Array, rival_margins: jax.Array, rivals: jax.Array
+) -> jax.Array:
     """−log of the true survivor's chance, under a softmax of energies over its whole list.
 
     Energy is a sum over blocks, so a rival's margin is the error's own plus that of its flip.
@@ -129,7 +148,7 @@ def survivor_loss(
         intact, damaged, blocks.reshape(-1, *blocks.shape[2:]), settings.damage_weight
     ).reshape(len(rivals), -1)
     margins = energy_margin(intact, damaged).reshape(len(rivals), -1)
-    whole = list_loss(margins[:, 0], margins[:, 1:], rivals) * (1 - _PAIR_WEIGHT)
+    whole = survivors_list_loss(margins[:, 0], margins[:, 1:], rivals) * (1 - _PAIR_WEIGHT)
     return whole + _PAIR_WEIGHT * as_pairs.mean(1)
 
 

@@ -15,7 +15,8 @@ FLAT_VALUE = -0.013
 def luma(rgb: jax.Array) -> jax.Array:
     """BT.601 luma from 0 to 255, in whole numbers so that a flat area stays exactly flat."""
     is_float = jnp.issubdtype(rgb.dtype, jnp.floating)
-    red, green, blue = jnp.split(rgb.astype(jnp.float32 if is_float else jnp.int32), 3, axis=-1)
+    samples = rgb.astype(jnp.float32 if is_float else jnp.int32)
+    red, green, blue = (samples[..., colour::3] for colour in range(3))  # Of each picture in it
     thousandths = 299 * red + 587 * green + 114 * blue
     whole = (thousandths + 500) // 1000
     return with_gradient_of(thousandths / 1000, whole) if is_float else whole

@@ -16,7 +16,7 @@ from vld_jax.models.cnn.contrast import MAX_WINDOW, WINDOW, luma, normalise_cont
 from vld_jax.models.cnn.extremes import banded_extremes, direct_extremes, windowed_extremes
 from vld_jax.models.dropout import Seed, dropout, seeds_from
 from vld_jax.models.layers import Layers, call
-from vld_jax.models.pixels import check_range
+from vld_jax.models.pixels import check_channels, check_range, tile_channels
 from vld_jax.models.precision import array_type, products_in
 
 FILTERS = 50
@@ -32,12 +32,14 @@ class CnnSettings:
     dropout: float = 0.5
     contrast_window: int = WINDOW
     contrast_constant: float = 1.0  # In levels. The authors' code has 255, with a window of 3.
+    previous: bool = False  # Whether a tile has three more channels, from the previous picture
 
     def __post_init__(self) -> None:
         checks.require_whole("tile", self.tile, 16, 1024)
         checks.require_multiple("tile", self.tile, 2, "a chroma sample")
         checks.require_choice("colour", self.colour, ("rgb", "y"))
         checks.require_choice("lost", self.lost, LOST_MODES)
+        checks.require_switch("previous", self.previous)
         checks.require_number("dropout", self.dropout, below=1)
         window, constant = self.contrast_window, self.contrast_constant
         checks.require_whole("contrast_window", window, 3, MAX_WINDOW)
@@ -64,7 +66,8 @@ class Cnn(nnx.Module):
         remat: bool = False,
     ) -> None:
         self.settings, self.dtype, self.remat = settings, dtype, remat
-        layers, channels = Layers(rngs, dtype), 3 if settings.colour == "rgb" else 1
+        layers = Layers(rngs, dtype)
+        channels = tile_channels(settings) // (1 if settings.colour == "rgb" else 3)
         self.filters = layers.linear(FILTER_SIDE**2 * channels, FILTERS)
         self.fc1 = layers.linear(2 * FILTERS, HIDDEN)
         self.fc2 = layers.linear(HIDDEN, HIDDEN)
@@ -73,6 +76,7 @@ class Cnn(nnx.Module):
     def __call__(self, tiles: jax.Array, keys: jax.Array | None = None) -> jax.Array:
         """Scores RGB (batch, tile, tile, 3) from 0 to 255. Training gives one key an example."""
         check_range(tiles)
+        check_channels(tiles, self.settings)
         on_cpu = functools.partial(
             self._features, banded_extremes if keys is None else windowed_extremes
         )

@@ -22,17 +22,21 @@ def write_stablehlo(
     size: tuple[int, int] | None = None,
     rule: OverwriteRule = REFUSE,
 ) -> tuple[int, int]:
-    """It maps float32 (any batch, height, width, 3) to scores. Gives the width and the height."""
+    """It maps float32 (any batch, height, width, 3) to scores. Gives the width and the height.
+
+    For a model that sees previous pictures, those are a second argument of the same shape.
+    """
     width, height = size or (getattr(model.settings, "tile", _SIDE_WITHOUT_TILES),) * 2
     check_size(width, height, "--size")
     shape = jax.export.symbolic_shape(f"batch, {height}, {width}, 3")
+    pictures = jax.ShapeDtypeStruct(shape, jnp.float32)
 
-    def score(pictures: jax.Array) -> jax.Array:
-        return model(pictures)
+    def score(pictures: jax.Array, previous: jax.Array | None = None) -> jax.Array:
+        return model(pictures, previous)
 
     export = jax.export.export(jax.jit(score), platforms=PLATFORMS)
     with _without_source_locations():
-        exported = export(jax.ShapeDtypeStruct(shape, jnp.float32))
+        exported = export(pictures, pictures) if model.uses_previous else export(pictures)
     write_bytes(path, bytes(exported.serialize()), rule)
     return width, height
 

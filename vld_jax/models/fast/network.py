@@ -33,7 +33,7 @@ class FastSettings:
         checks.require_whole("cell_width", self.cell_width, 2, 1024)
         checks.require_whole("width", self.width, 2, 1024)
         checks.require_whole("depth", self.depth, 0, 64)
-        checks.require(isinstance(self.motion, bool), "motion", self.motion, "true or false")
+        checks.require_switch("motion", self.motion)
 
 
 class BlockMaps(NamedTuple):

@@ -26,6 +26,7 @@ class ManiqaSettings:
     lost: str = "dctt"
     stem_width: int = 0  # Of convolutions before the patch embedding. The paper has none.
     tab_norm: bool = False  # Whether TAB's queries and keys have unit length. The paper's do not.
+    previous: bool = False  # Whether a tile has three more channels, from the previous picture
 
     def __post_init__(self) -> None:
         for name in ("tile", "vit_patch", "width", "heads", "window", "swin_heads", "swin_mlp"):
@@ -37,9 +38,10 @@ class ManiqaSettings:
         checks.require_multiple("width", self.width, self.heads, "heads")
         checks.require_multiple("width", self.width, 2 * self.swin_heads, "2 × swin_heads")
         checks.require_whole("stem_width", self.stem_width, 0, 8192)
-        if self.stem_width:
-            checks.require_multiple("vit_patch", self.vit_patch, BLOCK, "the stem's block")
-        checks.require(type(self.tab_norm) is bool, "tab_norm", self.tab_norm, "true or false")
+        checks.require_switch("tab_norm", self.tab_norm)
+        checks.require_switch("previous", self.previous)
+        if self.stem_width or self.previous:
+            checks.require_multiple("vit_patch", self.vit_patch, BLOCK, "a codec's block")
         checks.require_number("scale", self.scale)
         checks.require_number("dropout", self.dropout, below=1)
         checks.require_number("stochastic_depth", self.stochastic_depth, below=1)

@@ -5,8 +5,10 @@ import jax.numpy as jnp
 from flax import nnx
 
 from vld_jax.models.layers import Attention, Layers, Mlp, call, to_squares
+from vld_jax.models.maniqa.cells import CELL
 from vld_jax.models.maniqa.settings import ManiqaSettings
 from vld_jax.models.maniqa.stem import Stem
+from vld_jax.models.maniqa.temporal import CHANGE_FEATURES, change_features
 
 NORM_EPSILON = 1e-6
 MLP_RATIO = 4
@@ -38,11 +40,14 @@ class VitFeatures(nnx.Module):
             VitBlock(settings.width, settings.heads, layers)
             for _ in range(settings.feature_blocks[-1] + 1)
         )
+        # It starts at zero, so that a pretrained backbone at first gives what it always gave.
+        changes = (settings.vit_patch // CELL) ** 2 * CHANGE_FEATURES
+        is_needed = settings.previous and not self.stem
+        self.change_embed = layers.linear(changes, settings.width, gain=0) if is_needed else None
 
     def __call__(self, image: jax.Array) -> jax.Array:
-        """(tile, tile, 3) in −1…1 to (tokens, feature blocks × width), without the class token."""
-        patches = self.stem(image) if self.stem else to_squares(image, self.settings.vit_patch)
-        tokens = self.patch_embed(patches.reshape(len(patches), -1))
+        """A tile in −1…1 to (tokens, feature blocks × width), without the class token."""
+        tokens = self._embedded(image)
         x = jnp.concatenate([self.cls_token[...], tokens]) + self.pos_embed[...]
         x = x.astype(tokens.dtype)
         features = []
@@ -51,3 +56,12 @@ class VitFeatures(nnx.Module):
             if index in self.settings.feature_blocks:
                 features.append(x[1:])
         return jnp.concatenate(features, axis=-1)
+
+    def _embedded(self, tile: jax.Array) -> jax.Array:
+        image, patch, count = tile[..., :3], self.settings.vit_patch, self.settings.grid**2
+        change = change_features(image, tile[..., 3:]) if self.settings.previous else None
+        patches = self.stem(image, change) if self.stem else to_squares(image, patch)
+        tokens = self.patch_embed(patches.reshape(count, -1))
+        if self.change_embed and change is not None:
+            tokens += self.change_embed(to_squares(change, patch // CELL).reshape(count, -1))
+        return tokens

@@ -26,6 +26,7 @@ from vld_jax.support.storage import readable_path
 FILE_SUFFIXES = (".safetensors", ".npz", ".pt", ".pth", ".bin")
 KERNEL, POSITIONS = "patch_embed.kernel", "pos_embed"
 
+_ADDED = "change_embed."  # For the previous picture. No published backbone has it.
 _UNKNOWN = "not a ViT in timm or Hugging Face safetensors, nor an AugReg .npz"
 
 
@@ -35,7 +36,8 @@ def load_backbone(model: Maniqa, source: PathLike) -> None:
     with naming(path if Path(source).exists() else source):
         tensors = _read(path)
         layout, patch, grid = _recognise(tensors)
-        shapes = registry.parameter_shapes(model.vit) | {
+        own = registry.flat_parameters(model.vit)
+        shapes = {name: each.shape for name, each in own.items() if not name.startswith(_ADDED)} | {
             KERNEL: (3 * patch**2, settings.width),
             POSITIONS: (1 + grid**2, settings.width),
         }
@@ -46,7 +48,7 @@ def load_backbone(model: Maniqa, source: PathLike) -> None:
     if grid != settings.grid:
         notice(f"{source}: adapting the grid from {grid}×{grid} to {settings.grid}×{settings.grid}")
         parameters[POSITIONS] = resize_positions(parameters[POSITIONS], settings.grid)
-    registry.set_parameters(model.vit, parameters)
+    registry.set_parameters(model.vit, own | parameters)
 
 
 def locate(source: PathLike) -> Path:

@@ -16,6 +16,8 @@ def noise_batch(settings: TrainSettings) -> dict[str, np.ndarray]:
         tile, label = settings.model.tile, rng.random(axes, np.float32)
         candidate = rng.integers(0, 256, (*axes, tile, tile, 3), np.uint8)
         intact = rng.integers(0, 256, (rows, tile, tile, 3), np.uint8)
+        if settings.model.previous:
+            batch["previous"] = rng.integers(0, 256, intact.shape, np.uint8)
         return batch | {
             "candidate": candidate,
             "intact": intact,

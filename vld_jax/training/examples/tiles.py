@@ -38,7 +38,13 @@ class TileExamples:
         self._settings, model = settings, settings.model
         focus = settings.damage_focus, settings.faint_focus
         self._cutter = Cutter(
-            model.tile, model.patch, model.lost, settings.labels, *focus, settings.candidates
+            model.tile,
+            model.patch,
+            model.lost,
+            settings.labels,
+            *focus,
+            settings.candidates,
+            model.previous,
         )
         self._splits = [each.database.lists("train") for each in datasets]
         # The training lists of `varied` hold no damaged candidates.

@@ -74,7 +74,7 @@ class TileValidation:
         for number, item in enumerate(lists):
             pause()
             pictures = [candidate.picture for candidate in item.candidates]
-            tile_scores = np.stack(list(self.scorer.tile_scores(iter(pictures))))
+            tile_scores = np.stack(list(self.scorer.tile_scores(iter(pictures), item.previous)))
             is_intact = [picture == pictures[0] for picture in pictures]
             chosen = chosen_index(is_intact, tile_scores.mean(axis=1))
             right.append(is_intact[chosen])
