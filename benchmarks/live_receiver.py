@@ -20,8 +20,8 @@ from receiver_speed import RATE, one_second
 from vld_jax import Channel, Link, Source
 from vld_jax.media.captures.files import CaptureReader
 from vld_jax.media.hevc.codec import HEVC
+from vld_jax.media.link_errors.patterns import read_patterns
 from vld_jax.media.streams.encode import encode
-from vld_jax.recovery.links.patterns import read_patterns
 from vld_jax.recovery.links.transmission import send_units
 
 FIRST_SLICE = re.compile(rb"\0\0\x01[\0-\x3f]\x01[\x80-\xff]")

@@ -13,7 +13,8 @@ import dataclasses
 import numpy as np
 
 from vld_jax import load_scorer, select
-from vld_jax.data.lists import CandidateList, make_lists, run_openings
+from vld_jax.data.coded_runs import make_lists, run_openings
+from vld_jax.data.lists import CandidateList
 from vld_jax.data.sources import find_sources
 from vld_jax.media.video.tiles import tile_corners
 from vld_jax.scoring.tile_scorer import TileScorer

@@ -17,9 +17,9 @@ from tests.recovery.receiver.wire import ethernet, ip4, received, rtp_packets, w
 from vld_jax import Channel, Source
 from vld_jax.media.containers.annex_b import join_nals
 from vld_jax.media.hevc.codec import HEVC
+from vld_jax.media.link_errors.crc import flip_bits
+from vld_jax.media.link_errors.patterns import read_patterns
 from vld_jax.media.streams.encode import encode
-from vld_jax.recovery.links.patterns import read_patterns
-from vld_jax.recovery.list_decoding.candidates.crc import flip_bits
 from vld_jax.support.outputs import format_table
 
 

@@ -16,7 +16,7 @@ from vld_jax import Channel, Link, Settings, Source, load_scorer, receive, trans
 from vld_jax.cli.arguments import add_model, positive_int
 from vld_jax.data.codings import CODINGS
 from vld_jax.media.captures.files import CaptureReader
-from vld_jax.recovery.links.patterns import read_patterns
+from vld_jax.media.link_errors.patterns import read_patterns
 from vld_jax.recovery.receiver.report import REPAIRED
 from vld_jax.support.outputs import format_table
 

@@ -16,9 +16,9 @@ from pathlib import Path
 
 from vld_jax import Channel, Link, Source, receive
 from vld_jax.media.hevc.codec import HEVC
+from vld_jax.media.link_errors.patterns import read_patterns
 from vld_jax.media.streams.decode import Decoder
 from vld_jax.media.streams.encode import encode
-from vld_jax.recovery.links.patterns import read_patterns
 from vld_jax.recovery.links.transmission import send_units
 from vld_jax.recovery.list_decoding.decoding.trials import TrialDecoder
 

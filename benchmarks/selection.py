@@ -11,7 +11,8 @@ import timeit
 from pathlib import Path
 
 from vld_jax import load_scorer, select
-from vld_jax.data.lists import CandidateList, make_lists, run_openings
+from vld_jax.data.coded_runs import make_lists, run_openings
+from vld_jax.data.lists import CandidateList
 from vld_jax.data.sources import Source
 from vld_jax.media.containers.annex_b import split_nals
 from vld_jax.media.hevc.codec import HEVC

@@ -22,7 +22,7 @@ ORDERS = {
     "vld_jax": "support media data models scoring evaluation training experiments recovery "
     "softcast cli train __main__",
     "vld_jax.media": "clock video bitstream hevc h264 codecs containers jpeg streams "
-    "pictures captures",
+    "pictures link_errors captures",
     "vld_jax.models": "compilation_cache checks shapes kernels precision pixels noise dropout "
     "layers tiling devices custom maniqa cnn fast "
     "registry quality weight_files checkpoints locating runs history loading exporting",

@@ -7,11 +7,11 @@ import pytest
 
 from tests.sample_media import clip
 from vld_jax import read_pictures
+from vld_jax.data.coded_runs import make_lists
 from vld_jax.data.database import Database, build_database
 from vld_jax.data.faint_damage import faint_tile_weights
 from vld_jax.data.fresh_damage import with_random_flips
 from vld_jax.data.list_cache import CachedList
-from vld_jax.data.lists import make_lists
 from vld_jax.data.mixture import parse_mixture
 from vld_jax.data.pipeline import MixedOrder, endless_order
 from vld_jax.data.super_patches import Cutter
@@ -75,10 +75,11 @@ def test_faint_focus_prefers_visible_damage_to_gross_invisible_and_lost():
 
 
 def test_validation_is_filled_with_the_same_new_lists_each_time(data_dir):
-    stored = Database(data_dir).lists("validation")
+    dataset = Dataset(Database(data_dir), 1.0, "validation")
+    stored = dataset.database.lists("validation")
 
     def slices(fill):
-        lists = validation_lists(stored, 10, ("intra", "inter"), fill)
+        lists = validation_lists(dataset, 10, ("intra", "inter"), fill)
         return [tuple(each.slice for each in item.damaged) for item in lists]
 
     assert len(slices(False)) == len(stored) == 4

@@ -12,7 +12,7 @@ import tensorflow_datasets as tfds
 
 from tests.data.stored import everything
 from tests.sample_media import clip
-from vld_jax.data import shards
+from vld_jax.data import jobs
 from vld_jax.data.database import Database, build_database, build_from_sources
 from vld_jax.data.sources import find_sources
 from vld_jax.media.video.y4m import write_y4m
@@ -25,15 +25,15 @@ def encoded(monkeypatch):
     class Names(list):
         limit = None
 
-    names, make_lists = Names(), shards.make_lists
+    names, coded_run = Names(), jobs.CodedRun
 
     def watched(video, *rest):
         if len(names) == names.limit:
             raise KeyboardInterrupt
         names.append(video)
-        return make_lists(video, *rest)
+        return coded_run(video, *rest)
 
-    monkeypatch.setattr(shards, "make_lists", watched)
+    monkeypatch.setattr(jobs, "CodedRun", watched)
     return names
 
 

@@ -3,17 +3,8 @@ import pytest
 
 from tests.sample_media import clip, write_video
 from vld_jax.data.codings import CODINGS
-from vld_jax.data.survivors import suspects, wrong_survivors
-from vld_jax.media.bitstream.bits import flip_bit
-from vld_jax.recovery.list_decoding.candidates.checksum import MODULUS, single_errors, word_sum
-from vld_jax.training.losses import list_loss
-
-
-def test_the_suspects_are_the_checksums_own():
-    sent = np.random.default_rng(0).bytes(400)
-    received = flip_bit(sent, 777)
-    bits = single_errors(received, (word_sum(received) - word_sum(sent)) % MODULUS)
-    assert sorted([777, *suspects(received, 777)]) == bits.tolist()
+from vld_jax.data.survivors import wrong_survivors
+from vld_jax.training.losses import survivors_list_loss
 
 
 def test_under_cavlc_many_wrong_repairs_survive_and_under_cabac_few():
@@ -30,7 +21,7 @@ def test_the_list_loss_is_a_softmax_over_the_whole_list():
     own, rivals = 1.5, np.array([0.2, -0.7, 2.0])
     energies = np.array([0, *(own + np.repeat(rivals, 4))])
     expected = -np.log(1 / np.exp(-energies).sum())
-    assert list_loss(own, rivals, 12.0) == pytest.approx(expected, rel=1e-5)
+    assert survivors_list_loss(own, rivals, 12.0) == pytest.approx(expected, rel=1e-5)
 
 
 def test_fast_goes_on_from_its_shipped_weights_on_survivors(tmp_path, vld):

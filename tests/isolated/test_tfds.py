@@ -1,5 +1,6 @@
 """The real `tfds` command, and TensorFlow's own reader."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -45,3 +46,21 @@ def test_load_reads_the_tfrecords_that_we_write(videos, expected, tmp_path):
     loaded = tfds.as_numpy(tfds.load("hevc_errors", split="test", data_dir=tmp_path))
     found = sorted(map(record_to_list, loaded), key=lambda item: item.key)
     assert found == sorted(expected["test"], key=lambda item: item.key)
+
+
+def test_the_command_takes_a_recipe_as_json(videos, tmp_path):
+    recipe = {"errors": "burst:16", "qp": 27, "bframes": 3, "picture": 3, "codec": "h264"}
+    tfds_build(tmp_path, "--manual_dir", videos, "--config", json.dumps({"name": "b"} | recipe))
+    ours = build_database(videos, tmp_path / "ours", "b", **recipe)
+    assert Database(tmp_path, "b").recipe == ours.recipe
+    source = tfds.data_source("hevc_errors/b", split="test", data_dir=tmp_path)
+    assert list(map(record_to_list, source)) == list(ours.lists("test"))
+
+
+def test_super_patches_batch_in_tf_data_and_can_be_shown(videos, tmp_path):
+    build_database(videos / "clip0.y4m", tmp_path, "super_patches", file_format="tfrecord")
+    name = "hevc_errors/super_patches"
+    dataset, info = tfds.load(name, split="train", data_dir=tmp_path, with_info=True)
+    batch = next(iter(dataset.batch(4)))
+    assert batch["candidate"].shape == batch["references"]["previous"].shape == (4, 224, 224, 3)
+    assert len(tfds.show_examples(dataset, info).axes) == 9

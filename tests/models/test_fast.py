@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from tests.sample_media import clip
 from vld_jax import load_scorer
-from vld_jax.data.lists import make_lists
+from vld_jax.data.coded_runs import make_lists
 from vld_jax.media.video.picture import YuvPicture
 from vld_jax.models.fast.cells import CELL, CHANNELS
 from vld_jax.models.fast.convolution import convolve

@@ -5,9 +5,9 @@ import pytest
 
 from tests.sample_media import clip
 from vld_jax import load_scorer
-from vld_jax.data.lists import make_lists
+from vld_jax.data.coded_runs import make_lists
 from vld_jax.models.locating import SHIPPED
-from vld_jax.models.maniqa.stem import cell_features
+from vld_jax.models.maniqa.cells import cell_features
 from vld_jax.models.registry import settings_from, settings_to_dict
 from vld_jax.models.weight_files.saved import read_header
 from vld_jax.training.config_files import load_settings

@@ -4,19 +4,18 @@ The same command goes on after a kill, and adds any new videos to a finished bui
 
 Example:
   vld build --videos clips --data-dir data --config qp37
+  vld build --videos clips --config bursts --errors burst:16 --qp 27 --bframes 3 --picture 3
 """
 
 import argparse
 
 from vld_jax.cli.arguments import (
-    add_coding,
-    add_frames,
     add_json,
     add_overwrite,
-    add_resize,
     add_size,
     positive_int,
 )
+from vld_jax.cli.recipe_flags import add_recipe, given_recipe
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,15 +29,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--config",
-        choices=("qp37", "qp22", "varied", "pairs", "survivors"),
+        metavar="NAME",
         nargs="+",
         action="extend",
-        help="lists at a QP or from varied clips, or training data for fast (default: qp37)",
+        help="qp37, qp22, varied, super_patches, pairs, survivors, or a new name for your own "
+        "recipe (default: qp37)",
     )
-    add_frames(parser, "; otherwise random clips (default: 150 for varied, else 300)")
+    add_recipe(parser, "; otherwise random clips (default: 150 for varied, else 300)")
     add_size(parser)
-    add_resize(parser)
-    add_coding(parser)
+    parser.add_argument(
+        "--stride",
+        type=positive_int,
+        metavar="N",
+        help="between the tiles of super_patches (default: 224; the paper has 32)",
+    )
     parser.add_argument(
         "--file-format",
         choices=("array_record", "tfrecord"),
@@ -63,26 +67,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from vld_jax.data.configs import completed, config_named
     from vld_jax.data.database import build_database
     from vld_jax.support.outputs import format_table, to_json
 
     flags = None if args.beam is None else [f"--{pair}" for pair in args.beam.split(",") if pair]
+    names, recipe = args.config or ["qp37"], given_recipe(args) | {"stride": args.stride}
+    for name in names:  # A mistake should not wait until the videos are read.
+        completed(config_named(name), **recipe)
     rows = []
-    for config in args.config or ["qp37"]:
+    for config in names:
         database = build_database(
             args.videos,
             args.data_dir,
             config,
-            first_frame=args.first_frame,
-            runs=args.runs,
             size=args.size,
-            resize=args.resize,
-            coding=args.codec,
             workers=args.workers,
             beam_flags=flags,
             split_rule=args.split_rule,
             overwrite=args.overwrite,
             file_format=args.file_format,
+            **recipe,
         )
         counts = {split: database.sizes.get(split, 0) for split in ("train", "validation", "test")}
         size = sum(database.split_bytes.values())

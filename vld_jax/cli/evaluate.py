@@ -6,9 +6,11 @@ Example:
 
 import argparse
 import contextlib
+import re
 from typing import TYPE_CHECKING, Any
 
 from vld_jax.cli import arguments
+from vld_jax.cli.recipe_flags import OWN_RECIPE, add_recipe, given_recipe
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
 
@@ -22,17 +24,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--data-dir", metavar="D", help="default: ~/tensorflow_datasets")
     source.add_argument("--videos", help="make the lists from these videos, or their test folder")
-    parser.add_argument("--config", choices=("qp37", "qp22"), help="default: qp37", **several)
+    parser.add_argument("--config", metavar="NAME", help="the dataset (default: qp37)", **several)
     parser.add_argument("--split", choices=("train", "validation", "test"), default="test")
     parser.add_argument(
         "--include-seen",
         action="store_true",
         help="keep the videos that a model trained or validated on, which flatter it",
     )
-    arguments.add_frames(parser)
+    add_recipe(parser)
     arguments.add_size(parser)
-    arguments.add_resize(parser)
-    arguments.add_coding(parser)
     parser.add_argument(
         "--short", action="store_true", help="only the lists of four candidates, which is quicker"
     )
@@ -49,26 +49,17 @@ def run(args: argparse.Namespace) -> None:
     from vld_jax.evaluation.seen import SeenVideos
     from vld_jax.support.outputs import make_folder
 
-    if not args.videos and (args.runs or args.first_frame or args.resize or args.codec):
-        raise InputError(
-            "--runs, --first-frame, --resize and --codec go with --videos; a dataset has its own"
-        )
+    recipe = given_recipe(args)
+    configs = _config_names(args, recipe)
     scorers = {model: arguments.chosen_scorer(args, model) for model in args.model or ["fast"]}
-    configs = list(dict.fromkeys(args.config or ["qp37"]))
     if args.out:  # Plots and Orbax are slow to import.
         from vld_jax.evaluation.report import prepare_report, write_report
         from vld_jax.experiments.origins import experiment_of
 
         prepare_report(make_folder(args.out), args.overwrite)
-    frames = {
-        "first_frame": args.first_frame,
-        "runs": args.runs,
-        "resize": args.resize,
-        "coding": args.codec,
-    }
     seen = SeenVideos(scorers, args.include_seen)
     with (
-        lists_from_videos(args.videos, configs, args.split, seen, args.size, **frames)
+        lists_from_videos(args.videos, configs, args.split, seen, args.size, **recipe)
         if args.videos
         else contextlib.nullcontext(stored_lists(args.data_dir, configs, args.split))
     ) as lists:
@@ -81,6 +72,18 @@ def run(args: argparse.Namespace) -> None:
             experiments = {model: experiment_of(model) for model in scorers}
             page = write_report(evaluation, args.out, experiments, overwrite=args.overwrite)
             notice(f"wrote {page}")
+
+
+def _config_names(args: argparse.Namespace, recipe: dict[str, Any]) -> list[str]:
+    if recipe and not args.videos:
+        flag = next(iter(recipe)).replace("_", "-")
+        raise InputError(f"--{flag} goes with --videos; a dataset has its own recipe")
+    is_own = any(name in recipe for name in OWN_RECIPE)
+    names = list(dict.fromkeys(args.config or ["own" if is_own else "qp37"]))
+    for name in names if args.videos and not is_own else ():
+        if not re.fullmatch(r"qp\d+", name):
+            raise InputError(f"--config {name}: with --videos, give the recipe's flags too")
+    return names
 
 
 def print_evaluation(evaluation: "Evaluation", as_json: bool) -> None:

@@ -42,8 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from vld_jax.media.link_errors.patterns import read_patterns
     from vld_jax.recovery.links.channel import Channel
-    from vld_jax.recovery.links.patterns import read_patterns
     from vld_jax.recovery.links.plot import format_rows, prepare_results, write_results
     from vld_jax.recovery.links.sweep import Sweep
     from vld_jax.recovery.links.transmission import Link

@@ -91,8 +91,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from vld_jax.media.link_errors.patterns import read_patterns
     from vld_jax.recovery.links.channel import Channel
-    from vld_jax.recovery.links.patterns import read_patterns
     from vld_jax.recovery.links.transmission import Link, transmit
     from vld_jax.support.outputs import to_json
 

@@ -2,46 +2,28 @@
 
 import dataclasses
 import json
+from pathlib import Path
 from typing import Any
 
 import tensorflow_datasets as tfds
 from tensorflow_datasets.core.dataset_builder import FileReaderBuilder
 
 from vld_jax.data import description, provenance
-from vld_jax.data.codings import CODINGS, DEFAULT_CODING
+from vld_jax.data.bitstreams import with_bitstreams
+from vld_jax.data.configs import CONFIGS, DEFAULTS, Config, completed, config_named
 from vld_jax.data.finished_shards import FinishedShards, link_or_copy
+from vld_jax.data.names import is_name
 from vld_jax.data.origins import origins_in
 from vld_jax.data.record_files import FILE_FORMATS
-from vld_jax.data.shards import Config, count_records, sources_by_split
-from vld_jax.data.sources import Source, check_resize, find_sources, is_sample
+from vld_jax.data.shards import count_records, sources_by_split
+from vld_jax.data.sources import Source, find_sources, is_sample
 from vld_jax.data.stored_splits import StoredSplits
 from vld_jax.support.console import notice
 from vld_jax.support.errors import InputError
-from vld_jax.support.locations import PathLike, joined
-from vld_jax.support.storage import readable_path
+from vld_jax.support.locations import PathLike, bucket_url, joined
+from vld_jax.support.storage import object_versions, readable_path
 
 FORMAT_VERSION = 1
-PAIRS, SURVIVORS, VARIED = "pairs", "survivors", "varied"
-
-CONFIGS = {
-    "qp37": Config(
-        name="qp37", qp=37, description="Candidate lists at QP 37, to train and test on"
-    ),
-    "qp22": Config(name="qp22", qp=22, description="Candidate lists at QP 22, a second test set"),
-    VARIED: Config(
-        name=VARIED,
-        runs=150,
-        varied_lists=True,
-        description="Lists from random clips of many sizes and QPs, to train on fresh damage",
-    ),
-    PAIRS: Config(name=PAIRS, runs=300, description="Training pairs for the fast model"),
-    SURVIVORS: Config(
-        name=SURVIVORS,
-        runs=300,
-        has_groups=True,
-        description="Lists of repairs that pass the slice check",
-    ),
-}
 
 
 def default_sources(
@@ -61,14 +43,28 @@ def default_sources(
 def stored_splits(data_dir: PathLike, config: str, overwrite: bool = False) -> StoredSplits:
     """The videos of every dataset in this folder, as a build of `config` must heed them."""
     origins = {}
-    for name in CONFIGS:
+    for name in built_names(data_dir):
         path = readable_path(joined(data_dir, *place(name), "metadata.json"))
         try:
             origins[name] = origins_in(json.loads(path.read_text()))
-        except (OSError, ValueError, AttributeError, TypeError):
+        except (OSError, ValueError, AttributeError, TypeError, KeyError):
             continue  # There is no such dataset, or opening it will say that it is damaged.
     built = [] if overwrite else origins.pop(config, [])
     return StoredSplits(built, [each for own in origins.values() for each in own])
+
+
+def built_names(data_dir: PathLike) -> list[str]:
+    """Of the datasets in a data folder, the built-in ones first."""
+    root = joined(data_dir, HevcErrors.name)
+    if bucket_url(root):
+        names = {path.partition("/")[0] for path in object_versions(root)}
+    else:
+        names = {path.parent.name for path in Path(root).glob(f"*/{HevcErrors.VERSION}")}
+    return [
+        name
+        for name in dict.fromkeys([*CONFIGS, *sorted(names)])
+        if name in names and is_name(name)
+    ]
 
 
 def place(config: str) -> tuple[str, ...]:
@@ -78,7 +74,7 @@ def place(config: str) -> tuple[str, ...]:
 
 # Not a GeneratorBasedBuilder, whose shuffler needs TensorFlow once a split passes 1 GB.
 class HevcErrors(FileReaderBuilder):
-    """HEVC pictures decoded without concealment after one flipped bit."""
+    """HEVC pictures decoded without concealment after errors in one slice."""
 
     VERSION = tfds.core.Version(f"{FORMAT_VERSION}.0.0")
     BUILDER_CONFIGS = [CONFIGS["qp37"], CONFIGS["qp22"]]  # noqa: RUF012
@@ -87,34 +83,24 @@ class HevcErrors(FileReaderBuilder):
     def __init__(
         self,
         *,
+        config: str | Config | None = None,
         sources: list[Source] | None = None,
-        first_frame: int | None = None,
-        runs: int | None = None,
-        resize: tuple[int, int] | None = None,
         workers: int | None = None,
         file_format: Any = None,
         coding: str | None = None,
         **options: Any,
     ) -> None:
-        """Without `sources`, the videos come from `manual_dir`."""
+        """Without `sources`, the videos come from `manual_dir`. An option may be in `Config`."""
         self._asked_format = _format_name(file_format)
         self._sources, self._workers = sources, workers
-        super().__init__(**options)
+        if not isinstance(config, Config):
+            config = config_named(config or self.BUILDER_CONFIGS[0].name)
+        fields = {"codec": coding} | {n: options.pop(n) for n in DEFAULTS if n in options}
+        # TFDS refuses a changed config under a known name, so the changes come apart from it.
+        self._config = completed(config, **fields)
+        super().__init__(config=config_named(config.name), **options)
         if not self.is_prepared():
             self._use_format(self._asked_format or FILE_FORMATS[0])
-        # TFDS refuses a changed config under a known name, so the changes come apart from it.
-        self._config: Config = dataclasses.replace(
-            self.builder_config,
-            first_frame=first_frame or self.builder_config.first_frame,
-            runs=runs or self.builder_config.runs,
-            resize=resize or self.builder_config.resize,
-            coding=coding or self.builder_config.coding,
-        )
-        has_lists = self._config.qp or self._config.varied_lists
-        if self._config.coding not in (CODINGS if has_lists else [DEFAULT_CODING]):
-            raise InputError(f"the codec {coding} cannot be chosen for {self._config.name}")
-        if self._config.resize:
-            check_resize(*self._config.resize)
 
     def _info(self) -> tfds.core.DatasetInfo:
         return tfds.core.DatasetInfo(
@@ -169,23 +155,24 @@ class HevcErrors(FileReaderBuilder):
         return default_sources(downloads, stored_splits=stored)
 
     def _plan(self, sources: list[Source], options: Any) -> None:
+        config = self._config
+        if config.bitstreams is not None:
+            sources = with_bitstreams(sources, config.bitstreams)
         self._used = [
-            dataclasses.replace(source, resize=self._config.resize)
+            dataclasses.replace(source, resize=config.resize)
             for source in sources
-            if self._config.qp is not None or source.split != "test"
+            if source.split != "test" or not config.has_random_clips
         ]
         self._recipe = {
             "format_version": FORMAT_VERSION,
             "sources": [source.describe() for source in self._used],
             "max_examples_per_split": options.max_examples_per_split,
-            **{name: getattr(self._config, name) for name in ("qp", "first_frame", "runs")},
+            **config.recipe(),
         }
-        if self._config.resize:  # Else it is left out, as in the datasets that runs already name.
-            self._recipe["resize"] = list(self._config.resize)
-        if self._config.coding != DEFAULT_CODING:
-            self._recipe["codec"] = self._config.coding
 
     def _reuse(self, downloads: PathLike) -> None:
+        for name in self._config.changes():
+            self._require_stored(name, self._stored_recipe()[name], self._config.recipe()[name])
         stored = self.info.metadata["sources"]
         if is_sample(stored) and not is_sample(s.describe() for s in default_sources(downloads)):
             raise InputError(
@@ -203,12 +190,15 @@ class HevcErrors(FileReaderBuilder):
         for source in self._used:
             split = splits.get(source.name, source.split)
             self._require_stored(f"the split of {source.name}", split, source.split)
-        wanted = {"resize": None, "codec": None} | self._recipe
+        wanted = DEFAULTS | self._recipe
         if not stored.get("max_examples_per_split"):
             wanted["sources"] = [source.describe() for source in earlier]
         for name, value in wanted.items():
-            self._require_stored(name, stored.get(name), value)
+            self._require_stored(name, self._stored_recipe().get(name), value)
         return earlier
+
+    def _stored_recipe(self) -> dict[str, Any]:
+        return DEFAULTS | dict(self.info.metadata)
 
     def _require_stored(self, name: str, stored: Any, wanted: Any) -> None:
         if stored != wanted:
@@ -220,13 +210,13 @@ class HevcErrors(FileReaderBuilder):
 
     def _make_shards(self, earlier: list[Source], options: Any) -> None:
         """Outside the dataset's own folder, which TFDS deletes if a build stops."""
-        first_frame = self._config.first_frame
-        self._groups = sources_by_split(self._used, first_frame)
+        self._groups = sources_by_split(self._used, self._config)
         if not self._groups:
-            raise InputError(f"no video to build from is long enough for frame {first_frame + 1}")
+            last = self._config.first_frame + self._config.damaged_pictures[-1]
+            raise InputError(f"no video to build from is long enough for frame {last}")
         folder = joined(self.data_dir_root, self.name, f".unfinished-{self._config.name}")
         self._finished = FinishedShards(folder, self.info.file_format.value, self._recipe)
-        for split, sources in sources_by_split(earlier, first_frame).items():
+        for split, sources in sources_by_split(earlier, self._config).items():
             paths = self._get_filename_template(split).sharded_filepaths(len(sources))
             self._finished.take(sources, paths)
         self._finished.make_missing(self._groups.values(), self._config, self._workers, options)

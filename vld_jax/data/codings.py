@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.codecs import codec_named
-from vld_jax.media.streams.encode import encode
+from vld_jax.media.streams.encode import encode, structure_parameters
 from vld_jax.media.video.picture import YuvPicture
 
 
@@ -13,6 +13,10 @@ class Coding(NamedTuple):
     codec: Codec
     parameters: Mapping[str, object]
     tree_side: int  # Of the squares that are coded one after another
+
+    def structured(self, bframes: int, slices: int) -> "Coding":
+        more = structure_parameters(self.codec.encoding, bframes, slices)
+        return self._replace(parameters={**self.parameters, **more})
 
     def encode(
         self, pictures: Sequence[YuvPicture], qp: int, preset: str = "medium"

@@ -16,15 +16,15 @@ import tensorflow_datasets as tfds
 
 from vld_jax.data import provenance, records
 from vld_jax.data.builder import (
-    CONFIGS,
     FORMAT_VERSION,
-    PAIRS,
     HevcErrors,
+    built_names,
     default_sources,
     place,
     stored_splits,
 )
-from vld_jax.data.lists import CandidateList
+from vld_jax.data.lists import KINDS, CandidateList
+from vld_jax.data.names import BUILT_IN, NAME_PATTERN, PAIRS, check_name, record_kind
 from vld_jax.data.origins import origins_in
 from vld_jax.data.pairs import Pair
 from vld_jax.data.record_files import ShardedRecords, open_records
@@ -38,7 +38,6 @@ from vld_jax.support.storage import Mirror, delete_object, readable_path, upload
 
 Item = TypeVar("Item")
 
-_KINDS_BY_FEATURE = (("candidates", "lists"), ("rivals", "survivors"), ("pictures", "pairs"))
 _INFO = "dataset_info.json"
 _DEFAULT_CONFIG = f"{HevcErrors.name}/.config/metadata.json"  # For `tfds.load("hevc_errors")`
 
@@ -57,6 +56,7 @@ def build_database(
     Videos keep the splits that they have in this data folder, unless a `split_rule` is given.
     `build_from_sources` has the options.
     """
+    check_name(config)
     downloads = joined(data_location(data_dir), "downloads")
     splitting: dict[str, Any] = {"split_rule": split_rule}
     if not split_rule:
@@ -74,16 +74,16 @@ def build_from_sources(
     data_dir: PathLike | None,
     config: str,
     *,
-    first_frame: int = 0,
-    runs: int | None = None,
-    resize: tuple[int, int] | None = None,
     workers: int | None = None,
     beam_flags: Sequence[str] | None = None,
     overwrite: bool = False,
     file_format: str | None = None,
-    coding: str | None = None,
+    **recipe: Any,
 ) -> "Database":
-    """Builds on this machine's cores, or on Apache Beam if `beam_flags` is given."""
+    """Builds on this machine's cores, or on Apache Beam if `beam_flags` is given.
+
+    `recipe` is any of the fields of `Config`.
+    """
     if not sources:
         raise InputError("none of the videos is in the split that is needed; give more videos")
     if beam_flags is not None and bucket_url(data_location(data_dir)):
@@ -98,14 +98,11 @@ def build_from_sources(
     with _building_in(data_dir, config) as root, contextlib.redirect_stdout(io.StringIO()):
         HevcErrors(
             data_dir=root,
-            config=CONFIGS[config],
+            config=config,
             sources=sources,
-            first_frame=first_frame,
-            runs=runs,
-            resize=resize,
             workers=workers,
             file_format=file_format,
-            coding=coding,
+            **recipe,
         ).download_and_prepare(download_config=download_config)
     return Database(data_dir, config)
 
@@ -189,7 +186,8 @@ class Database:
     """A finished build. From a bucket, each split is copied when it is first asked for."""
 
     def __init__(self, data_dir: PathLike | None = None, config: str = "qp37") -> None:
-        self.location = joined(data_location(data_dir), *place(config))
+        check_name(config)
+        self.name, self.location = config, joined(data_location(data_dir), *place(config))
         self._arguments = data_location(data_dir), config
         mirror, shards = Mirror(self.location), f"{HevcErrors.name}-"
         mirror.pull(lambda name: not name.startswith(shards))
@@ -203,8 +201,8 @@ class Database:
             self._builder = tfds.builder_from_directory(self.folder)
         except Exception as error:  # TFDS raises many kinds.
             raise InputError(f"{self.location}: the dataset is damaged ({error})") from None
-        features = self._builder.info.features
-        self.record_kind = next(kind for name, kind in _KINDS_BY_FEATURE if name in features)
+        self.record_kind = record_kind(config)
+        self.lists_a_run = 1 if "picture" in self.recipe else len(KINDS)
         self.sizes = {name: s.num_examples for name, s in self._builder.info.splits.items()}
         self.split_bytes = {name: int(s.num_bytes) for name, s in self._builder.info.splits.items()}
 
@@ -213,22 +211,27 @@ class Database:
 
     def lists(self, split: str) -> Records[CandidateList]:
         if self.record_kind != "lists":
-            raise InputError(f"{self.location}: it holds pairs, which only the fast model can use")
+            raise InputError(f"{self.location}: it holds {self.record_kind}, and no lists")
+        recipe = "" if self.name in BUILT_IN else self.name
         origins = {each.name: each for each in origins_in(self.recipe)}
 
         def parse(record: records.Record) -> CandidateList:
             item = records.record_to_list(record)
-            return dataclasses.replace(item, origin=origins.get(item.video))
+            return dataclasses.replace(item, origin=origins.get(item.video), recipe=recipe)
 
         return self._records(self.lists, split, parse)
 
     def pairs(self, split: str) -> Records[Pair]:
-        if self.record_kind == "lists":
+        if self.record_kind != "pairs":
             raise InputError(f"{self.location}: the fast model trains on the dataset '{PAIRS}'")
         return self._records(self.pairs, split, records.record_to_pair)
 
     def groups(self, split: str) -> Records[Group]:
         return self._records(self.groups, split, records.record_to_group)
+
+    def raw(self, split: str) -> Records[records.Record]:
+        """As TFDS gives them."""
+        return self._records(self.raw, split, dict)
 
     def _records(
         self, opener: Callable[[str], Any], split: str, parse: Callable[[records.Record], Item]
@@ -267,17 +270,17 @@ class Database:
 
 def open_named(dataset: str, data_dir: PathLike | None = None) -> Database:
     """By its config, by its own folder, or by the data folder that holds it."""
-    if dataset in CONFIGS:
+    if dataset in BUILT_IN or dataset in built_names(data_location(data_dir)):
         return Database(data_dir, dataset)
     location = data_location(dataset)
-    own_folder = rf"(.*)/{HevcErrors.name}/({'|'.join(CONFIGS)})(/[\d.]+)?"
-    if match := re.fullmatch(own_folder, location):
+    if match := re.fullmatch(rf"(.*)/{HevcErrors.name}/({NAME_PATTERN})(/[\d.]+)?", location):
         return Database(match[1], match[2])
     root, _, last = location.rpartition("/")
-    if last in CONFIGS:  # As the setting `dataset` names one in another data folder
+    if last in BUILT_IN or last in built_names(root):  # As the setting `dataset` names one
         return Database(root, last)
-    if built := [name for name in CONFIGS if Path(location, *place(name)).exists()]:
+    if built := built_names(location):
         if len(built) > 1:
             notice(f"{dataset} holds {', '.join(built)}; this is {built[0]}")
         return Database(location, built[0])
-    raise InputError(f"{dataset}: no such dataset; give its folder, or one of {', '.join(CONFIGS)}")
+    names = ", ".join(built_names(data_location(data_dir)) or BUILT_IN)
+    raise InputError(f"{dataset}: no such dataset; give its folder, or one of {names}")

@@ -9,8 +9,9 @@ from typing import Any
 
 import tensorflow_datasets as tfds
 
+from vld_jax.data.configs import Config
 from vld_jax.data.provenance import tool_versions
-from vld_jax.data.shards import Config, Shard, write_locally, write_on_beam
+from vld_jax.data.shards import Shard, write_locally, write_on_beam
 from vld_jax.data.sources import Source
 from vld_jax.support.console import notice
 

@@ -1,13 +1,11 @@
 """New damaged candidates for a stored list, made while training."""
 
-import dataclasses
 from collections.abc import Iterable
 
 import numpy as np
 
-from vld_jax.data.lists import BETAS, Candidate, CandidateList, decode_with_slice
+from vld_jax.data.lists import BETAS, CandidateList, with_slices
 from vld_jax.media.bitstream.bits import flip_bit
-from vld_jax.media.containers.annex_b import split_nals
 
 _HEADER_BITS = 16
 # An early error nearly always ruins the picture, so late ones are what a model has to learn.
@@ -29,12 +27,4 @@ def with_moved_flips(item: CandidateList, rng: np.random.Generator) -> Candidate
 
 
 def _with_flips(item: CandidateList, positions: Iterable[int]) -> CandidateList:
-    """A flip after which the picture does not decode is left out."""
-    nal, codec, before = item.intact.slice, item.codec, list(split_nals(item.prefix))
-    units = [[*before, nal]] if item.kind == "intra" else [before, [nal]]
-    damaged = []
-    for position in positions:
-        flipped = flip_bit(nal, position)
-        if picture := decode_with_slice(units, flipped, codec):
-            damaged.append(Candidate(round(100 * position / (8 * len(nal))), flipped, picture))
-    return dataclasses.replace(item, damaged=tuple(damaged))
+    return with_slices(item, (flip_bit(item.intact.slice, position) for position in positions))

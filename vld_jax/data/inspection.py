@@ -10,11 +10,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 from vld_jax.data.database import Database
 from vld_jax.data.labels import AGGREGATIONS, patch_scores
 from vld_jax.data.lists import BETAS, KINDS, CandidateList
+from vld_jax.data.pairs import ERRORS
 from vld_jax.data.splits import SPLITS
+from vld_jax.data.survivors import CODING_NAMES
 from vld_jax.support.console import progress
 from vld_jax.support.errors import InputError
 
 BINS = np.linspace(0, 1, 21)
+
+_SORTS = {
+    "pairs": ("error", ERRORS),
+    "survivors": ("sort", CODING_NAMES),
+    "super-patches": ("kind", KINDS),
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,10 +54,11 @@ class Labelling:
 
 def evenly_spaced_lists(database: Database, count: int) -> list[tuple[str, int]]:
     """The split and index of up to `count` lists. They come in runs, so that both kinds do."""
-    runs = [(s, first) for s in _splits(database) for first in range(0, database.sizes[s], 2)]
-    wanted = min(len(runs), -(-count // len(KINDS)))
+    step = database.lists_a_run
+    runs = [(s, first) for s in _splits(database) for first in range(0, database.sizes[s], step)]
+    wanted = min(len(runs), -(-count // step))
     chosen = (runs[at] for at in np.linspace(0, len(runs) - 1, wanted).round().astype(int))
-    places = [(split, first + kind) for split, first in chosen for kind in range(len(KINDS))]
+    places = [(split, first + number) for split, first in chosen for number in range(step)]
     return [(split, index) for split, index in places if index < database.sizes[split]][:count]
 
 
@@ -84,7 +93,7 @@ def _count_candidates(database: Database) -> list[dict[str, Any]]:
         lists = database.lists(split)
         for item in map(lists.__getitem__, progress(range(len(lists)), split)):
             count, pictures = counts[item.kind], [each.picture for each in item.damaged]
-            count.update(["lists", *(each.beta for each in item.damaged)])
+            count.update(["lists", *(_nearest_beta(each.beta or 0) for each in item.damaged)])
             count["lost"] += sum(bool(picture.lost_mask().any()) for picture in pictures)
             count["same"] += pictures.count(item.intact.picture)
         rows += [
@@ -96,14 +105,18 @@ def _count_candidates(database: Database) -> list[dict[str, Any]]:
     return rows
 
 
+def _nearest_beta(beta: int) -> int:
+    return min(BETAS, key=lambda each: abs(each - beta))
+
+
 def _count_kinds(database: Database) -> list[dict[str, Any]]:
-    """Pairs by their error, and survivors by their coding."""
-    has_pairs = database.record_kind == "pairs"
+    """Pairs by their error, survivors by their coding, and super-patches by their list's kind."""
+    feature, names = _SORTS[database.record_kind]
     rows = []
     for split in _splits(database):
-        records: Any = database.pairs(split) if has_pairs else database.groups(split)
+        records = database.raw(split)
         read = (records[index] for index in progress(range(len(records)), split))
-        counts = collections.Counter(each.error if has_pairs else each.coding for each in read)
+        counts = collections.Counter(names[each[feature]] for each in read)
         rows += [{"split": split, "kind": kind, "records": n} for kind, n in sorted(counts.items())]
     return rows
 

@@ -1,31 +1,30 @@
-"""Candidate lists: an intact picture, and what it becomes with one flipped bit at each β."""
+"""Candidate lists: an intact picture, and what it becomes with errors in one slice."""
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
-from vld_jax.data.codings import CODINGS, DEFAULT_CODING
+import numpy as np
+
 from vld_jax.data.origins import Origin
-from vld_jax.data.sources import Source
-from vld_jax.media.bitstream.bits import flip_bit
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.codecs import DEFAULT_CODEC
-from vld_jax.media.containers.annex_b import join_nals
+from vld_jax.media.containers.annex_b import join_nals, split_nals
 from vld_jax.media.containers.files import opening_codec
 from vld_jax.media.streams.decode import decode_last
 from vld_jax.media.video.picture import YuvPicture
-from vld_jax.support.console import notice
-from vld_jax.support.errors import InputError
 
-KINDS = ("intra", "inter")  # In the order of the pictures that they damage
+KINDS = ("intra", "inter")  # The papers' lists damage pictures 0 and 1, in this order.
 BETAS = (10, 20, 30, 40, 50, 60, 70, 80, 90, 99)  # In hundredths, so that ⌊β·M⌋ is exact
 SHORT_BETAS = (30, 60, 90)
-RUN_LENGTH = 10
+
+# From an intact slice and the number of candidates wanted, damaged versions of the slice
+Damage = Callable[[bytes, int, np.random.Generator], Iterable[bytes]]
 
 
 @dataclasses.dataclass(frozen=True)
 class Candidate:
-    beta: int | None  # None for the intact picture
+    beta: int | None  # Where its first wrong bit lies; None for the intact picture
     slice: bytes  # The NAL unit
     picture: YuvPicture
 
@@ -42,6 +41,9 @@ class CandidateList:
     intact: Candidate
     damaged: tuple[Candidate, ...]
     origin: Origin | None = dataclasses.field(default=None, compare=False)  # If a dataset gave it
+    suffix: bytes = b""  # The rest of the damaged picture's stream
+    frame: int = 0  # The video's frame that is damaged
+    recipe: str = dataclasses.field(default="", compare=False)  # Its name, if it is the user's own
 
     @property
     def key(self) -> str:
@@ -56,7 +58,22 @@ class CandidateList:
         return opening_codec(self.prefix, "") or DEFAULT_CODEC
 
     def stream(self, candidate: Candidate) -> bytes:
-        return self.prefix + join_nals([candidate.slice])
+        return self.prefix + join_nals([candidate.slice]) + self.suffix
+
+    def units(self, nal: bytes) -> list[list[bytes]]:
+        """The access units, with `nal` in place of the intact slice."""
+        after = split_nals(self.suffix)
+        intact = [*split_nals(self.prefix), self.intact.slice]  # Damage could mislead the grouping.
+        *earlier, last = self.codec.syntax.access_units(intact)
+        return [*earlier, [*last[:-1], nal, *after]]
+
+    def rejection(self, nal: bytes) -> str | None:
+        """Why the slice check rejects the picture with that slice, if it does."""
+        syntax, (*earlier, unit) = self.codec.syntax, self.units(nal)
+        at = len(unit) - 1 - len(split_nals(self.suffix))
+        sets = syntax.parameter_sets(itertools.chain(*earlier, unit[:at]))
+        slices = [each for place, each in enumerate(unit) if place == at or syntax.is_slice(each)]
+        return syntax.check_picture(slices, sets).reason
 
 
 def short_list(betas: Sequence[int | None]) -> list[int]:
@@ -83,52 +100,35 @@ def decode_with_slice(
     return decoded.picture() if decoded else None
 
 
-def make_lists(
-    video: str,
-    start: int,
-    pictures: Sequence[YuvPicture],
-    qp: int,
-    coding: str = DEFAULT_CODING,
-    betas: Sequence[int] = BETAS,
-) -> list[CandidateList]:
-    """The intra and the inter list of a run.
+def with_damage(
+    item: CandidateList, damage: Damage, count: int, rng: np.random.Generator
+) -> CandidateList:
+    """If there are more than `count` versions, those that pass the slice check go first.
 
-    Only its first two pictures are encoded: with no look-ahead, later ones cannot change them.
+    So the list is still as hard as the whole one, for a receiver that uses the check.
     """
-    units = CODINGS[coding].encode(pictures[: len(KINDS)], qp)
-    lists: list[CandidateList] = []
-    for index, kind in enumerate(KINDS):
-        so_far, nal = units[: index + 1], units[index][-1]
-        slices = {None: nal} | {beta: flip_bit(nal, flipped_position(beta, nal)) for beta in betas}
-        intact, *damaged = (
-            Candidate(beta, variant, picture)
-            for beta, variant in slices.items()
-            if (picture := decode_with_slice(so_far, variant, CODINGS[coding].codec))
-        )
-        prefix = join_nals(list(itertools.chain(*so_far))[:-1])
-        previous = lists[-1].intact.picture if lists else None
-        lists.append(
-            CandidateList(
-                video, start, kind, qp, prefix, pictures[index], previous, intact, tuple(damaged)
-            )
-        )
-    return lists
+    nal = item.intact.slice
+    versions = [each for each in dict.fromkeys(damage(nal, count, rng)) if each != nal]
+    if len(versions) > count:
+        shuffled = (versions[at] for at in rng.permutation(len(versions)))
+        versions = sorted(shuffled, key=lambda each: bool(item.rejection(each)))[:count]
+    return with_slices(item, sorted(versions, key=lambda each: _beta(nal, each)))
 
 
-def run_openings(
-    source: Source, first_frame: int, runs: int
-) -> Iterator[tuple[int, list[YuvPicture]]]:
-    """The start frame and first two pictures of each run that the video is long enough for."""
-    last_frame = first_frame + (runs - 1) * RUN_LENGTH + 1
-    pictures = itertools.islice(source.pictures(), first_frame, last_frame + 1)
-    try:
-        for start in range(first_frame, last_frame, RUN_LENGTH):
-            skipped = 0 if start == first_frame else RUN_LENGTH - len(KINDS)
-            opening = list(itertools.islice(pictures, skipped, skipped + len(KINDS)))
-            if len(opening) < len(KINDS):
-                if start == first_frame:
-                    notice(f"skipped {source.name}: it ends before frame {start + 1}")
-                return
-            yield start, opening
-    except InputError as error:
-        notice(f"skipped the rest of {error}")
+def with_slices(item: CandidateList, slices: Iterable[bytes]) -> CandidateList:
+    """As its damaged candidates. One whose picture does not decode at its size is left out."""
+    damaged, syntax = [], item.codec.syntax
+    for nal in slices:
+        decoded = decode_last(item.units(nal), syntax)
+        if decoded and (picture := decoded.picture()).shape == item.intact.picture.shape:
+            damaged.append(Candidate(_beta(item.intact.slice, nal), nal, picture))
+    return dataclasses.replace(item, damaged=tuple(damaged))
+
+
+def _beta(nal: bytes, damaged: bytes) -> int:
+    """Of the first wrong bit. Of several β that give that bit, one of the papers' goes first."""
+    shared = min(len(nal), len(damaged))
+    difference = int.from_bytes(nal[:shared]) ^ int.from_bytes(damaged[:shared])
+    first = 8 * shared - difference.bit_length()
+    exact = (beta for beta in BETAS if flipped_position(beta, nal) == first)
+    return next(exact, min(round(100 * first / (8 * len(nal))), BETAS[-1]))

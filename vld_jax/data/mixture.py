@@ -2,17 +2,9 @@
 
 from typing import NamedTuple
 
+from vld_jax.data.names import is_name, record_kind
 from vld_jax.support.errors import InputError
 from vld_jax.support.weighted_names import parse_weighted_names
-
-# What the records of each dataset are
-RECORDS = {
-    "qp37": "lists",
-    "qp22": "lists",
-    "varied": "lists",
-    "pairs": "pairs",
-    "survivors": "survivors",
-}
 
 
 class Part(NamedTuple):
@@ -28,13 +20,13 @@ def parse_mixture(text: str) -> list[Part]:
     total, parts = sum(weights.values()), []
     for place, weight in weights.items():
         data_dir, _, name = place.rpartition("/")
-        if name not in RECORDS:
+        if not is_name(name):
             raise InputError(
-                f"the setting dataset is {text!r}; it must be one of {', '.join(RECORDS)}, "
+                f"the setting dataset is {text!r}; it must be a dataset's name, "
                 "or several such as qp37=1,varied=3"
             )
         parts.append(Part(data_dir, name, weight / total))
-    if len({RECORDS[part.name] for part in parts}) > 1:
+    if len({record_kind(part.name) for part in parts}) > 1:
         raise InputError(f"the setting dataset is {text!r}; these hold different kinds of record")
     return parts
 

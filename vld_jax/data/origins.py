@@ -25,7 +25,8 @@ class Origin(NamedTuple):
 def origins_in(recipe: Mapping[str, Any]) -> list[Origin]:
     """With those of the datasets that a run has mixed in."""
     parts = [recipe, *recipe.get("mixed_with", ())]
-    return [Origin(**source) for part in parts for source in part.get("sources", ())]
+    sources = (source for part in parts for source in part.get("sources", ()))
+    return [Origin(*(source[field] for field in Origin._fields)) for source in sources]
 
 
 def earliest_splits(uses: Iterable[tuple[str, str]]) -> dict[str, str]:

@@ -22,12 +22,17 @@ def _whole(doc: str) -> tfds.features.Tensor:
     return tfds.features.Tensor(shape=(), dtype=np.int32, doc=doc)
 
 
-def list_features() -> tfds.features.FeaturesDict:
+def list_features(of_recipe: bool) -> tfds.features.FeaturesDict:
+    """A built-in config has no need of the last two, as its pictures are fixed and one slice."""
+    more = {
+        "suffix": _bytes("The Annex B stream of the damaged picture, after the damaged slice"),
+        "frame": _whole("The video's frame that is damaged"),
+    }
     return tfds.features.FeaturesDict(
         {
             "video": tfds.features.Text(doc="Its path below the folder of videos"),
             "start": _whole("The video's frame that became picture 0, or a random clip's number"),
-            "kind": tfds.features.ClassLabel(names=KINDS, doc="Picture 0 is damaged, or picture 1"),
+            "kind": tfds.features.ClassLabel(names=KINDS, doc="Of the damaged picture"),
             "qp": _whole("The encoder's constant quantisation parameter"),
             "height": _whole("Of every picture, which is 8-bit Y, U and V planes in 4:2:0"),
             "width": _whole("Of every picture"),
@@ -42,11 +47,12 @@ def list_features() -> tfds.features.FeaturesDict:
                 },
                 doc="The intact one first",
             ),
+            **(more if of_recipe else {}),
         }
     )
 
 
-def list_to_record(item: CandidateList) -> Record:
+def list_to_record(item: CandidateList, of_recipe: bool = False) -> Record:
     height, width = item.original.shape
     return {
         "video": item.video,
@@ -66,6 +72,7 @@ def list_to_record(item: CandidateList) -> Record:
             }
             for each in item.candidates
         ],
+        **({"suffix": item.suffix, "frame": item.frame} if of_recipe else {}),
     }
 
 
@@ -88,6 +95,8 @@ def record_to_list(record: Record) -> CandidateList:
         previous=picture(record["previous"]) if record["previous"] else None,
         intact=intact,
         damaged=tuple(damaged),
+        suffix=record.get("suffix", b""),
+        frame=int(record.get("frame", record["start"] + record["kind"])),
     )
 
 

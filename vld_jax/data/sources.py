@@ -39,6 +39,8 @@ class Source:
     split: str = "train"
     fingerprint: str = SAMPLE_FINGERPRINT
     resize: tuple[int, int] | None = None  # The width and height to stretch every picture to
+    bitstream: Path | None = None  # If it brings its own
+    coded_as: str = ""  # That one's fingerprint
 
     def pictures(self) -> Iterator[YuvPicture]:
         """Resized, or else cropped from the top left to a multiple of 32 within 1920×1024."""
@@ -62,7 +64,7 @@ class Source:
         return Origin(self.name, self.split, self.fingerprint)
 
     def describe(self) -> dict[str, str]:
-        return self.origin._asdict()
+        return self.origin._asdict() | ({"bitstream": self.coded_as} if self.bitstream else {})
 
 
 def is_sample(described: Iterable[dict[str, str]]) -> bool:
@@ -165,14 +167,14 @@ def _probe(source: Source) -> Source | InputError:
     try:
         if len(list(itertools.islice(source.pictures(), 2))) < 2:
             raise InputError(f"{source.path}: a video needs at least two pictures")
-        return dataclasses.replace(source, fingerprint=_fingerprint(source.path))
+        return dataclasses.replace(source, fingerprint=fingerprint(source.path))
     except InputError as error:
         return error
     except OSError as error:
         return InputError(f"{source.path}: {error.strerror}")
 
 
-def _fingerprint(path: Path) -> str:
+def fingerprint(path: Path) -> str:
     """Of a large file, only evenly spaced pieces are read."""
     digest = hashlib.sha256()
     for file_path in frame_files(path) if path.is_dir() else [path]:

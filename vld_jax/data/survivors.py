@@ -13,11 +13,11 @@ import numpy as np
 from vld_jax.data.codings import CODINGS
 from vld_jax.data.lists import decode_with_slice
 from vld_jax.data.pairs import Pair, encode_random_clip, windows
+from vld_jax.data.rivals import checksum_suspects
 from vld_jax.media.bitstream.bits import flip_bit
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.video.picture import YuvPicture
 
-PACKET_BYTES = 1186  # Of a slice, in an RTP packet of 1200
 CODING_NAMES = tuple(CODINGS)
 
 # For a flip that undoes a harmful error. Under CAVLC the search looks further, and may find more.
@@ -35,15 +35,6 @@ class Group:
     pairs: list[Pair]
 
 
-def suspects(received: bytes, wrong: int) -> np.ndarray:
-    """The other bits of its packet that the checksum cannot tell from the wrong one."""
-    first = wrong // (8 * PACKET_BYTES) * PACKET_BYTES
-    bits = np.unpackbits(np.frombuffer(received[first : first + PACKET_BYTES], np.uint8))
-    column = np.arange(wrong % 16, len(bits), 16)
-    alike = 8 * first + column[bits[column] == bits[wrong - 8 * first]]
-    return alike[alike != wrong]
-
-
 def wrong_survivors(
     units: Sequence[Sequence[bytes]], wrong: int, codec: Codec
 ) -> tuple[list[bytes], bool]:
@@ -54,7 +45,7 @@ def wrong_survivors(
         verdict = codec.syntax.check_picture([nal], sets)
         return not (verdict.rejected or verdict.abstention)
 
-    bits, is_harmless = suspects(received, wrong), passes(received)
+    bits, is_harmless = checksum_suspects(units[-1][-1], wrong), passes(received)
     near = bits if is_harmless else bits[abs(bits - wrong) <= 8 * _NEAR_BYTES]
     return list(filter(passes, (flip_bit(received, bit) for bit in near.tolist()))), is_harmless
 

@@ -19,6 +19,7 @@ _FILES = ("results.json", "results.csv", "choices.csv", "report.html")
 _OWN_MARKS = (
     b'{\n  "results": [\n    {\n      "model":',
     b"model,qp,kind,lists,check,",
+    b"model,qp,kind,recipe,lists,check,",
     b"model,video,start,kind,qp,",
     page_mark("Video list decoding: results"),
 )
@@ -66,19 +67,29 @@ def write_report(
 
 
 def headline(results: list[Row]) -> list[Row]:
-    """The longest lists at the highest QP, without the slice check."""
-    return plots.pick(results, qp=results[0]["qp"], lists=results[0]["lists"], check=False)
+    """The longest lists of the first recipe at its highest QP, without the slice check."""
+    return plots.pick(results, **_first_group(results), lists=results[0]["lists"], check=False)
+
+
+def _first_group(results: list[Row]) -> Row:
+    return {name: results[0][name] for name in ("qp", "recipe") if name in results[0]}
+
+
+def _title(recipe: str, qp: int) -> str:
+    return f"{recipe}, QP {qp}" if recipe else f"QP {qp}"
 
 
 def _tables(document: dict[str, Any], experiments: Mapping[str, str]) -> list[Section]:
     grouped: dict[tuple, list[Row]] = {}
     for line in results_table(document["results"]):
-        qp, kind, _ = group = line.pop("QP"), line.pop("kind"), line.pop("lists")
+        recipe, qp, kind, _ = group = tuple(
+            line.pop(n, "") for n in ("recipe", "QP", "kind", "lists")
+        )
         cell = published(experiments.get(line["model"], line["model"]), int(qp), kind)
-        grouped.setdefault(group, []).append(line | {"published": cell})
+        grouped.setdefault(group, []).append(line if recipe else line | {"published": cell})
     sections = [
-        Section(f"QP {qp}, {kind}, {lists} lists", table=table)
-        for (qp, kind, lists), table in grouped.items()
+        Section(f"{_title(recipe, qp)}, {kind}, {lists} lists", table=table)
+        for (recipe, qp, kind, lists), table in grouped.items()
     ]
     if document["differences"]:
         note = "On the same lists, without the check. An interval that holds 0 decides nothing."
@@ -90,23 +101,23 @@ def _tables(document: dict[str, Any], experiments: Mapping[str, str]) -> list[Se
 
 def _plots(evaluation: Evaluation, document: dict[str, Any]) -> list[Section]:
     results = headline(document["results"])
-    qp, models = results[0]["qp"], list(evaluation.answers)
-    by_beta = plots.beta_plot(plots.pick(document["by_beta"], qp=qp), models)
+    title, models = _title(results[0].get("recipe", ""), results[0]["qp"]), list(evaluation.answers)
+    by_beta = plots.beta_plot(plots.pick(document["by_beta"], **_first_group(results)), models)
     by_cost = plots.cost_plot(results, document["cpu_seconds"])
-    protocol = f"QP {qp}, {evaluation.lengths[0]} lists, no check."
+    protocol = f"{title}, {evaluation.lengths[0]} lists, no check."
     cost_note = (
         "Cost is the median over lists, scaled by their pixels. An accelerator's is left out."
     )
     return [
         Section(
-            "Accuracy by β", f"QP {qp}: the intact picture against one candidate.", png=by_beta
+            "Accuracy by β", f"{title}: the intact picture against one candidate.", png=by_beta
         ),
         Section("Accuracy against cost", f"{protocol} {cost_note}", png=by_cost),
     ]
 
 
 def _choices(evaluation: Evaluation) -> list[Row]:
-    rows = []
+    rows, has_recipes = [], any(facts.recipe for facts in evaluation.facts)
     for model, answers in evaluation.answers.items():
         asked = ((evaluation.facts[index], answer) for index, answer in answers.items())
         for (facts, answer), (lists, check) in itertools.product(asked, evaluation.protocols()):
@@ -117,5 +128,6 @@ def _choices(evaluation: Evaluation) -> list[Row]:
                 | {name: getattr(facts, name) for name in ("video", "start", "kind", "qp")}
                 | {"lists": lists, "check": check, "right": facts.is_intact[index]}
                 | {"beta": None if beta is None else beta / 100, "psnr": facts.psnr[index]}
+                | ({"recipe": facts.recipe} if has_recipes else {})
             )
     return rows

@@ -51,14 +51,18 @@ class Evaluation:
         return list(itertools.product(self.lengths, (False, True) if self.checked else (False,)))
 
     def groups(self, answers: dict[int, Answer] | None = None) -> Iterator[tuple[Row, list[int]]]:
-        """The lists of each QP and kind, or those that were answered."""
-        among = answers or range(len(self.facts))
-        kinds = dict.fromkeys([*KINDS, *(f.kind for f in self.facts)])
-        for qp, kind in itertools.product(sorted({f.qp for f in self.facts})[::-1], kinds):
-            if indices := [
-                i for i in among if (self.facts[i].qp, self.facts[i].kind) == (qp, kind)
-            ]:
-                yield {"qp": qp, "kind": kind}, indices
+        """The lists of each recipe, QP and kind, or those that were answered."""
+        found = collections.defaultdict(list)
+        for index in answers or range(len(self.facts)):
+            facts = self.facts[index]
+            found[facts.recipe, facts.qp, facts.kind].append(index)
+        recipes = list(dict.fromkeys(facts.recipe for facts in self.facts))
+        kinds = list(dict.fromkeys([*KINDS, *(facts.kind for facts in self.facts)]))
+        for recipe, qp, kind in sorted(
+            found, key=lambda k: (recipes.index(k[0]), -k[1], kinds.index(k[2]))
+        ):
+            named = {"recipe": recipe} if any(recipes) else {}
+            yield {"qp": qp, "kind": kind, **named}, found[recipe, qp, kind]
 
     def results(self) -> list[Row]:
         ceiling = {index: Answer(facts.psnr) for index, facts in enumerate(self.facts)}

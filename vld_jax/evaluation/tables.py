@@ -10,11 +10,16 @@ def accuracy_cell(row: Row) -> str:
     return f"{row['accuracy']:.1%} ({counts}; {100 * row['low']:.0f}–{100 * row['high']:.0f})"
 
 
+def _group(row: Row) -> Row:
+    recipe = {"recipe": row["recipe"]} if "recipe" in row else {}
+    return recipe | {"QP": row["qp"], "kind": row["kind"]}
+
+
 def results_table(results: list[Row]) -> list[Row]:
     """One line a model, QP, kind and length of list, with the slice check's columns beside."""
     lines: dict[tuple, dict[str, str]] = {}
     for row in results:
-        names = {"model": row["model"], "QP": row["qp"], "kind": row["kind"], "lists": row["lists"]}
+        names = {"model": row["model"], **_group(row), "lists": row["lists"]}
         line = lines.setdefault(tuple(names.values()), dict(names))
         if row["check"]:
             line |= {"with check": accuracy_cell(row), "S_diff with check": f"{row['s_diff']:.4f}"}
@@ -31,8 +36,7 @@ def results_table(results: list[Row]) -> list[Row]:
 
 def difference_table(rows: list[Row]) -> list[Row]:
     return [
-        {"model": row["model"], "against": row["against"], "QP": row["qp"]}
-        | {"kind": row["kind"], "lists": row["lists"]}
+        {"model": row["model"], "against": row["against"], **_group(row), "lists": row["lists"]}
         | {"points (95%)": "{:+.1f} ({:+.0f} to {:+.0f})".format(*(100 * row[k] for k in _BOUNDED))}
         for row in rows
     ]
@@ -41,8 +45,7 @@ def difference_table(rows: list[Row]) -> list[Row]:
 def check_table(rows: list[Row]) -> list[Row]:
     return [
         {
-            "QP": row["qp"],
-            "kind": row["kind"],
+            **_group(row),
             "damaged rejected": f"{row['rejected']}/{row['damaged']}",
             "passed, same picture": row["passed_but_same_picture"],
             "intact rejected": row["intact_rejected"],

@@ -7,7 +7,6 @@ import time
 import numpy as np
 
 from vld_jax.data.lists import CandidateList
-from vld_jax.media.containers.annex_b import split_nals
 from vld_jax.media.video.psnr import psnr, yuv_psnr
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.support.errors import naming
@@ -27,6 +26,7 @@ class Facts:
     psnr: list[float]  # Against the original, in plain RGB
     yuv_psnr: list[float]
     rejections: list[str | None]  # By the slice check; all None if that is off
+    recipe: str = ""  # The dataset's name, if it is the user's own
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,13 +48,9 @@ def gather_facts(item: CandidateList, check: bool = True) -> Facts:
         is_intact=[picture == item.intact.picture for picture in pictures],
         psnr=[psnr(picture.rgb(), original) for picture in pictures],
         yuv_psnr=[yuv_psnr(picture, item.original) for picture in pictures],
-        rejections=_rejections(item) if check else [None] * len(pictures),
+        rejections=[item.rejection(each.slice) if check else None for each in item.candidates],
+        recipe=item.recipe,
     )
-
-
-def _rejections(item: CandidateList) -> list[str | None]:
-    sets = (syntax := item.codec.syntax).parameter_sets(split_nals(item.prefix))
-    return [syntax.check_picture([each.slice], sets).reason for each in item.candidates]
 
 
 def ask(scorer: Scorer, item: CandidateList) -> Answer:

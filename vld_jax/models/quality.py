@@ -55,6 +55,8 @@ def score_maps(
     `previous` is one picture for all, or one for each. Only a model with `previous` sees it.
     """
     rgb = _checked(pictures, "pictures")
+    if previous is not None and not entry_of(model.settings).has_tiles:
+        raise InputError("fast sees a previous picture only as a scorer; use load_scorer")
     if model.uses_previous:
         past = None if previous is None else _checked(previous, "previous")
         if past is not None and past.shape != rgb.shape[-past.ndim :]:

@@ -2,6 +2,8 @@
 
 import pkgutil
 import re
+import sys
+from pathlib import Path
 from typing import Any
 
 from vld_jax.support.errors import InputError
@@ -12,6 +14,13 @@ _IMPORT_PATH = re.compile(r"[^\W\d]\w*(\.\w+)*[.:]\w+(\.\w+)*")
 def is_import_path(text: object) -> bool:
     """Such as `package.module:name` or `package.module.name`."""
     return isinstance(text, str) and bool(_IMPORT_PATH.fullmatch(text))
+
+
+def allow_imports_from(*folders: Path) -> None:
+    """Installed modules still go first."""
+    for folder in map(str, folders):
+        if folder not in sys.path:
+            sys.path.append(folder)
 
 
 def imported(path: str, setting: str) -> Any:

@@ -3,7 +3,6 @@
 import difflib
 import os
 import runpy
-import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ import vld_jax
 from vld_jax.models import registry
 from vld_jax.models.runs import has_checkpoint, read_run
 from vld_jax.support.errors import InputError, naming
+from vld_jax.support.import_paths import allow_imports_from
 from vld_jax.support.locations import PathLike
 from vld_jax.training.settings import (
     LOSS_SETTINGS,
@@ -102,9 +102,7 @@ def _read_config(path: Path) -> tuple[dict[str, Any], set[str]]:
 
     The modules beside the file, and in the current folder, can be imported from here on.
     """
-    for folder in map(str, (path.absolute().parent, Path.cwd())):
-        if folder not in sys.path:
-            sys.path.append(folder)
+    allow_imports_from(path.absolute().parent, Path.cwd())
     try:
         config = runpy.run_path(str(path))["get_config"]()
         return flatten(config), stated_in(config)

@@ -17,6 +17,11 @@ class Dataset(NamedTuple):
     share: float
     validation_split: str
 
+    @property
+    def has_single_flips(self) -> bool:
+        """Only then are fresh flips errors of the dataset's own kind."""
+        return "errors" not in self.database.recipe
+
 
 def open_datasets(settings: TrainSettings) -> list[Dataset]:
     datasets = []

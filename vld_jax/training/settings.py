@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from ml_collections import ConfigDict
 
 from vld_jax.data.labels import AGGREGATIONS
-from vld_jax.data.mixture import RECORDS, parse_mixture
+from vld_jax.data.mixture import parse_mixture
+from vld_jax.data.names import record_kind
 from vld_jax.models import registry
 from vld_jax.models.precision import DTYPES
 from vld_jax.support.errors import InputError
@@ -145,7 +146,7 @@ class TrainSettings:
     @property
     def records(self) -> str:
         """What the datasets hold: lists, pairs or survivors."""
-        return RECORDS[parse_mixture(self.dataset)[0].name]
+        return record_kind(parse_mixture(self.dataset)[0].name)
 
     def to_dict(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in _FIELDS}

@@ -6,10 +6,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from vld_jax.media.link_errors.checksum import MODULUS, word_sum
+from vld_jax.media.link_errors.crc import CRC32, flip_bits
 from vld_jax.recovery.list_decoding.candidates.bursts import BurstSearch
-from vld_jax.recovery.list_decoding.candidates.checksum import MODULUS, word_sum
 from vld_jax.recovery.list_decoding.candidates.copies import mixtures
-from vld_jax.recovery.list_decoding.candidates.crc import CRC32, flip_bits
 from vld_jax.recovery.list_decoding.candidates.guesses import Sum
 from vld_jax.recovery.list_decoding.candidates.logarithms import field, logarithms, rough_logarithms
 from vld_jax.recovery.list_decoding.candidates.shapes import _wrong_paths, known_shapes

@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vld_jax.recovery.links.channel import Channel
-from vld_jax.recovery.list_decoding.candidates.checksum import single_errors, word_sum
-from vld_jax.recovery.list_decoding.candidates.crc import (
+from vld_jax.media.link_errors.checksum import single_errors, word_sum
+from vld_jax.media.link_errors.crc import (
     CRC24_BLE,
     CRC32,
     Crc,
     flip_bits,
 )
+from vld_jax.recovery.links.channel import Channel
 from vld_jax.recovery.list_decoding.candidates.soft import likeliest_patterns, soft_candidates
 from vld_jax.support.errors import InputError
 

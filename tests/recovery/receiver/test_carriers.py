@@ -29,8 +29,8 @@ from vld_jax.media.bitstream.bits import flip_bit
 from vld_jax.media.containers.annex_b import join_nals
 from vld_jax.media.containers.files import codec_of
 from vld_jax.media.hevc.codec import HEVC
+from vld_jax.media.link_errors.crc import flip_bits
 from vld_jax.media.streams.units import Unit, with_display_ranks
-from vld_jax.recovery.list_decoding.candidates.crc import flip_bits
 from vld_jax.recovery.receiver.capture.interleaved import Connections
 from vld_jax.recovery.receiver.capture.rtp import Rtp
 from vld_jax.recovery.receiver.capture.sdp import format_sdp

@@ -12,11 +12,11 @@ from vld_jax.media.hevc.conceal.filling import fill_picture
 from vld_jax.media.hevc.conceal.stand_ins import Concealer
 from vld_jax.media.hevc.nal import access_units, is_slice
 from vld_jax.media.hevc.parameter_sets import ParameterSets
+from vld_jax.media.link_errors.crc import flip_bits
 from vld_jax.media.pictures import read_pictures
 from vld_jax.media.streams.decode import decode_last
 from vld_jax.media.video.psnr import yuv_psnr
 from vld_jax.recovery.links.transmission import Link, transmit
-from vld_jax.recovery.list_decoding.candidates.crc import flip_bits
 from vld_jax.recovery.receiver.receiving import receive
 
 

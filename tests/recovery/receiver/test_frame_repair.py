@@ -13,7 +13,7 @@ from tests.recovery.receiver.test_real_errors import burst, heavily_damaged
 from tests.recovery.receiver.wire import radiotap, with_fcs, write_capture
 from vld_jax import repair
 from vld_jax.media.captures.files import CaptureReader
-from vld_jax.recovery.list_decoding.candidates.crc import CRC24_BLE, flip_bits
+from vld_jax.media.link_errors.crc import CRC24_BLE, flip_bits
 
 
 def encrypted(seed, flags=b"\x41"):

@@ -19,9 +19,9 @@ from tests.recovery.receiver.wire import (
 )
 from vld_jax import Channel, InputError, Link
 from vld_jax.media.captures.files import CaptureReader
-from vld_jax.recovery.links.patterns import read_patterns
+from vld_jax.media.link_errors.crc import flip_bits
+from vld_jax.media.link_errors.patterns import read_patterns
 from vld_jax.recovery.links.sweep import count_exact
-from vld_jax.recovery.list_decoding.candidates.crc import flip_bits
 
 
 def burst(start, shape):

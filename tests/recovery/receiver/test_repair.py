@@ -21,13 +21,13 @@ from vld_jax.media.hevc.check import check_picture
 from vld_jax.media.hevc.codec import HEVC
 from vld_jax.media.hevc.nal import access_units
 from vld_jax.media.hevc.parameter_sets import ParameterSets
+from vld_jax.media.link_errors.checksum import single_errors
+from vld_jax.media.link_errors.crc import flip_bits
 from vld_jax.media.pictures import read_pictures
 from vld_jax.recovery.links.channel import Channel
 from vld_jax.recovery.links.source import Source
 from vld_jax.recovery.links.sweep import count_exact
 from vld_jax.recovery.links.transmission import Link, transmit
-from vld_jax.recovery.list_decoding.candidates.checksum import single_errors
-from vld_jax.recovery.list_decoding.candidates.crc import flip_bits
 from vld_jax.recovery.list_decoding.decoding import process
 from vld_jax.recovery.receiver.capture.rtp import Rtp
 from vld_jax.recovery.receiver.ordering.sequence import Reorderer

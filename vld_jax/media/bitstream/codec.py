@@ -72,6 +72,13 @@ class Position(Protocol):
         """Whether `other` is still a reference picture after this one."""
 
 
+class SliceFacts(Protocol):
+    qp: int
+
+    @property
+    def is_intra(self) -> bool: ...
+
+
 class OrderTracker(Protocol):
     sets: Any
 
@@ -133,6 +140,7 @@ class Syntax(NalSyntax):
     set_identifier: Callable[[bytes], int]
     order_tracker: Callable[[], OrderTracker]
 
+    slice_facts: Callable[[bytes, Any], SliceFacts]  # It may raise Malformed or Unsupported.
     check_picture: Callable[..., Verdict]  # (unit, sets, *, whole=True, gather_evidence=False)
     slice_reader: Callable[[Any, Nals], SliceReader[Any]]  # After these segments of the picture
     is_independent: Callable[[bytes, Any], bool]  # A slice that can be read with none before it

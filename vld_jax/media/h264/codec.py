@@ -7,6 +7,7 @@ from vld_jax.media.h264.encode import x264_options
 from vld_jax.media.h264.order import OrderTracker
 from vld_jax.media.h264.parameter_sets import ParameterSets, set_identifier
 from vld_jax.media.h264.rtp import RFC_6184
+from vld_jax.media.h264.slice_header import parse_slice_header
 
 _SYNTAX = Syntax(
     name="h264",
@@ -29,6 +30,7 @@ _SYNTAX = Syntax(
     parameter_sets=ParameterSets,
     set_identifier=set_identifier,
     order_tracker=OrderTracker,
+    slice_facts=parse_slice_header,
     check_picture=Deferred("vld_jax.media.h264.check", "check_picture"),
     slice_reader=Deferred("vld_jax.media.h264.reader", "SliceReader"),
     is_independent=nal.is_independent,

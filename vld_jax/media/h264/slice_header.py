@@ -57,6 +57,10 @@ class SliceHeader:
         return self.sps.has_pairs and not self.is_field
 
     @property
+    def is_intra(self) -> bool:
+        return self.slice_type == I_SLICE
+
+    @property
     def block_count(self) -> int:
         return self.sps.columns * self.sps.rows >> self.is_field
 

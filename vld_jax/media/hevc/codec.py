@@ -8,7 +8,7 @@ from vld_jax.media.hevc.order import OrderTracker
 from vld_jax.media.hevc.parameter_sets import ParameterSets, set_identifier
 from vld_jax.media.hevc.picture_hash import check_hash
 from vld_jax.media.hevc.rtp import RFC_7798
-from vld_jax.media.hevc.slice_header import is_independent
+from vld_jax.media.hevc.slice_header import is_independent, parse_slice_header
 
 _SYNTAX = Syntax(
     name="hevc",
@@ -31,6 +31,7 @@ _SYNTAX = Syntax(
     parameter_sets=ParameterSets,
     set_identifier=set_identifier,
     order_tracker=OrderTracker,
+    slice_facts=parse_slice_header,
     check_picture=Deferred("vld_jax.media.hevc.check", "check_picture"),
     slice_reader=Deferred("vld_jax.media.hevc.reader", "SliceReader"),
     is_independent=is_independent,

@@ -46,6 +46,10 @@ class SliceHeader:
         return self.nal_type, self.order_lsb, self.short_term, self.long_term
 
     @property
+    def is_intra(self) -> bool:
+        return self.slice_type == I_SLICE
+
+    @property
     def block_count(self) -> int:
         return self.sps.ctu_count
 

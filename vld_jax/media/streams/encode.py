@@ -37,8 +37,12 @@ def encode(
     encoder.framerate = Fraction(rate).limit_denominator(1001)
     encoder.time_base = 1 / encoder.framerate
     encoder.colorspace = first.matrix
-    with _OPENING:
-        encoder.open()
+    try:
+        with _OPENING:
+            encoder.open()
+    except av.FFmpegError as error:
+        name = encoding.encoder.removeprefix("lib")
+        raise InputError(f"{name} refuses these settings ({error.strerror})") from None
     for index, picture in enumerate(itertools.chain([first], pictures)):
         if picture.shape != first.shape:
             raise InputError(f"the picture size changes at picture {index}")
@@ -46,6 +50,18 @@ def encode(
         frame.pts = index
         yield from map(_nals, encoder.encode(frame))
     yield from map(_nals, encoder.encode(None))
+
+
+def structure_parameters(encoding: Encoding, bframes: int, slices: int) -> dict[str, object]:
+    """For a fixed number of B pictures between the others, and of slices in each picture."""
+    parameters: dict[str, object] = {}
+    if bframes:
+        parameters |= {"bframes": bframes, "b-adapt": 0, "rc-lookahead": bframes + 1}
+    if slices > 1:
+        parameters |= {"slices": slices}
+    if slices > 1 and encoding.encoder == "libx265":  # It needs wavefronts, and so a pool.
+        parameters |= {"wpp": 1, "pools": 1}
+    return parameters
 
 
 def _nals(packet: av.Packet) -> list[bytes]:

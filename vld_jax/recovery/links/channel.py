@@ -5,7 +5,7 @@ import statistics
 
 import numpy as np
 
-from vld_jax.recovery.links.patterns import Patterns
+from vld_jax.media.link_errors.patterns import Patterns, placed
 from vld_jax.support.errors import InputError
 
 MAX_BER = 0.1
@@ -51,8 +51,8 @@ class Channel:
     def place_errors(self, count: int, bits: int, rng: np.random.Generator) -> np.ndarray:
         """Gilbert's model: a burst has a geometric length, and its later bits are random."""
         if self.patterns:  # Anywhere that it fits. A longer one wraps round, and loses no error.
-            sent = np.array(self.patterns[count - 1]) - self.patterns[count - 1][0]
-            return np.unique((sent + rng.integers(max(bits - sent[-1], 1))) % bits ^ 7)
+            pattern = self.patterns[count - 1]
+            return placed(pattern, int(rng.integers(max(bits - pattern[-1] + pattern[0], 1))), bits)
         starts = rng.choice(bits, count, replace=False)
         if self.burst == 1:
             return np.sort(starts)

@@ -11,8 +11,8 @@ from vld_jax.media.captures.link_layers import (
     RADIOTAP_FCS,
     SNAP,
 )
-from vld_jax.recovery.list_decoding.candidates.checksum import checksum_for, word_sum
-from vld_jax.recovery.list_decoding.candidates.crc import CRC32
+from vld_jax.media.link_errors.checksum import checksum_for, word_sum
+from vld_jax.media.link_errors.crc import CRC32
 from vld_jax.recovery.receiver.capture.udp import UDP, UDP_HEADER, Checksum, Datagram
 
 PORT = 5004

@@ -5,13 +5,11 @@ import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-import av
-
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.codecs import DEFAULT_CODEC, codec_named
 from vld_jax.media.containers.files import annex_b_codec, codec_of, read_nals
 from vld_jax.media.pictures import read_pictures
-from vld_jax.media.streams.encode import encode
+from vld_jax.media.streams.encode import encode, structure_parameters
 from vld_jax.media.video.ffmpeg_input import frame_rate
 from vld_jax.media.video.picture import YuvPicture
 from vld_jax.support.errors import InputError, naming
@@ -74,27 +72,6 @@ class Source:
                 yield from itertools.islice(codec.syntax.access_units(nals), self.frames)
                 return
             qp = DEFAULT_QP if self.qp is None else self.qp
-            try:
-                yield from encode(
-                    self.pictures(),
-                    qp,
-                    self._parameters(),
-                    rate=self.rate,
-                    encoding=self.codec.encoding,
-                )
-            except av.FFmpegError as error:
-                raise InputError(
-                    f"{self.codec.encoding.encoder[3:]} refuses these settings ({error.strerror})"
-                ) from None
-
-    def _parameters(self) -> dict[str, object]:
-        parameters: dict[str, object] = {}
-        if self.bframes:
-            parameters |= {"bframes": self.bframes, "b-adapt": 0, "rc-lookahead": self.bframes + 1}
-        if self.slices > 1:
-            parameters |= {"slices": self.slices}
-            if (
-                self.codec.encoding.encoder == "libx265"
-            ):  # It needs wavefronts for them, and so a pool.
-                parameters |= {"wpp": 1, "pools": 1}
-        return parameters | dict(self.x265)
+            encoding = self.codec.encoding
+            parameters = structure_parameters(encoding, self.bframes, self.slices) | dict(self.x265)
+            yield from encode(self.pictures(), qp, parameters, rate=self.rate, encoding=encoding)

@@ -12,12 +12,12 @@ import numpy as np
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.clock import CLOCK_RATE
 from vld_jax.media.containers.annex_b import join_nals
+from vld_jax.media.link_errors.crc import Pattern, flip_bits
 from vld_jax.media.streams.sent_sets import SentSets
 from vld_jax.media.streams.units import Unit, with_display_ranks
 from vld_jax.recovery.links.channel import Channel
 from vld_jax.recovery.links.framing import PORT, Framing
 from vld_jax.recovery.links.source import Source
-from vld_jax.recovery.list_decoding.candidates.crc import Pattern, flip_bits
 from vld_jax.recovery.receiver.capture.rtp import RTP_HEADER, Rtp
 from vld_jax.recovery.receiver.capture.sdp import format_sdp
 from vld_jax.support.console import progress

@@ -4,7 +4,7 @@ import collections
 import dataclasses
 from typing import Any
 
-from vld_jax.recovery.list_decoding.candidates.crc import Pattern
+from vld_jax.media.link_errors.crc import Pattern
 from vld_jax.recovery.list_decoding.judge import ONLY
 from vld_jax.recovery.receiver.packets.packet import Packet, Stages
 from vld_jax.support.outputs import format_table

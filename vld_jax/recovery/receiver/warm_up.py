@@ -8,10 +8,10 @@ import numpy as np
 
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.bitstream.concealing import LARGE_PICTURE, DamagedSlice, no_motion
+from vld_jax.media.link_errors.crc import CRC32
 from vld_jax.media.streams.encode import encode
 from vld_jax.media.video.picture import Picture, YuvPicture
 from vld_jax.recovery.list_decoding.candidates.bursts import BurstSearch
-from vld_jax.recovery.list_decoding.candidates.crc import CRC32
 from vld_jax.recovery.list_decoding.candidates.guesses import Sum
 from vld_jax.recovery.list_decoding.decoding.trials import TrialDecoder
 from vld_jax.recovery.list_decoding.evidence_curve import read_evidence

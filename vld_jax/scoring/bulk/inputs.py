@@ -1,6 +1,7 @@
 """What a job scores: images, videos, and the candidate lists of a dataset."""
 
 import abc
+import collections
 import contextlib
 import dataclasses
 from collections.abc import Iterator
@@ -139,9 +140,11 @@ class StoredList(Input):
 
     def _read(self) -> "CandidateList":
         item = self.lists[self.number]
-        names = ["intact", *(f"{(each.beta or 0) / 100:.2f}" for each in item.damaged)]
-        frame = item.start + (item.kind == "inter")
-        self._rows = [Row(item.video, f"{item.kind}/{name}", frame) for name in names]
+        names, seen = ["intact"], collections.Counter[str]()
+        for beta in (f"{(each.beta or 0) / 100:.2f}" for each in item.damaged):
+            seen[beta] += 1  # A recipe's candidates can share their first wrong bit.
+            names.append(beta if seen[beta] == 1 else f"{beta}-{seen[beta]}")
+        self._rows = [Row(item.video, f"{item.kind}/{name}", item.frame) for name in names]
         return item
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from vld_jax.data.fresh_damage import with_random_flips
 from vld_jax.data.list_cache import CachedList, ListCache
 from vld_jax.data.lists import BETAS, KINDS, CandidateList
+from vld_jax.data.names import VARIED
 from vld_jax.data.pipeline import Batch, visit_number
 from vld_jax.data.super_patches import Cutter
 from vld_jax.media.video.tiles import tile_corners
@@ -49,7 +50,8 @@ class TileExamples:
         self._splits = [each.database.lists("train") for each in datasets]
         # The training lists of `varied` hold no damaged candidates.
         self._is_fresh = [
-            settings.fresh_flips > 0 or each.database.recipe["qp"] is None for each in datasets
+            (settings.fresh_flips > 0 and each.has_single_flips) or each.database.name == VARIED
+            for each in datasets
         ]
         size = sum(each.database.split_bytes["train"] for each in datasets)
         is_reused = size < _SMALL_SPLIT_BYTES and not any(self._is_fresh)
@@ -60,9 +62,10 @@ class TileExamples:
         self._fresh = ListCache(self._fresh_list, in_use, max_bytes=0)
         # Grain takes a millisecond for each draw from a small dataset.
         self._drawn = functools.lru_cache(in_use)(self._draw)
-        # A split holds the intra and then the inter list of each run.
-        intra = [range(0, len(split), len(KINDS)) for split in self._splits]
-        self._order = training_order(settings, datasets, intra)
+        # A split holds the intra and then the inter list of each run, or only one list of it.
+        self._lists_a_run = [each.database.lists_a_run for each in datasets]
+        runs = [range(0, len(s), n) for s, n in zip(self._splits, self._lists_a_run, strict=True)]
+        self._order = training_order(settings, datasets, runs)
 
     def example(self, step: int, row: int) -> Batch:
         settings, stay = self._settings, self._crops_per_list
@@ -82,8 +85,9 @@ class TileExamples:
     def _draw(self, visit: int) -> tuple[int, int]:
         """The number of a dataset, and of a record in it."""
         chance = np.random.default_rng((visit, self._settings.seed)).random()
-        dataset, intra = self._order[visit]
-        record = intra + 1 if chance < self._settings.inter_share else intra
+        dataset, first = self._order[visit]
+        last = first + self._lists_a_run[dataset] - 1
+        record = last if chance < self._settings.inter_share else first
         return dataset, min(record, len(self._splits[dataset]) - 1)
 
     def _stored_list(self, place: tuple[int, int]) -> CandidateList:
@@ -99,9 +103,12 @@ class TileExamples:
     def examples_an_epoch(self) -> int:
         """The super-patches of all candidates, in the kinds of list that are trained on."""
         total = 0
-        for split, is_fresh in zip(self._splits, self._is_fresh, strict=True):
+        for split, is_fresh, kinds in zip(
+            self._splits, self._is_fresh, self._lists_a_run, strict=True
+        ):
             for index in progress(range(len(split)), "counting tiles"):
-                if (item := split[index]).kind in trained_kinds(self._settings):
+                item = split[index]
+                if kinds == 1 or item.kind in trained_kinds(self._settings):
                     tiles = tile_corners(item.original.shape, self._cutter.tile, self._cutter.patch)
                     total += len(tiles) * (1 + (self._flips if is_fresh else len(item.damaged)))
         return total

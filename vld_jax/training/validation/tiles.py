@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from jax.sharding import Mesh
 
-from vld_jax.data.database import Records
 from vld_jax.data.fresh_damage import with_moved_flips
 from vld_jax.data.labels import npfa
 from vld_jax.data.lists import KINDS, CandidateList
@@ -34,28 +33,29 @@ def validate_tiles(
     scorer = TileScorer(model, settings.validation_stride or settings.model.tile, mesh)
     count, fill = settings.validation_lists, settings.fill_validation
     kinds = trained_kinds(settings) if fill else KINDS
-    splits = ((each.database.lists(each.validation_split), each.share) for each in datasets)
     lists = itertools.chain.from_iterable(
-        validation_lists(split, math.ceil(share * count), kinds, fill) for split, share in splits
+        validation_lists(each, math.ceil(each.share * count), kinds, fill) for each in datasets
     )
     return TileValidation(scorer, aggregation, count).measure(lists, pause)
 
 
 def validation_lists(
-    lists: Records[CandidateList], count: int, kinds: Sequence[str], fill: bool
+    dataset: Dataset, count: int, kinds: Sequence[str], fill: bool
 ) -> Iterator[CandidateList]:
     """The lists of evenly spaced runs, so that every video takes part.
 
     If the split has fewer than `count`, then `fill` makes more from the same pictures, with other
     flipped bits. They are the same at every validation.
     """
-    runs, wanted = -(-len(lists) // len(KINDS)), -(-count // len(kinds))
+    lists, step = dataset.database.lists(dataset.validation_split), dataset.database.lists_a_run
+    offsets = {min(KINDS.index(kind), step - 1) for kind in kinds}
+    runs, wanted = -(-len(lists) // step), -(-count // len(offsets))
     chosen = np.linspace(0, runs - 1, min(runs, wanted)).round().astype(int).tolist()
-    for number in range(wanted if fill else len(chosen)):
-        first = len(KINDS) * chosen[number % len(chosen)]
-        for index in {min(first + KINDS.index(kind), len(lists) - 1) for kind in kinds}:
+    for number in range(wanted if fill and dataset.has_single_flips else len(chosen)):
+        first = step * chosen[number % len(chosen)]
+        for index in {min(first + offset, len(lists) - 1) for offset in offsets}:
             item = lists[index]
-            if number >= len(chosen) or not item.damaged:
+            if dataset.has_single_flips and (number >= len(chosen) or not item.damaged):
                 item = with_moved_flips(item, np.random.default_rng((number, index)))
             yield item
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from vld_jax.media.link_errors.crc import Crc, Pattern, differing_bits, flip_bits
 from vld_jax.recovery.list_decoding.candidates.bursts import likely_guesses
 from vld_jax.recovery.list_decoding.candidates.copies import chance_of_likeness, mixtures
-from vld_jax.recovery.list_decoding.candidates.crc import Crc, Pattern, differing_bits, flip_bits
 from vld_jax.recovery.list_decoding.candidates.retries import as_copies, near_frames
 
 # The share of damaged frames taken to have few bursts. Any syndrome is as likely in the rest.

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from vld_jax.media.captures.files import Frame
 from vld_jax.media.captures.link_layers import BLUETOOTH_LE, RADIOTAP_BAD_FCS, LinkFrame, unwrap
-from vld_jax.recovery.list_decoding.candidates.crc import CRC24_BLE, CRC32, Crc
+from vld_jax.media.link_errors.crc import CRC24_BLE, CRC32, Crc
 
 _WITH_HEADER, _NORDIC = BLUETOOTH_LE[1:]
 _ADVERTISING = bytes.fromhex("d6be898e")

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from vld_jax.recovery.list_decoding.candidates.checksum import MODULUS
-from vld_jax.recovery.list_decoding.candidates.crc import CRC32, Crc, Pattern
+from vld_jax.media.link_errors.checksum import MODULUS
+from vld_jax.media.link_errors.crc import CRC32, Crc, Pattern
 from vld_jax.recovery.list_decoding.candidates.guesses import MOST_BYTES, Guess, Sum
 from vld_jax.recovery.list_decoding.candidates.logarithms import field, mapped
 from vld_jax.recovery.list_decoding.candidates.shapes import (

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vld_jax.recovery.list_decoding.candidates.crc import Crc
+from vld_jax.media.link_errors.crc import Crc
 from vld_jax.recovery.list_decoding.candidates.guesses import Guess
 
 _MOST_FREEDOM = 8  # Stretches beyond what the CRC can settle. Each doubles the solutions.

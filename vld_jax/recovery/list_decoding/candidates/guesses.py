@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vld_jax.recovery.list_decoding.candidates.crc import Pattern
+from vld_jax.media.link_errors.crc import Pattern
 
 MOST_BYTES = 4096  # For more than one burst
 

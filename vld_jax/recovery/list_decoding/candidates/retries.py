@@ -3,8 +3,8 @@
 import collections
 from collections.abc import Iterable, Iterator
 
+from vld_jax.media.link_errors.crc import CRC32, Crc, flip_bits
 from vld_jax.recovery.list_decoding.candidates.copies import UNLIKE, chance_of_likeness, mixtures
-from vld_jax.recovery.list_decoding.candidates.crc import CRC32, Crc, flip_bits
 from vld_jax.recovery.list_decoding.candidates.guesses import Guess
 
 _REMEMBERED = 64  # Frames

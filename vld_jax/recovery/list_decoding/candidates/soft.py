@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vld_jax.recovery.list_decoding.candidates.crc import Crc, Pattern
+from vld_jax.media.link_errors.crc import Crc, Pattern
 from vld_jax.support.errors import InputError
 
 DEFAULT_GUESSES = 20_000

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vld_jax.media.bitstream.parsing.machine import leading_zeros, trailing_zeros
-from vld_jax.recovery.list_decoding.candidates.checksum import MODULUS
+from vld_jax.media.link_errors.checksum import MODULUS
 from vld_jax.recovery.list_decoding.candidates.logarithms import (
     Field,
     field,

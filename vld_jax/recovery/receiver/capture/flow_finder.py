@@ -9,7 +9,7 @@ from pathlib import Path
 from vld_jax.media.captures.files import Frame
 from vld_jax.media.captures.link_layers import BLUETOOTH_LE, LinkFrame, unwrap
 from vld_jax.media.codecs import TITLES
-from vld_jax.recovery.list_decoding.candidates.crc import CRC32
+from vld_jax.media.link_errors.crc import CRC32
 from vld_jax.recovery.receiver.capture.evidence import first_ts_packet
 from vld_jax.recovery.receiver.capture.flows import Flow, bare_key, flow_key, key_distance
 from vld_jax.recovery.receiver.capture.interleaved import Connections

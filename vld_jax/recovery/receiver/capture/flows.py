@@ -9,7 +9,7 @@ import struct
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.clock import CLOCK_RATE, wrapped
 from vld_jax.media.codecs import CODECS
-from vld_jax.recovery.list_decoding.candidates.checksum import fits_one_error
+from vld_jax.media.link_errors.checksum import fits_one_error
 from vld_jax.recovery.receiver.capture.evidence import (
     CodecEvidence,
     Findings,

@@ -4,7 +4,7 @@ import dataclasses
 import enum
 
 from vld_jax.media.captures.link_layers import LinkFrame
-from vld_jax.recovery.list_decoding.candidates.checksum import MODULUS, word_sum
+from vld_jax.media.link_errors.checksum import MODULUS, word_sum
 from vld_jax.recovery.receiver.capture import tunnels
 from vld_jax.recovery.receiver.capture.interleaved import Connections, Interleaved
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from vld_jax.media.bitstream.bits import flip_bit
 from vld_jax.media.captures.link_layers import LinkFrame
-from vld_jax.recovery.list_decoding.candidates.checksum import single_errors
-from vld_jax.recovery.list_decoding.candidates.crc import Pattern, differing_bits
+from vld_jax.media.link_errors.checksum import single_errors
+from vld_jax.media.link_errors.crc import Pattern, differing_bits
 from vld_jax.recovery.receiver.capture.flows import Flow
 from vld_jax.recovery.receiver.capture.rtp import Rtp, parse_rtp
 from vld_jax.recovery.receiver.capture.udp import UDP_HEADER, Checksum, Datagram

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from vld_jax.media.captures.link_layers import LinkFrame
-from vld_jax.recovery.list_decoding.candidates.crc import CRC32, MAX_ERRORS, Pattern, flip_bits
+from vld_jax.media.link_errors.crc import CRC32, MAX_ERRORS, Pattern, flip_bits
 from vld_jax.recovery.list_decoding.candidates.guesses import MOST_BYTES, Guess, Sum
 from vld_jax.recovery.list_decoding.candidates.soft import soft_candidates
 from vld_jax.recovery.receiver.capture.flows import Flow

@@ -12,7 +12,7 @@ import numpy as np
 from vld_jax.media.bitstream.bits import flip_bit
 from vld_jax.media.bitstream.codec import Codec, Syntax
 from vld_jax.media.bitstream.payload_format import Contents
-from vld_jax.recovery.list_decoding.candidates.crc import Pattern
+from vld_jax.media.link_errors.crc import Pattern
 from vld_jax.recovery.receiver.capture.rtp import Rtp
 
 

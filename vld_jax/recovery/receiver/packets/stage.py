@@ -9,7 +9,7 @@ import numpy as np
 from vld_jax.media.captures.files import Frame
 from vld_jax.media.captures.link_layers import LinkFrame, unwrap
 from vld_jax.media.clock import CLOCK_RATE, wrapped
-from vld_jax.recovery.list_decoding.candidates.crc import CRC32
+from vld_jax.media.link_errors.crc import CRC32
 from vld_jax.recovery.list_decoding.candidates.retries import DamagedFrames
 from vld_jax.recovery.receiver.capture.flow_finder import NEAR
 from vld_jax.recovery.receiver.capture.flows import Flow, key_distance, resent

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vld_jax.media.captures.link_layers import LinkFrame
-from vld_jax.recovery.list_decoding.candidates.crc import Pattern
+from vld_jax.media.link_errors.crc import Pattern
 from vld_jax.recovery.receiver.capture.udp import UDP_HEADER, Datagram
 
 _ENOUGH = 3  # Frames

@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import numpy as np
+
 from vld_jax.media.pictures import require_file
 from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import PathLike
@@ -11,6 +13,11 @@ MAX_PATTERN_BYTES = 2**26
 _LAST_BIT = 2**21
 
 Patterns = tuple[tuple[int, ...], ...]
+
+
+def placed(pattern: tuple[int, ...], start: int, bits: int) -> np.ndarray:
+    """Its bits when it begins at `start`, counted from each byte's highest. It may wrap round."""
+    return np.unique((np.array(pattern) - pattern[0] + start) % bits ^ 7)
 
 
 def read_patterns(path: PathLike) -> Patterns:

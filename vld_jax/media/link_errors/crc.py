@@ -66,7 +66,7 @@ class Crc:
             return ((bit,) for bit in np.flatnonzero(table == syndrome).tolist())
         if errors == 2:
             return _pairs(table, syndrome)
-        from vld_jax.recovery.list_decoding.candidates.triples import (
+        from vld_jax.media.link_errors.triples import (
             triples,  # Numba is slow to import.
         )
 
