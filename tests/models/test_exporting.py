@@ -13,6 +13,7 @@ from tests.readme import ROOT
 from vld_jax import InputError, load_scorer, models
 from vld_jax.data import build_database
 from vld_jax.models import registry
+from vld_jax.models.exporting.public_notes import publishable
 from vld_jax.models.loading import load_network
 from vld_jax.models.runs import read_run
 from vld_jax.models.weight_files.official import from_official
@@ -167,3 +168,10 @@ def test_refusals(vld, trained_run, tmp_path):
     vld("export", "cnn", trained_run, "--format=hub").assert_refused("training run")
     assert vld("export", "cnn", saved).status == 0
     vld("export", saved, saved, "--format=stablehlo").assert_refused("also an input")
+
+
+def test_the_name_of_a_recipe_and_its_code_are_withheld():
+    recipes = {"errors": "burst:16", "mixed_with": [{"errors": "secret:fades sha256:00"}]}
+    notes = publishable({"training": {"dataset": "/data/secret=3,qp37"}, "dataset": recipes})
+    assert notes["training"]["dataset"] == "withheld=0.75,qp37=0.25"
+    assert notes["dataset"] == {"errors": "burst:16", "mixed_with": [{"errors": "withheld"}]}

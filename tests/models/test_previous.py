@@ -142,3 +142,18 @@ def test_every_interface_passes_it_on(tiny_training, vld, tmp_path):
     exported = jax.export.deserialize(bytearray((tmp_path / "hlo").read_bytes()))
     both = rgb, np.float32([past] * len(rgb))
     np.testing.assert_allclose(exported.call(*both), expected, atol=1e-5)
+
+
+def test_a_maniqa_that_sees_it_survives_each_export(vld, tmp_path):
+    model = registry.build_model(dataclasses.replace(TINY, previous=True, stem_width=4))
+    models.save_model(saved := tmp_path / "model.safetensors", model)
+    state_dict, back = tmp_path / "state.safetensors", tmp_path / "back.safetensors"
+    assert "previous picture" in vld("export", saved, state_dict, "--format=pytorch").err
+    assert vld("import-maniqa", state_dict, back).status == 0
+    assert registry.identity(models.load_model(back)) == registry.identity(model)
+
+    assert vld("export", saved, tmp_path / "hlo", "--format=stablehlo").status == 0
+    exported = jax.export.deserialize(bytearray((tmp_path / "hlo").read_bytes()))
+    picture, previous = np.float32(pixels(2))[:, None]
+    expected = score(model, np.concatenate([picture, previous], axis=-1))
+    np.testing.assert_allclose(exported.call(picture, previous), expected, atol=1e-6)

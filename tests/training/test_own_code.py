@@ -1,5 +1,6 @@
 """A user's own model, loss, optimiser and mixture of datasets."""
 
+import json
 import os
 import re
 import subprocess
@@ -14,6 +15,7 @@ from flax import nnx
 from vld_jax import InputError
 from vld_jax.models import TileModel, registry
 from vld_jax.models.runs import read_run
+from vld_jax.models.weight_files.saved import read_header
 from vld_jax.training.config_files import load_settings
 from vld_jax.training.logs import read_log
 from vld_jax.training.optimizer import make_optimizer
@@ -22,22 +24,26 @@ PAGE = (Path(__file__).parents[2] / "docs" / "extending.md").read_text()
 
 
 def test_the_manuals_example(videos, tmp_path):
-    code, config = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+    errors, code, config = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
     (commands,) = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)
+    (tmp_path / "launch").symlink_to(Path(__file__).parents[2] / "launch")
+    (tmp_path / "my_errors.py").write_text(errors)
     (tmp_path / "my_idea.py").write_text(code)
     (tmp_path / "my_config.py").write_text(config)
     (tmp_path / "videos").symlink_to(videos)
     path = f"{Path(sys.executable).parent}:{os.defpath}"
     environment = os.environ | {"TFDS_DATA_DIR": str(tmp_path / "data"), "PATH": path}
     printed = subprocess.check_output(["bash", "-ec", commands], cwd=tmp_path, env=environment)
-    assert b"| my_model.safetensors " in printed
-    run = tmp_path / "runs" / "my_config"
+    assert b"| study/model.previous=false/seed=1 " in printed and b"| fades " in printed
+    assert len(json.loads((tmp_path / "report/results.json").read_text())["differences"]) == 12
+    assert read_header(tmp_path / "my_model.safetensors")["settings"]["previous"]
+    run = tmp_path / "study" / "model.previous=true" / "seed=0"
     first, *_, last, _ = read_log(run)
     assert last["loss"] == pytest.approx(last["error"] + 0.1 * last["ranking"])
     assert last["loss"] < 0.7 * first["loss"]
     record = read_run(run)
     assert record["settings"]["model"]["name"] == "my_idea:SmallNet"
-    assert (record["dataset"]["qp"], record["dataset"]["mixed_with"][0]["qp"]) == (37, 22)
+    assert (record["dataset"]["qp"], record["dataset"]["mixed_with"][0]["qp"]) == (27, 37)
 
 
 class WithStatistics(TileModel):

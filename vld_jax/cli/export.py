@@ -63,6 +63,8 @@ def run(args: argparse.Namespace) -> None:
         model = QualityModel(network, args.stride)
         width, height = write_stablehlo(args.out, model, args.size, rule)
         notice(f"it takes float32 RGB from 0 to 255, of shape (batch, {height}, {width}, 3)")
+        if model.uses_previous:
+            notice("its second argument is the previous pictures, with zeros where there is none")
         notice(f"to run it, install flatbuffers, and jax {jax.__version__} or later")
     elif args.format == "hub":
         write_hub_folder(args.out, network, notes, rule)

@@ -61,6 +61,7 @@ import vld_jax.models
 
 model = vld_jax.models.load("OWNER/NAME")
 scores = model(pictures)  # (batch, height, width, 3)
+scores = model(pictures, previous)  # If the setting `previous` is true
 ```
 
 ## Settings

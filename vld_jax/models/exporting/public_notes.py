@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from vld_jax.data.mixture import mixture_name
+from vld_jax.data.names import BUILT_IN
 from vld_jax.models.history import seen_videos
 from vld_jax.models.locating import SHIPPED
 from vld_jax.models.weight_files.official import PUBLISHED_SCALES
@@ -28,9 +29,21 @@ _PUBLIC_KEYS = (
     "name", "colour", "lost", "labels", "error", "sharding", "dtype", "best_by", "codec", "freeze",
     "rate_factors", "sha256",
 )  # fmt: skip
-_PUBLIC_WORDS = ("", "none", "adam", "sgd", "muon", *SHIPPED, *PUBLISHED_SCALES)
+_PUBLIC_WORDS = (
+    "",
+    "none",
+    "adam",
+    "sgd",
+    "muon",
+    "checksum",
+    "crc24",
+    *SHIPPED,
+    *PUBLISHED_SCALES,
+)
 # A relative path looks like a name on the hub, so only these publishers' backbones are named.
-_PUBLIC_NAME = re.compile(r"(timm|google|facebook)/(vit|deit|dino)[\w.-]*|optax[.:][\w.]+")
+_PUBLIC_NAME = re.compile(
+    r"(timm|google|facebook)/(vit|deit|dino)[\w.-]*|(optax|vld_jax)[.:][\w.:]+|(flips|burst):\d+"
+)
 
 
 def publishable(notes: Mapping[str, Any]) -> dict[str, Any]:
@@ -48,12 +61,16 @@ def _published(key: str, value: Any) -> Any:
     if not isinstance(value, str) or value in _PUBLIC_WORDS or _PUBLIC_NAME.fullmatch(value):
         return value
     if key == "dataset":
-        return _without_folders(value)
+        return _public_mixture(value)
     return value if key in _PUBLIC_KEYS and "/" not in value else WITHHELD
 
 
-def _without_folders(mixture: str) -> str:
+def _public_mixture(mixture: str) -> str:
+    """The name of the user's own recipe may be private too."""
     try:
-        return mixture_name(mixture)
+        parts = (part.partition("=") for part in mixture_name(mixture).split(","))
     except InputError:
         return WITHHELD
+    return ",".join(
+        (name if name in BUILT_IN else WITHHELD) + "".join(rest) for name, *rest in parts
+    )

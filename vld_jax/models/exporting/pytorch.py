@@ -15,6 +15,12 @@ from vld_jax.support.errors import InputError
 from vld_jax.support.outputs import PathLike, to_json, write_bytes
 from vld_jax.support.overwriting import REFUSE, OverwriteRule
 
+_BEYOND_THE_PAPER = {
+    "tab_norm": "tab_norm",
+    "stem_width": "a stem",
+    "previous": "a previous picture",
+}
+
 
 def write_state_dict(
     path: PathLike, model: Any, notes: Mapping[str, Any], rule: OverwriteRule = REFUSE
@@ -31,7 +37,6 @@ def write_state_dict(
     if SEEN_VIDEOS in notes:
         metadata[SEEN_VIDEOS] = to_json(notes[SEEN_VIDEOS])
     write_bytes(path, safetensors.numpy.save(tensors, metadata), rule)
-    if model.settings.tab_norm:
-        notice(f"{path}: this model has tab_norm, which the official code lacks and would need")
-    if model.settings.stem_width:
-        notice(f"{path}: this model has a stem, which the official code lacks and would need")
+    for setting, part in _BEYOND_THE_PAPER.items():
+        if getattr(model.settings, setting):
+            notice(f"{path}: this model has {part}, which the official code lacks and would need")
