@@ -80,7 +80,7 @@ def main():
     parser.add_argument("--seeds", type=positive_int, default=1)
     add_model(parser)
     args = parser.parse_args()
-    (codec, parameters, _), scorer = CODINGS[args.coding], load_scorer(args.model)
+    (codec, parameters, *_), scorer = CODINGS[args.coding], load_scorer(args.model)
     with tempfile.TemporaryDirectory() as folder:
         streams = []
         for clip in sorted(args.clips.iterdir()):

@@ -15,7 +15,7 @@ import numpy as np
 from vld_jax import load_scorer, read_pictures
 from vld_jax.data.codings import CODINGS
 from vld_jax.data.lists import decode_with_slice
-from vld_jax.data.survivors import wrong_survivors
+from vld_jax.data.survivors import CODING_NAMES, wrong_survivors
 from vld_jax.media.video.psnr import yuv_psnr
 from vld_jax.recovery.list_decoding.shortlist import shortlist
 from vld_jax.support.outputs import format_table
@@ -56,7 +56,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clips", type=Path)
     parser.add_argument("--model", nargs="+", default=["fast"])
-    parser.add_argument("--coding", nargs="+", choices=CODINGS, default=[*CODINGS])
+    parser.add_argument("--coding", nargs="+", choices=CODINGS, default=CODING_NAMES)
     parser.add_argument("--lists", type=int, default=2, help="of each kind from each clip")
     args, rows = parser.parse_args(), []
     scorers = {name: load_scorer(name) for name in args.model}

@@ -2,12 +2,16 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from vld_jax.evaluation.measures import accuracy_interval, chosen_index, difference_interval
+from vld_jax.evaluation.measures import accuracy_interval, chosen_index, interval_of_mean
 from vld_jax.evaluation.mistakes import amplified_difference
 from vld_jax.evaluation.plots import pick
 from vld_jax.evaluation.summary import Evaluation
 from vld_jax.evaluation.trials import Answer, Facts
 from vld_jax.experiments.aggregation import aggregated
+
+
+def difference_interval(gains, videos):
+    return interval_of_mean(gains, videos, ends=(-1, 1))
 
 
 def test_a_tie_with_a_different_picture_is_wrong():

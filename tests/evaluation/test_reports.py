@@ -59,7 +59,7 @@ def test_reproduce_skips_what_is_finished(videos, vld, tmp_path):
     command += ["--config.batch_size=2", "--only", "cnn_nl", "maniqa_pretrained"]
     first = vld(*command).json()
     second = vld(*command, "piqe")
-    assert "already trained" in second.err
+    assert "already finished" in second.err
     assert second.json()["cpu_seconds"]["cnn_nl"] == first["cpu_seconds"]["cnn_nl"]
     assert {row["qp"] for row in pick(second.json()["results"], model="piqe")} == {22, 37}
     page = (tmp_path / "report.html").read_text()

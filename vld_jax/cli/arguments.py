@@ -93,8 +93,9 @@ def add_resize(parser: argparse.ArgumentParser) -> None:
 def add_coding(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--codec",
-        choices=("hevc", "h264", "h264-cavlc"),
-        help="what to encode the lists with; h264 uses CABAC (default: hevc)",
+        choices=("hevc", "h264", "h264-cavlc", "hevc-hm"),
+        help="what to encode the lists with; h264 uses CABAC, and hevc-hm is x265 set like HM "
+        "(default: hevc)",
     )
 
 

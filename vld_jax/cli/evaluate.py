@@ -39,7 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_stride(parser)
     arguments.add_dtype(parser)
     arguments.add_check(parser)
-    parser.add_argument("--out", metavar="DIR", help="write an HTML report, CSV and JSON there")
+    parser.add_argument(
+        "--out", metavar="DIR", help="write a report there: HTML, CSV, JSON, LaTeX and plots"
+    )
     arguments.add_overwrite(parser, "files that are not its earlier report")
     arguments.add_json(parser)
 
@@ -47,12 +49,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from vld_jax.evaluation.evaluate import evaluate_models, lists_from_videos, stored_lists
     from vld_jax.evaluation.seen import SeenVideos
+    from vld_jax.models.locating import is_network
     from vld_jax.support.outputs import make_folder
 
     recipe = given_recipe(args)
     configs = _config_names(args, recipe)
     scorers = {model: arguments.chosen_scorer(args, model) for model in args.model or ["fast"]}
-    if args.out:  # Plots and Orbax are slow to import.
+    if args.out:  # Plots are slow to import.
         from vld_jax.evaluation.report import prepare_report, write_report
         from vld_jax.experiments.origins import experiment_of
 
@@ -67,6 +70,12 @@ def run(args: argparse.Namespace) -> None:
             scorers, lists, args.check, args.short, include_seen=args.include_seen
         )
         evaluation.left_out |= seen.left_out
+        networks = [model for model in scorers if is_network(model)]
+        if networks:  # The others need no JAX.
+            from vld_jax.experiments.origins import methods_among, size_of
+
+            evaluation.methods = methods_among(scorers)
+            evaluation.sizes = {model: size_of(scorers[model]) for model in networks}
         print_evaluation(evaluation, args.json)
         if args.out:
             experiments = {model: experiment_of(model) for model in scorers}
@@ -87,12 +96,15 @@ def _config_names(args: argparse.Namespace, recipe: dict[str, Any]) -> list[str]
 
 
 def print_evaluation(evaluation: "Evaluation", as_json: bool) -> None:
-    from vld_jax.evaluation.tables import check_table, results_table
+    from vld_jax.evaluation.tables import further_tables, results_table
     from vld_jax.support.outputs import format_table, to_json
 
     document = evaluation.document()
     if left_out := evaluation.left_out:
         models = ", ".join(dict.fromkeys(model for by in left_out.values() for model in by))
         notice(f"videos left out, as they trained or validated {models}: {len(left_out)}")
-    tables = results_table(document["results"]), check_table(document["slice_check"])
-    print(to_json(document) if as_json else "\n\n".join(map(format_table, tables)).rstrip())
+    further = (
+        f"{title}\n\n{format_table(rows)}" for title, rows in further_tables(document).items()
+    )
+    tables = format_table(results_table(document["results"])), *further
+    print(to_json(document) if as_json else "\n\n".join(tables))

@@ -1,13 +1,15 @@
 """Train and evaluate every method and ablation of the two list-decoding papers.
 
-It skips what is finished, so it can be stopped and started again. --config.NAME=VALUE changes a
-training setting in every run.
+Each finished row is kept as data, so a study goes on after a stop or on another machine.
+--config.NAME=VALUE changes a training setting in every run.
 
 Example:
   vld reproduce --videos clips --size small --out reproduction
 """
 
 import argparse
+import dataclasses
+from pathlib import Path
 
 from vld_jax.cli.arguments import add_json, add_overwrite, add_resize, add_runs
 from vld_jax.cli.evaluate import print_evaluation
@@ -18,11 +20,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--videos", help="a folder of videos (default: the embedded sample)")
     parser.add_argument(
         "--size",
-        choices=("small", "paper"),
+        choices=("small", "medium", "paper"),
         default="small",
-        help="small fits two cores; paper needs accelerators (default: small)",
+        help="small is a trial, medium takes a day of one core, and paper needs accelerators "
+        "(default: small)",
     )
     parser.add_argument("--out", default="reproduction", metavar="DIR")
+    parser.add_argument("--results", metavar="DIR", help="the finished rows (default: OUT/results)")
+    parser.add_argument(
+        "--report-only",
+        action="store_true",
+        help="write the report from the finished rows, with no videos and no training",
+    )
     add_runs(parser)
     add_resize(parser)
     parser.add_argument(
@@ -35,11 +44,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from vld_jax.experiments.reproduce import Reproduction
+    from vld_jax.experiments.reproduce import Reproduction, Request
+    from vld_jax.experiments.results_folder import ResultsFolder
+    from vld_jax.experiments.study_report import write_study_report
 
-    choices = args.size, args.runs, args.overrides, args.only, args.pretrained, args.resize
-    evaluation = Reproduction(args.out, args.videos, *choices, args.overwrite).run()
-    if evaluation is None:
-        return EXIT_TERMINATED
-    print_evaluation(evaluation, args.json)
+    args.results = args.results or Path(args.out, "results")
+    pictures = {}
+    if not args.report_only:
+        job = Reproduction(Request(*(getattr(args, f.name) for f in dataclasses.fields(Request))))
+        if not job.run():
+            return EXIT_TERMINATED
+        pictures = job.pictures()
+    folder = ResultsFolder(args.results)
+    print_evaluation(write_study_report(folder, args.out, pictures, args.overwrite), args.json)
     return 0

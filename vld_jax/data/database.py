@@ -10,7 +10,7 @@ import shutil
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import tensorflow_datasets as tfds
 
@@ -143,7 +143,7 @@ def data_location(data_dir: PathLike | None) -> str:
     return bucket_url(given) or str(Path(given).expanduser().absolute())
 
 
-class Records(Generic[Item]):
+class Records(Sequence[Item]):
     """One split, read on demand. Threads may share it, and another process can unpickle it."""
 
     def __init__(
@@ -162,7 +162,7 @@ class Records(Generic[Item]):
     def __len__(self) -> int:
         return len(self._source)
 
-    def __getitem__(self, index: int) -> Item:
+    def __getitem__(self, index: int) -> Item:  # type: ignore[override]
         if not 0 <= index < len(self):
             raise IndexError(index)
         with _reading_shards(self._folder):

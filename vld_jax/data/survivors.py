@@ -18,7 +18,7 @@ from vld_jax.media.bitstream.bits import flip_bit
 from vld_jax.media.bitstream.codec import Codec
 from vld_jax.media.video.picture import YuvPicture
 
-CODING_NAMES = tuple(CODINGS)
+CODING_NAMES = ("hevc", "h264", "h264-cavlc")  # A record stores its place here.
 
 # For a flip that undoes a harmful error. Under CAVLC the search looks further, and may find more.
 _NEAR_BYTES = 128

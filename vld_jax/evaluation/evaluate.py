@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from vld_jax.data.database import Database, Records, build_from_sources
+from vld_jax.data.database import Database, build_from_sources
 from vld_jax.data.lists import CandidateList, short_list
 from vld_jax.data.sources import Source, find_sources
 from vld_jax.data.splits import folder_split
@@ -25,7 +25,7 @@ _MOST_LISTS_AT_ONCE = 16
 class Joined(Sequence[CandidateList]):
     """Several splits as one, still read on demand."""
 
-    def __init__(self, parts: Sequence[Records[CandidateList]]) -> None:
+    def __init__(self, parts: Sequence[Sequence[CandidateList]]) -> None:
         self._places = [(part, index) for part in parts for index in range(len(part))]
 
     def __len__(self) -> int:

@@ -36,7 +36,9 @@ def amplified_difference(intact: np.ndarray, chosen: np.ndarray) -> np.ndarray:
 
 def mistaken_lists(evaluation: Evaluation) -> Iterator[MistakenList]:
     """Each list and each wrong candidate appears once, however many models chose it."""
-    for at, facts in enumerate(progress(evaluation.facts, "wrong choices")):
+    for at, facts in enumerate(
+        progress(evaluation.facts[: len(evaluation.lists)], "wrong choices")
+    ):
         wrong: dict[int, dict[str, list[str]]] = collections.defaultdict(dict)
         for lists, check in evaluation.protocols():
             for model, answers in evaluation.answers.items():

@@ -1,5 +1,9 @@
 """The papers' figures, by the name of our experiment. They come from other videos and encoder."""
 
+import scipy
+
+LISTS_IN_2024 = 56  # The paper does not say, but all its accuracies are multiples of 1/56.
+
 # (QP, kind): accuracy in percent, and S̄_diff in dB
 Figures = dict[tuple[int, str], tuple[float, float]]
 
@@ -51,6 +55,13 @@ AGGREGATION_TABLE = {
     "minimum": (1.84, 49.58, 48.57),
     "squared": (3.16, 50.75, 46.08),
 }
+
+
+def published_accuracy(percent: float) -> tuple[float, float, float]:
+    """One of the 2024 paper's as a share, with the limits of its exact 95% interval."""
+    right = round(percent * LISTS_IN_2024 / 100)
+    low, high = scipy.stats.binomtest(right, LISTS_IN_2024).proportion_ci()
+    return percent / 100, float(low), float(high)
 
 
 def published(experiment: str, qp: int, kind: str) -> str:

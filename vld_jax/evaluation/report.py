@@ -6,22 +6,32 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from vld_jax.evaluation import plots
+from matplotlib.figure import Figure
+
+from vld_jax.evaluation import latex, plots
 from vld_jax.evaluation.mistakes import mistaken_lists
 from vld_jax.evaluation.pages import render
 from vld_jax.evaluation.published import published
 from vld_jax.evaluation.summary import Evaluation, Row, choice
-from vld_jax.evaluation.tables import check_table, difference_table, results_table
+from vld_jax.evaluation.tables import further_tables, results_table
+from vld_jax.support.figures import VECTOR_MARKS, VECTOR_SUFFIXES, png_bytes, save_figure
 from vld_jax.support.outputs import PathLike, prepare_outputs, write_csv, write_json, write_text
 from vld_jax.support.overwriting import OverwriteRule, page_mark
 
-_FILES = ("results.json", "results.csv", "choices.csv", "report.html")
+_FILES = ("results.json", "results.csv", "choices.csv", "report.html", "tables.tex")
+_PLOTS = ("by_beta", "cost")
+_NOTES = {
+    "Methods, over their seeds": "Without the check. An interval allows for both videos and seeds.",
+    "Differences": "On the same lists, without the check. An interval round 0 decides nothing.",
+}
 _OWN_MARKS = (
     b'{\n  "results": [\n    {\n      "model":',
     b"model,qp,kind,lists,check,",
     b"model,qp,kind,recipe,lists,check,",
     b"model,video,start,kind,qp,",
     page_mark("Video list decoding: results"),
+    latex.MARK.encode(),
+    *VECTOR_MARKS,
 )
 
 
@@ -30,12 +40,18 @@ class Section:
     title: str
     text: str = ""
     table: Sequence[Mapping[str, Any]] = ()
-    png: bytes = b""
+    figure: Figure | None = None
+    file: str = ""  # The figure's name as a file of its own
+
+    @property
+    def png(self) -> bytes:
+        return png_bytes(self.figure) if self.figure else b""
 
 
 def prepare_report(folder: PathLike, overwrite: bool) -> OverwriteRule:
     rule = OverwriteRule(overwrite, own_marks=_OWN_MARKS)
-    prepare_outputs(folder, _FILES, rule)
+    figures = [name + suffix for name in _PLOTS for suffix in VECTOR_SUFFIXES]
+    prepare_outputs(folder, [*_FILES, *figures], rule)
     return rule
 
 
@@ -54,12 +70,18 @@ def write_report(
     write_json(folder / "results.json", document | dict(extra_json or {}), rule)
     write_csv(folder / "results.csv", document["results"], rule)
     write_csv(folder / "choices.csv", _choices(evaluation), rule)
+    sections = [*extra_sections, *_tables(document, experiments), *_plots(evaluation, document)]
+    tables = [latex.latex_table(each.title, each.table) for each in sections if each.table]
+    write_text(folder / "tables.tex", "\n".join([latex.MARK, *tables]), rule)
+    for section, suffix in itertools.product(sections, VECTOR_SUFFIXES):
+        if section.figure:
+            save_figure(section.figure, folder / f"{section.file}{suffix}", rule)
     page = render(
         "report.html",
         count=len(evaluation.facts),
         videos=len({facts.video for facts in evaluation.facts}),
         left_out=evaluation.left_out,
-        sections=[*_tables(document, experiments), *_plots(evaluation, document), *extra_sections],
+        sections=sections,
         mistaken=list(mistaken_lists(evaluation)),
     )
     write_text(folder / "report.html", page, rule)
@@ -91,12 +113,8 @@ def _tables(document: dict[str, Any], experiments: Mapping[str, str]) -> list[Se
         Section(f"{_title(recipe, qp)}, {kind}, {lists} lists", table=table)
         for (recipe, qp, kind, lists), table in grouped.items()
     ]
-    if document["differences"]:
-        note = "On the same lists, without the check. An interval that holds 0 decides nothing."
-        sections.append(Section("Differences", note, difference_table(document["differences"])))
-    if document["slice_check"]:
-        sections.append(Section("The slice check", table=check_table(document["slice_check"])))
-    return sections
+    further = further_tables(document).items()
+    return sections + [Section(title, _NOTES.get(title, ""), table) for title, table in further]
 
 
 def _plots(evaluation: Evaluation, document: dict[str, Any]) -> list[Section]:
@@ -110,9 +128,12 @@ def _plots(evaluation: Evaluation, document: dict[str, Any]) -> list[Section]:
     )
     return [
         Section(
-            "Accuracy by β", f"{title}: the intact picture against one candidate.", png=by_beta
+            "Accuracy by β",
+            f"{title}: the intact picture against one candidate.",
+            figure=by_beta,
+            file="by_beta",
         ),
-        Section("Accuracy against cost", f"{protocol} {cost_note}", png=by_cost),
+        Section("Accuracy against cost", f"{protocol} {cost_note}", figure=by_cost, file="cost"),
     ]
 
 

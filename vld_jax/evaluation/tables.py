@@ -1,8 +1,14 @@
 """Results as tables for people."""
 
+import math
+
 from vld_jax.evaluation.summary import Row
 
 _BOUNDED = ("difference", "low", "high")
+
+
+def share_cell(share: float, low: float, high: float) -> str:
+    return f"{share:.1%} ({100 * low:.0f}–{100 * high:.0f})"
 
 
 def accuracy_cell(row: Row) -> str:
@@ -38,7 +44,35 @@ def difference_table(rows: list[Row]) -> list[Row]:
     return [
         {"model": row["model"], "against": row["against"], **_group(row), "lists": row["lists"]}
         | {"points (95%)": "{:+.1f} ({:+.0f} to {:+.0f})".format(*(100 * row[k] for k in _BOUNDED))}
+        | {"S_diff (95%)": _decibels(row, "+")}
         for row in rows
+    ]
+
+
+def method_table(rows: list[Row]) -> list[Row]:
+    return [
+        {"method": row["method"], **_group(row), "lists": row["lists"], "seeds": row["seeds"]}
+        | {"accuracy (95%)": share_cell(row["accuracy"], row["low"], row["high"])}
+        | {"S_diff (95%)": _decibels(row)}
+        for row in rows
+    ]
+
+
+def _decibels(row: Row, sign: str = "") -> str:
+    """One video gives no interval."""
+    value, low, high = (format(row[f"s_diff{end}"], f"{sign}.3f") for end in ("", "_low", "_high"))
+    return value if math.isnan(row["s_diff_low"]) else f"{value} ({low} to {high})"
+
+
+def size_table(sizes: dict[str, dict[str, float]]) -> list[Row]:
+    return [
+        {
+            "model": model,
+            "parameters": f"{size['parameters']:,}",
+            "GFLOP at 1920×1024": f"{size['gflop']:,.1f}",
+        }
+        for model, size in sizes.items()
+        if size
     ]
 
 
@@ -53,3 +87,14 @@ def check_table(rows: list[Row]) -> list[Row]:
         }
         for row in rows
     ]
+
+
+def further_tables(document: Row) -> dict[str, list[Row]]:
+    """By their titles, those beside the results that have something to show."""
+    tables = {
+        "The slice check": check_table(document["slice_check"]),
+        "Methods, over their seeds": method_table(document["methods"]),
+        "Differences": difference_table(document["differences"]),
+        "Sizes": size_table(document["sizes"]),
+    }
+    return {title: rows for title, rows in tables.items() if rows}

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class Facts:
     yuv_psnr: list[float]
     rejections: list[str | None]  # By the slice check; all None if that is off
     recipe: str = ""  # The dataset's name, if it is the user's own
+    has_lost: Sequence[bool] = ()  # Pixels that the decoder never wrote
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,6 +52,7 @@ def gather_facts(item: CandidateList, check: bool = True) -> Facts:
         yuv_psnr=[yuv_psnr(picture, item.original) for picture in pictures],
         rejections=[item.rejection(each.slice) if check else None for each in item.candidates],
         recipe=item.recipe,
+        has_lost=[not picture.y.all() and bool(picture.lost_mask().any()) for picture in pictures],
     )
 
 

@@ -1,8 +1,5 @@
 """Table 1 of the 2024 paper: how often a damaged patch or super-patch outscores the intact one."""
 
-import collections
-from collections.abc import Iterable
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -14,23 +11,16 @@ from vld_jax.scoring.tile_scorer import TileScorer
 SIDE = 2  # Patches along a super-patch
 
 
-def compare_aggregations(
-    scorer: TileScorer, lists: Iterable[CandidateList]
-) -> dict[str, list[int]]:
+def compare_aggregations(scorer: TileScorer, item: CandidateList) -> dict[str, list[int]]:
     """For patches and for each aggregation: the counts above, below and equal."""
-    counts: dict[str, np.ndarray] = collections.defaultdict(lambda: np.zeros(3, int))
-    for item in lists:
-        rows = len(tile_starts(item.original.shape[0], scorer.settings.tile, scorer.stride))
-        pictures = (candidate.picture for candidate in item.candidates)
-        patches = np.stack(
-            [scores.reshape(rows, -1) for scores in scorer.tile_scores(pictures, item.previous)]
-        )
-        for name, scores in aggregated(patches).items():
-            intact, damaged = scores[0], scores[1:]
-            counts[name] += [
-                np.sum(c) for c in (damaged > intact, damaged < intact, damaged == intact)
-            ]
-    return {name: values.tolist() for name, values in counts.items()}
+    rows = len(tile_starts(item.original.shape[0], scorer.settings.tile, scorer.stride))
+    pictures = (candidate.picture for candidate in item.candidates)
+    patches = np.stack([each.reshape(rows, -1) for each in scorer.tile_scores(pictures)])
+    return {
+        name: [int(each.sum()) for each in (damaged > intact, damaged < intact, damaged == intact)]
+        for name, scores in aggregated(patches).items()
+        for intact, damaged in [(scores[0], scores[1:])]
+    }
 
 
 def aggregated(patches: np.ndarray) -> dict[str, np.ndarray]:

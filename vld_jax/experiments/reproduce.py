@@ -1,160 +1,212 @@
-"""The papers' experiments in one job. Whatever is finished is kept, so the job can be stopped."""
+"""The papers' experiments in one job. Each finished row is kept, so the job can be stopped."""
 
 import dataclasses
 import functools
 import hashlib
-import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import jax
 
-from vld_jax.data.builder import stored_splits
-from vld_jax.data.database import build_from_sources
+from vld_jax.data.builder import built_names, stored_splits
+from vld_jax.data.database import Database, Records, build_from_sources
+from vld_jax.data.lists import CandidateList
 from vld_jax.data.sources import find_sources
-from vld_jax.evaluation.evaluate import Joined
-from vld_jax.evaluation.report import headline, prepare_report, write_report
-from vld_jax.evaluation.summary import Evaluation
-from vld_jax.evaluation.trials import Answer, Facts, ask, gather_facts
-from vld_jax.experiments import grid, sections
+from vld_jax.evaluation.report import prepare_report
+from vld_jax.evaluation.trials import ask, gather_facts
+from vld_jax.experiments import grid
 from vld_jax.experiments.aggregation import compare_aggregations
-from vld_jax.experiments.origins import PRETRAINED
+from vld_jax.experiments.origins import PRETRAINED, size_of
+from vld_jax.experiments.results_folder import ResultsFolder, StoredLists, StoredRow, digest
+from vld_jax.experiments.study import AGGREGATED_BY
+from vld_jax.experiments.study_report import prepare_tables
 from vld_jax.models.locating import SHIPPED
-from vld_jax.models.runs import last_step
+from vld_jax.models.registry import own_settings
 from vld_jax.scoring.loading import load_scorer
 from vld_jax.scoring.tile_scorer import TileScorer
 from vld_jax.support.console import notice, progress
+from vld_jax.support.cores import ordered_map
 from vld_jax.support.errors import InputError
-from vld_jax.support.outputs import PathLike, make_folder, to_json, write_json
-from vld_jax.support.overwriting import RENEW
+from vld_jax.support.outputs import PathLike, make_folder
+from vld_jax.training.logs import read_log
 from vld_jax.training.loop import train
+from vld_jax.training.settings import PLACE_SETTINGS, SETTING_DEFAULTS, TrainSettings
 
-BASELINES = ("fast", "piqe", "niqe", "brisque")
-NAMES = (*BASELINES, PRETRAINED, *grid.RUNS)
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """The flags of `vld reproduce`."""
+
+    out: PathLike
+    results: PathLike
+    videos: PathLike | None = None
+    size: str = "small"
+    runs: int | None = None
+    resize: tuple[int, int] | None = None
+    overrides: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    only: Sequence[str] | None = None
+    pretrained: PathLike | None = None
+    overwrite: bool = False
+
+
+def chosen_rows(only: Sequence[str] | None) -> list[grid.Row]:
+    """In the order given. A name also stands for its row at QP 22."""
+    if unknown := [name for name in only or () if name not in grid.ROWS]:
+        raise InputError(f"{unknown[0]}: no such experiment; there are {', '.join(grid.ROWS)}")
+    names = dict.fromkeys(each for name in only or grid.ROWS for each in (name, f"{name}@qp22"))
+    return [grid.ROWS[name] for name in names if name in grid.ROWS]
 
 
 class Reproduction:
-    def __init__(
-        self,
-        out: PathLike,
-        videos: PathLike | None,
-        size: str,
-        runs: int | None = None,
-        overrides: Mapping[str, Any] | None = None,
-        only: Sequence[str] | None = None,
-        pretrained: PathLike | None = None,
-        resize: tuple[int, int] | None = None,
-        overwrite: bool = False,
-    ) -> None:
-        if unknown := [name for name in only or () if name not in NAMES]:
-            raise InputError(f"{unknown[0]}: no such experiment; there are {', '.join(NAMES)}")
-        self.out, self.size, self.pretrained = make_folder(out), grid.SIZES[size], pretrained
-        self._overwrite = overwrite
-        prepare_report(self.out, overwrite)
-        self.names = [name for name in NAMES if name in (only or NAMES)]
-        changes = {**(overrides or {}), "data_dir": str(self.out / "data")}
-        self.settings = {
-            name: grid.run_settings(name, self.size, changes)
-            for name in self.names
-            if name in grid.RUNS
+    def __init__(self, request: Request) -> None:
+        self._request, self._size = request, grid.SIZES[request.size]
+        self._rows, self._out = chosen_rows(request.only), make_folder(request.out)
+        self.folder = ResultsFolder(make_folder(request.results), request.overwrite)
+        prepare_report(self._out, request.overwrite)
+        prepare_tables(self.folder.path, request.overwrite)
+        self.folder.prepare()
+        changes = {**request.overrides, "data_dir": str(self._out / "data")}
+        self._settings = {
+            row.model_name: grid.run_settings(row, self._size, changes)
+            for row in grid.ROWS.values()
+            if row.is_trained and row.model_name == row.name
         }
-        if pretrained:
-            load_scorer(pretrained)  # A wrong path should not wait for the training.
-        sources = find_sources(
-            videos or None, stored_splits=stored_splits(self.out / "data", "qp37")
-        )
-        self._tests = [source for source in sources if source.split == "test"]
-        databases = [
-            build_from_sources(group, self.out / "data", config, runs=runs, resize=resize)
-            for config, group in (("qp37", sources), ("qp22", self._tests))
-        ]
-        self.lists = Joined([database.lists("test") for database in databases])
-        self.lists_at_37 = Joined([databases[0].lists("test")])
-        self._recipes = [database.recipe for database in databases]
-        self.not_run: dict[str, str] = {}
+        if request.pretrained:
+            load_scorer(request.pretrained)  # A wrong path should not wait for the training.
+        splits = stored_splits(self._out / "data", "qp37")
+        self._sources = find_sources(request.videos or None, stored_splits=splits)
+        self._tests = [source for source in self._sources if source.split == "test"]
+        self._built = functools.cache(self._build)
+        self._test_lists = functools.cache(self._checked_lists)
 
-    def run(self) -> Evaluation | None:
-        """None if a signal stopped it."""
-        answers = {}
-        for number, name in enumerate(self.names, 1):
-            notice(f"[{number}/{len(self.names)}] {name}")
-            if name in self.settings and not train(self.settings[name], self._model(name)):
-                return None
-            if name == PRETRAINED and not self.pretrained:
-                self.not_run[name] = "give --pretrained a model from vld import-maniqa"
-                continue
-            try:
-                if seen := self._seen_test_videos(name):
-                    self.not_run[name] = f"it has learnt from {len(seen)} of the test videos"
-                    notice(f"not run: {self.not_run[name]}, such as {seen[0]}")
-                    continue
-                stored = self._cached(
-                    name, self._identity(name), functools.partial(self._ask, name)
+    def run(self) -> bool:
+        """False if a signal stopped it."""
+        for name in grid.DATASETS:
+            if (stored := self.folder.lists(name)) and stored.key != self._lists_key(name):
+                raise InputError(
+                    f"{self.folder.path}: this study has other test videos, --runs or --resize; "
+                    "choose another folder"
                 )
-                answers[name] = {index: Answer(**answer) for index, answer in enumerate(stored)}
-            except InputError as error:
-                if name not in BASELINES:
-                    raise
-                self.not_run[name] = str(error)  # Such as an optional package that is missing
-                notice(f"not run: {error}")
+        keys = {name: self._key(row) for name, row in grid.ROWS.items()}
+        about = {"size": self._request.size, "resize": self._request.resize}
+        self.folder.write_index(keys, about)
+        for number, row in enumerate(self._rows, 1):
+            notice(f"[{number}/{len(self._rows)}] {row.name}")
+            if self._is_finished(row, self.folder.row(row.name, keys[row.name])):
+                notice("already finished")
+                continue
+            if row.is_trained and not self._trained(row):
+                return False
+            result = self._result(row, keys[row.name])
+            if result.not_run:
+                notice(f"not run: {result.not_run}")
+            self.folder.write_row(row.name, result)
             jax.clear_caches()  # Else the compiled code of every run stays in memory.
-        if not answers:
-            raise InputError(f"nothing could be run: {'; '.join(self.not_run.values())}")
-        facts = self._cached("facts", None, self._gather_facts)
-        evaluation = Evaluation(self.lists, [Facts(**each) for each in facts], answers)
-        self._report(evaluation)
-        return evaluation
+        return True
 
-    def _model(self, name: str) -> PathLike:
-        if name == PRETRAINED and self.pretrained:
-            return self.pretrained
-        return self.out / "runs" / name if name in self.settings else name
+    def pictures(self) -> dict[str, Records[CandidateList]]:
+        """The test lists of the datasets that this machine has built."""
+        data = self._out / "data"
+        stored = (name for name in grid.DATASETS if self.folder.lists(name))
+        return {n: Database(data, n).lists("test") for n in stored if n in built_names(data)}
 
-    def _seen_test_videos(self, name: str) -> list[str]:
-        seen = load_scorer(self._model(name)).seen_videos
-        return [each.name for each in self._tests if each.origin.identity in seen]
+    def _recipe(self, dataset: str) -> dict[str, Any]:
+        return {"runs": self._request.runs, "resize": self._request.resize} | grid.DATASETS[dataset]
 
-    def _identity(self, name: str) -> Any:
-        """What must be unchanged for a model's stored answers to hold."""
-        if name in self.settings:
-            settings = self.settings[name].to_dict() | {"data_dir": None}
-            return settings, last_step(self._model(name)), self.size.stride
-        weights = SHIPPED.get(name) or Path(self._model(name))
-        return hashlib.sha256(weights.read_bytes()).hexdigest() if weights.is_file() else name
+    def _build(self, dataset: str) -> Database:
+        is_trained_on = any(each.dataset == dataset for each in self._settings.values())
+        sources = self._sources if is_trained_on else self._tests
+        return build_from_sources(sources, self._out / "data", dataset, **self._recipe(dataset))
 
-    def _cached(self, name: str, identity: Any, compute: Callable[[], Any]) -> Any:
-        path, key = self.out / "answers" / f"{name}.json", to_json([identity, self._recipes])
-        digest = hashlib.sha256(key.encode()).hexdigest()
-        if not path.exists() or json.loads(path.read_text())["key"] != digest:
-            write_json(path, {"key": digest, "value": compute()}, RENEW)
-        return json.loads(path.read_text())["value"]
+    def _lists_key(self, dataset: str) -> str:
+        return digest([[source.describe() for source in self._tests], self._recipe(dataset)])
 
-    def _ask(self, name: str) -> list[dict[str, Any]]:
-        trained_maniqa = name.startswith("maniqa") and name in self.settings
-        scorer = load_scorer(self._model(name), self.size.stride if trained_maniqa else None)
-        lists = self.lists if name in grid.ALSO_AT_22 else self.lists_at_37
-        return [dataclasses.asdict(ask(scorer, item)) for item in progress(lists, name)]
+    def _key(self, row: grid.Row) -> str:
+        """What must be unchanged for its stored answers to hold."""
+        model: Any = _file_digest(SHIPPED[row.method]) if row.method in SHIPPED else row.method
+        if row.is_trained:
+            videos = [source.describe() for source in self._sources]
+            model = model, _essentials(self._settings[row.model_name]), videos, self._stride(row)
+        return digest([model, self._lists_key(row.lists)])
 
-    def _gather_facts(self) -> list[dict[str, Any]]:
-        return [dataclasses.asdict(gather_facts(item)) for item in progress(self.lists, "lists")]
+    def _is_finished(self, row: grid.Row, stored: StoredRow | None) -> bool:
+        if not stored or stored.not_run:
+            return False
+        if row.method == PRETRAINED and self._request.pretrained:
+            return stored.notes["identity"] == load_scorer(self._request.pretrained).identity()
+        return True
 
-    def _compare_aggregations(self) -> dict[str, list[int]]:
-        scorer = load_scorer(self._model("cnn_nl"))
-        assert isinstance(scorer, TileScorer)
-        return compare_aggregations(scorer, (i for i in self.lists_at_37 if i.kind == "intra"))
+    def _trained(self, row: grid.Row) -> bool:
+        settings = self._settings[row.model_name]
+        self._built(settings.dataset)
+        return train(settings, self._run_folder(row))
 
-    def _report(self, evaluation: Evaluation) -> None:
-        results = headline(evaluation.results())
-        parts = [*sections.curve_sections(results), sections.seed_section(results)]
-        counts = None
-        if "cnn_nl" in self.names:
-            counts = self._cached(
-                "aggregation", self._identity("cnn_nl"), self._compare_aggregations
+    def _run_folder(self, row: grid.Row) -> Path:
+        return self._out / "runs" / row.model_name
+
+    def _model(self, row: grid.Row) -> PathLike:
+        if not row.is_trained:
+            return (row.method == PRETRAINED and self._request.pretrained) or row.method
+        takes_best = self._size.takes_best or "best_by" in grid.CONDITIONS[row.condition].changes
+        return self._run_folder(row) if takes_best else self._run_folder(row) / "latest"
+
+    def _stride(self, row: grid.Row) -> int | None:
+        return self._size.stride if row.is_trained and row.method.startswith("maniqa") else None
+
+    def _result(self, row: grid.Row, key: str) -> StoredRow:
+        if row.method == PRETRAINED and not self._request.pretrained:
+            return StoredRow(key, "give --pretrained a model from vld import-maniqa")
+        lists = self._test_lists(row.lists)
+        try:
+            scorer = load_scorer(self._model(row), self._stride(row))
+            if seen := [each for each in self._tests if each.origin.identity in scorer.seen_videos]:
+                return StoredRow(key, f"it has learnt from {len(seen)} of the test videos")
+            answers = [ask(scorer, item) for item in progress(lists, row.name)]
+        except InputError as error:
+            if row.method not in grid.CLASSICAL:
+                raise
+            notice(str(error))  # Such as parameters that are missing. It may name a path.
+            return StoredRow(key, "the metric could not score these lists")
+        notes: dict[str, Any] = {"identity": scorer.identity(), **size_of(scorer)}
+        if row.is_trained:
+            settings, log = self._settings[row.model_name], read_log(self._run_folder(row))
+            notes["examples"] = log[-1]["step"] * settings.batch_size
+            notes["validations"] = [entry for entry in log if "srocc" in entry]
+        if row.name == AGGREGATED_BY:
+            assert isinstance(scorer, TileScorer)
+            intra = (item for item in progress(lists, "Table 1") if item.kind == "intra")
+            notes["aggregation"] = [compare_aggregations(scorer, item) for item in intra]
+        return StoredRow(key, answers=answers, notes=notes)
+
+    def _checked_lists(self, dataset: str) -> Records[CandidateList]:
+        """Rows are compared list by list, so these must be the lists that earlier rows had."""
+        lists, stored = self._built(dataset).lists("test"), self.folder.lists(dataset)
+
+        def slices_of(index: int) -> list[str]:
+            return [hashlib.sha256(each.slice).hexdigest() for each in lists[index].candidates]
+
+        slices = digest(list(ordered_map(slices_of, range(len(lists)))))
+        if not stored:
+            found = ordered_map(lambda index: gather_facts(lists[index]), range(len(lists)))
+            facts = list(progress(found, "lists", len(lists)))
+            self.folder.write_lists(dataset, StoredLists(self._lists_key(dataset), slices, facts))
+        elif stored.slices != slices:
+            raise InputError(
+                f"{self.folder.path}: this machine's encoder makes other lists for {dataset} than "
+                "the study has; copy the study's data folder here, or choose another folder"
             )
-            parts.append(sections.aggregation_section(counts))
-        parts.append(sections.budget_section(self.settings, self.not_run))
-        variants = {name: variant for name, (variant, _) in grid.RUNS.items()}
-        extra = {"aggregation": counts, "not_run": self.not_run}
-        page = write_report(evaluation, self.out, variants, parts, extra, overwrite=self._overwrite)
-        notice(f"wrote {page}")
+        return lists
+
+
+def _essentials(settings: TrainSettings) -> dict[str, Any]:
+    """Settings at their defaults are left out, as more may be added."""
+    values = {
+        name: getattr(settings, name) for name in SETTING_DEFAULTS if name not in PLACE_SETTINGS
+    }
+    changed = {name: value for name, value in values.items() if value != SETTING_DEFAULTS[name]}
+    return dict(sorted(changed.items())) | {"model": sorted(own_settings(settings.model).items())}
+
+
+def _file_digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()

@@ -18,7 +18,7 @@ from vld_jax.experiments.workloads import WORKLOADS, Workload
 from vld_jax.models import devices
 from vld_jax.support.console import progress
 from vld_jax.support.errors import InputError
-from vld_jax.support.figures import panels, save_figure
+from vld_jax.support.figures import VECTOR_MARKS, VECTOR_SUFFIXES, panels, save_figure
 from vld_jax.support.outputs import PathLike, make_folder, prepare_outputs, write_csv, write_json
 from vld_jax.support.overwriting import DRAWING_MARK, OverwriteRule
 from vld_jax.training.flops import count_flops, matmul_rate
@@ -27,6 +27,7 @@ from vld_jax.training.settings import TrainSettings
 
 Row = dict[str, Any]
 
+_PLOTS = [f"scaling{suffix}" for suffix in (".png", *VECTOR_SUFFIXES)]
 COLUMNS = {
     "examples_per_second": "examples a second",
     "efficiency": "efficiency",
@@ -161,9 +162,9 @@ def _time_steps(
 
 
 def prepare_scaling(folder: PathLike, overwrite: bool) -> OverwriteRule:
-    own_marks = b"devices,batch_size,", b',\n    "batch_size":', DRAWING_MARK
+    own_marks = b"devices,batch_size,", b',\n    "batch_size":', DRAWING_MARK, *VECTOR_MARKS
     rule = OverwriteRule(overwrite, own_marks=own_marks)
-    prepare_outputs(make_folder(folder), ["scaling.json", "scaling.csv", "scaling.png"], rule)
+    prepare_outputs(make_folder(folder), ["scaling.json", "scaling.csv", *_PLOTS], rule)
     return rule
 
 
@@ -186,9 +187,10 @@ def write_scaling(
         axes.set_xticks(counts, map(str, counts))
         axes.update_datalim([(counts[0], 0)])
         axes.set(xlabel=unit or _unit(), title=titles[column], ylim=(0, None))
-    if any(map(_series, rows)):
-        grid[0, 0].legend()
-    save_figure(figure, folder / "scaling.png", rule)
+        if column == "examples_per_second" or (axes is grid[0, 0] and any(map(_series, rows))):
+            axes.legend(fontsize=8)
+    for name in _PLOTS:
+        save_figure(figure, folder / name, rule)
 
 
 def _series(row: Row) -> str:
@@ -208,3 +210,7 @@ def _draw(axes: Any, rows: list[Row], column: str, label: str) -> None:
     if column == "examples_per_second":
         spread = values("slowest_repeat"), values("fastest_repeat")
         axes.fill_between(values("devices"), *spread, color=line.get_color(), alpha=0.2)
+        ideal = values(column)[0] * values("devices") / values("devices")[0]
+        axes.plot(
+            values("devices"), ideal, ":", color=line.get_color(), label=f"ideal {label}".strip()
+        )

@@ -142,11 +142,17 @@ def weights_digest(parameters: Mapping[str, Any]) -> str:
     return digest.hexdigest()
 
 
+def own_settings(settings: Settings) -> dict[str, Any]:
+    """Those at their defaults are left out, as more may be added."""
+    defaults = settings_to_dict(settings_from({"name": architecture_name(settings)}))
+    return {
+        name: each for name, each in settings_to_dict(settings).items() if each != defaults[name]
+    }
+
+
 def identity(model: Model) -> dict[str, object]:
-    """What its scores depend on. Settings at their defaults are left out, as more may be added."""
-    settings, name = settings_to_dict(model.settings), architecture_name(model.settings)
-    defaults = settings_to_dict(settings_from({"name": name}))
-    own = {field: value for field, value in settings.items() if value != defaults[field]}
+    """What its scores depend on."""
+    own, name = own_settings(model.settings), architecture_name(model.settings)
     parts = json.dumps(own, sort_keys=True) + weights_digest(flat_parameters(model))
     digest = hashlib.sha256(parts.encode()).hexdigest()[:16]
     return {"model": f"{name} {digest}", "--dtype": dtype_name(model.dtype)}

@@ -162,6 +162,11 @@ class TrainSettings:
 
 _FIELDS = [field for field in dataclasses.fields(TrainSettings) if field.metadata]
 FREE_SETTINGS = {field.name for field in _FIELDS if field.metadata["free"]}
+# These say where a run works and what it reports, and do not change what it learns.
+PLACE_SETTINGS = {
+    *("data_dir", "workers", "cache_gb", "devices", "sharding", "remat", "accumulation"),
+    *("microbatch", "log_every", "checkpoint_every", "keep_checkpoints", "writer"),
+}
 SETTING_DEFAULTS: dict[str, Any] = {field.name: field.default for field in _FIELDS}
 _FIXED_DEFAULTS: dict[str, Any] = {
     n: value for n, value in SETTING_DEFAULTS.items() if n not in FREE_SETTINGS
