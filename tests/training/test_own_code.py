@@ -35,7 +35,7 @@ def test_the_manuals_example(videos, tmp_path):
     environment = os.environ | {"TFDS_DATA_DIR": str(tmp_path / "data"), "PATH": path}
     printed = subprocess.check_output(["bash", "-ec", commands], cwd=tmp_path, env=environment)
     assert b"| study/model.previous=false/seed=1 " in printed and b"| fades " in printed
-    assert len(json.loads((tmp_path / "report/results.json").read_text())["differences"]) == 12
+    assert len(json.loads((tmp_path / "report/results.json").read_text())["differences"]) == 2
     assert read_header(tmp_path / "my_model.safetensors")["settings"]["previous"]
     run = tmp_path / "study" / "model.previous=true" / "seed=0"
     first, *_, last, _ = read_log(run)

@@ -5,6 +5,7 @@ import math
 from vld_jax.evaluation.summary import Row
 
 _BOUNDED = ("difference", "low", "high")
+_MOST_DIFFERENCES = 200  # Their number grows with the square of that of the methods.
 
 
 def share_cell(share: float, low: float, high: float) -> str:
@@ -97,4 +98,6 @@ def further_tables(document: Row) -> dict[str, list[Row]]:
         "Differences": difference_table(document["differences"]),
         "Sizes": size_table(document["sizes"]),
     }
+    if len(document["differences"]) > _MOST_DIFFERENCES:
+        tables["Differences"] = [{"rows": len(document["differences"]), "where": "in the JSON"}]
     return {title: rows for title, rows in tables.items() if rows}
