@@ -1,4 +1,4 @@
-"""Draws the walkthrough's two pictures, from the embedded sample's photographs.
+"""Draws the walkthrough's two pictures, from a photograph of the embedded sample.
 
 python benchmarks/walkthrough_pictures.py
 """
@@ -13,19 +13,18 @@ from PIL import Image
 from vld_jax import load_scorer
 from vld_jax.data.coded_runs import make_lists
 from vld_jax.data.lists import CandidateList
-from vld_jax.data.sample import PHOTOGRAPHS, sample_video
+from vld_jax.data.sample import sample_video
 from vld_jax.evaluation.mistakes import amplified_difference
 from vld_jax.evaluation.summary import choice
 from vld_jax.evaluation.trials import ask, gather_facts
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
-CC0 = ("coffee", "chelsea")  # Rachel Michetti's and Stefan van der Walt's
+PHOTOGRAPH = "coffee.png"  # Rachel Michetti's, under CC0
 
 
 def lists() -> Iterator[CandidateList]:
-    for name in (name for each in CC0 for name in PHOTOGRAPHS if name.startswith(each)):
-        for start, pictures in enumerate(itertools.pairwise(sample_video(name))):
-            yield from make_lists(name, start, pictures, qp=37)
+    for start, pictures in enumerate(itertools.pairwise(sample_video(PHOTOGRAPH))):
+        yield from make_lists(PHOTOGRAPH, start, pictures, qp=37)
 
 
 def side_by_side(name: str, *pictures: np.ndarray) -> None:
