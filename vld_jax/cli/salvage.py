@@ -79,6 +79,8 @@ def _describe(salvaged: "Salvaged") -> None:
     length = f", {salvaged.seconds:,.2f} s in all" if salvaged.seconds else ""
     sound = f", with {salvaged.sound_seconds:,.2f} s of sound" if salvaged.sound_seconds else ""
     result(f"  exact: {salvaged.exact:,} pictures or tiles{length}{sound}")
+    if salvaged.affected:
+        result(f"  affected: {salvaged.affected:,} more pictures show the damage of earlier ones")
     if salvaged.parameter_sets_from:
         result(f"  parameter sets: from {printable(salvaged.parameter_sets_from)}")
     if salvaged.bytes_from_copies:

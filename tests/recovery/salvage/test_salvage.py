@@ -150,7 +150,7 @@ def test_after_a_hole_every_picture_is_there_at_its_time(codec, extra, tmp_path,
         assert [frame.time for frame in frames_of(work / "out.mp4")] == pytest.approx(
             times, abs=1e-3
         )
-        assert result.exact + len(result.concealed) == 30
+        assert result.exact + result.affected + len(result.concealed) == 30
         assert vld_jax.check(work / "out.mp4", decode=True)[0].status == "ok"
 
 

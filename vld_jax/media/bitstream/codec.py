@@ -113,6 +113,7 @@ class NalSyntax:
     is_slice: NalTest  # One that we decode
     is_picture_data: NalTest  # Any kind of slice
     is_random_access: NalTest
+    is_reference: NalTest  # A slice of a picture that later ones may need
     is_refresh: NalTest  # A slice after which no earlier picture is needed
     is_skipped_leading: NalTest  # It refers to pictures from before its random access point.
     is_parameter_set: NalTest

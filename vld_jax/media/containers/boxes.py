@@ -1,5 +1,6 @@
 """The boxes of MP4, MOV and HEIF (ISO/IEC 14496-12)."""
 
+import contextlib
 import dataclasses
 import itertools
 import re
@@ -9,9 +10,10 @@ from vld_jax.media.bitstream.bits import Malformed
 from vld_jax.media.codecs import CODECS
 from vld_jax.media.containers.faults import Broken
 from vld_jax.media.containers.parts import Track, configured_track
-from vld_jax.media.containers.view import Fields, FileView
+from vld_jax.media.containers.view import CHUNK_BYTES, Fields, FileView
 
 _NAME = re.compile(b"[ -~\xa9][ -~]{3}")
+_FRAGMENT = re.compile(b"moof\0\0\0\x10mfhd")
 _MOST_CHILDREN = 2**17
 _LONGEST_CONFIGURATION = 2**20
 
@@ -76,6 +78,23 @@ class Box:
         if found := self.find(*kinds, skip=skip):
             return found
         raise Broken(self.start, f"the {shown(self.kind)} box lacks its {shown(kinds[0])} box")
+
+
+def outer_box_at(view: FileView, start: int) -> Box | None:
+    """None if that is no box. Only the data and the index may be cut off."""
+    with contextlib.suppress(Broken):
+        box = Box.at(view, start, view.size)
+        fits = box.end <= view.size or box.kind in (b"mdat", b"moov")
+        return box if is_name(box.kind) and box.body <= box.end and fits else None
+    return None
+
+
+def next_fragment(view: FileView, start: int) -> int:
+    """Where the next `moof` box begins, or else the file's end."""
+    for at in range(start, view.size, CHUNK_BYTES):
+        if found := _FRAGMENT.search(view.read_around_faults(at + 4, CHUNK_BYTES + 12)[0]):
+            return at + found.start()
+    return view.size
 
 
 def coded_track(owner: Box, kind: bytes, properties: list[Box], is_sequence: bool) -> Track | None:

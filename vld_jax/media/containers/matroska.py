@@ -1,9 +1,9 @@
 """Matroska (RFC 9559): its segment, the clusters in it, and their blocks."""
 
 import dataclasses
-import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Generator, Iterator
 
+from vld_jax.media.containers import matroska_names as names
 from vld_jax.media.containers.ebml import VOID, Element, wrong_checksum
 from vld_jax.media.containers.faults import (
     CUT_OFF,
@@ -21,52 +21,45 @@ from vld_jax.media.containers.matroska_tracks import Description, read_descripti
 from vld_jax.media.containers.parts import Part, Sample, Track, Unread, read_sample
 from vld_jax.media.containers.view import FileView
 
-_EBML, _SEGMENT, _CLUSTER, _TRACKS, _INFO = (
-    0x1A45DFA3,
-    0x18538067,
-    0x1F43B675,
-    0x1654AE6B,
-    0x1549A966,
-)
-_CUES, _SEEK_HEAD, _TAGS, _CHAPTERS, _FILES = (
-    0x1C53BB6B,
-    0x114D9B74,
-    0x1254C367,
-    0x1043A770,
-    0x1941A469,
-)
-_IN_SEGMENT = (_CLUSTER, _TRACKS, _INFO, _CUES, _SEEK_HEAD, _TAGS, _CHAPTERS, _FILES)
-_CRC, _TIMESTAMP, _SIMPLE_BLOCK, _GROUP, _BLOCK, _TICK = 0xBF, 0xE7, 0xA3, 0xA0, 0xA1, 0x2AD7B1
-_NUMBERS = (_CRC, _TIMESTAMP, 0xA7, 0xAB)  # Elements of a cluster that hold 8 bytes at most
-_IN_CLUSTER = (*_NUMBERS, VOID, _SIMPLE_BLOCK, _GROUP, 0xAF, 0x5854)
-_ANY_IN_SEGMENT = re.compile(b"|".join(re.escape(each.to_bytes(4)) for each in _IN_SEGMENT))
 _LACING = 6  # The bits of a block's flags
 
 
 def is_matroska(head: bytes) -> bool:
-    return (int.from_bytes(head[:4]) ^ _EBML).bit_count() <= 1
+    return (int.from_bytes(head[:4]) ^ names.EBML).bit_count() <= 1
 
 
 def read_matroska(view: FileView) -> Iterator[Part]:
+    """Some recorders begin a whole new file for each fragment, and join them."""
+    start: int | None = 0
+    while start is not None:
+        start = yield from _read_one(view, start)
+
+
+def _read_one(view: FileView, start: int) -> Generator[Part, None, int | None]:
+    """Returns where another begins."""
     file = Element(view, 0, 0, 0, 2**63)
-    if flip := flip_between(0, view.read(0, 4), _EBML.to_bytes(4)):
-        yield FlippedBit(Fault(0, "the container's signature is broken"), (flip,))
-        return
-    element = file.child_at(0)
+    if flip := flip_between(start, view.read(start, 4), names.EBML.to_bytes(4)):
+        yield FlippedBit(Fault(start, "the container's signature is broken"), (flip,))
+        return None
+    element = file.child_at(start)
     if element.end <= view.size and not element.is_open:
         yield from _header_faults(element)
     while (element := file.child_at(element.end)).kind == VOID:
         pass
-    if element.kind != _SEGMENT:
+    if element.kind != names.SEGMENT:
         raise Broken(element.start, "the container's segment is broken")
     end = view.size if element.is_open else element.end
-    yield from _Segment(element, min(end, view.size)).parts()
+    segment = _Segment(element, min(end, view.size))
+    yield from segment.parts()
+    if segment.end < view.size and is_matroska(view.read(segment.end, 4)):
+        return segment.end
     if end > view.size:
         yield cut_off(view.size)
-    elif _ANY_IN_SEGMENT.match(view.read(end, 4)):
+    elif names.ANY_IN_SEGMENT.match(view.read(end, 4)):
         yield Fault(element.start, "the container's segment has the wrong size")
     elif end < view.size:
-        yield Unread("more follows its first segment", is_matroska(view.read(end, 4)))
+        yield Unread("more follows its segment", matters=False)
+    return None
 
 
 def _header_faults(header: Element) -> Iterator[Part]:
@@ -79,9 +72,9 @@ def _header_faults(header: Element) -> Iterator[Part]:
 
 def _unknown(element: Element, needed: Collection[int]) -> FlippedBit | Note:
     """Players pass over what they do not know, so a misnamed element is lost to them."""
-    names = (each.to_bytes((each.bit_length() + 7) // 8) for each in needed)
+    meant = (each.to_bytes((each.bit_length() + 7) // 8) for each in needed)
     flips = (
-        flip_between(element.start, element.view.read(element.start, len(n)), n) for n in names
+        flip_between(element.start, element.view.read(element.start, len(n)), n) for n in meant
     )
     if found := tuple(filter(None, flips)):
         return FlippedBit(Fault(element.start, "an element of the container is misnamed"), found)
@@ -90,15 +83,21 @@ def _unknown(element: Element, needed: Collection[int]) -> FlippedBit | Note:
 
 class _Segment:
     def __init__(self, element: Element, end: int) -> None:
-        self._element, self._view, self._end = element, element.view, end
+        self._element, self._view, self.end = element, element.view, end
         self._tracks: dict[int, Description] | None = None
         self._tick, self._count, self._at = 1e-3, 0, element.body
         self._has_cluster = False
 
     def parts(self) -> Iterator[Part]:
-        while self._at < self._end:
+        while self._at < self.end:
             start = self._at
             try:
+                if (
+                    self._element.is_open
+                    and int.from_bytes(self._view.read(start, 4)) == names.EBML
+                ):
+                    self.end = start
+                    return
                 element = self._element.child_at(start)
                 self._at = element.end
                 yield from self._read(element)
@@ -109,23 +108,26 @@ class _Segment:
         self._at = self._search(max(start + 1, fault.offset))
         # What lies before the tracks' descriptions cannot be a picture that a player would show.
         is_harmless = not self._has_cluster and not self._tracks and fault.offset == start
-        if is_harmless and int.from_bytes(self._view.read(self._at, 4)) in (_TRACKS, _INFO):
+        if is_harmless and int.from_bytes(self._view.read(self._at, 4)) in (
+            names.TRACKS,
+            names.INFO,
+        ):
             return Note(start, "stray bytes lie before the description of the tracks")
         return fault.as_fault()
 
     def _search(self, start: int) -> int:
         """For the next element of the segment."""
-        for at in range(start, self._end, 2**16):
+        for at in range(start, self.end, 2**16):
             chunk, _ = self._view.read_around_faults(at, 2**16 + 3)
-            if found := _ANY_IN_SEGMENT.search(chunk):
+            if found := names.ANY_IN_SEGMENT.search(chunk):
                 return at + found.start()
-        return self._end
+        return self.end
 
     def _read(self, element: Element) -> Iterator[Part]:
-        if element.kind not in _IN_SEGMENT:
+        if element.kind not in names.IN_SEGMENT:
             yield from self._pass_over(element)
             return
-        if element.kind == _CLUSTER:
+        if element.kind == names.CLUSTER:
             self._has_cluster = True
             if self._tracks is None:
                 yield from self._read_later_tracks(element)
@@ -136,43 +138,48 @@ class _Segment:
         elif self._hides_element(element):
             yield Fault(element.start, "an element of the container is too long, and hides another")
         if element.end <= self._view.size and not self._view.first_wanted:
-            yield from wrong_checksum(element, matters=element.kind in (_CLUSTER, _TRACKS, _INFO))
-        if element.kind == _CLUSTER:
+            yield from wrong_checksum(
+                element, matters=element.kind in (names.CLUSTER, names.TRACKS, names.INFO)
+            )
+        if element.kind == names.CLUSTER:
             yield from self._read_cluster(element)
-        elif element.kind == _INFO:
-            self._tick = (element.number(_TICK) or 10**6) / 1e9
-        elif element.kind == _TRACKS and self._tracks is None:
+        elif element.kind == names.INFO:
+            self._tick = (element.number(names.TICK) or 10**6) / 1e9
+        elif element.kind == names.TRACKS and self._tracks is None:
             yield from self._read_tracks(element)
 
     def _pass_over(self, element: Element) -> Iterator[Part]:
         """Garbage too can look like an element, but then no other follows it."""
-        is_usual = element.kind == VOID or (element.kind == _CRC and not self._has_cluster)
+        is_usual = element.kind == VOID or (element.kind == names.CRC and not self._has_cluster)
         following = self._view.read(element.end, 4)
-        is_followed = element.end == self._end or following[:1] == bytes([VOID])
-        is_followed |= bool(_ANY_IN_SEGMENT.match(following))
+        is_followed = element.end == self.end or following[:1] == bytes([VOID])
+        is_followed |= bool(names.ANY_IN_SEGMENT.match(following))
         if self._hides_element(element) or not (is_usual or is_followed):
             raise Broken(element.start, "an element of the container is broken")
         if not is_usual:
-            yield _unknown(element, (_CLUSTER, _TRACKS, _INFO))
+            yield _unknown(element, (names.CLUSTER, names.TRACKS, names.INFO))
 
     def _hides_element(self, element: Element) -> bool:
         """Whether a cluster begins where this would end, with one bit less in its size."""
         size = element.end - element.body
         ends = (element.end - (1 << bit) for bit in range(size.bit_length()) if size >> bit & 1)
         hidden = [
-            e.to_bytes(4) for e in ([_CLUSTER] if element.kind == VOID else [_CLUSTER, _TRACKS])
+            e.to_bytes(4)
+            for e in ([names.CLUSTER] if element.kind == VOID else [names.CLUSTER, names.TRACKS])
         ]
-        return element.kind != _SEEK_HEAD and any(self._view.read(e, 4) in hidden for e in ends)
+        return element.kind != names.SEEK_HEAD and any(
+            self._view.read(e, 4) in hidden for e in ends
+        )
 
     def _read_later_tracks(self, cluster: Element) -> Iterator[Part]:
         """An editor moves the description behind the clusters when it outgrows its place."""
         element = cluster
-        while element.end < self._end and not element.is_open:
+        while element.end < self.end and not element.is_open:
             try:
                 element = self._element.child_at(element.end)
             except Broken:
                 break
-            if element.kind == _TRACKS:
+            if element.kind == names.TRACKS:
                 yield from self._read_tracks(element)
                 return
         self._tracks = {}
@@ -186,35 +193,35 @@ class _Segment:
 
     def _read_cluster(self, cluster: Element) -> Iterator[Part]:
         at, clock = cluster.body, 0
-        while at < min(cluster.end, self._end):
+        while at < min(cluster.end, self.end):
             child = cluster.child_at(at)
-            if cluster.is_open and child.kind in _IN_SEGMENT:
+            if cluster.is_open and child.kind in (*names.IN_SEGMENT, names.EBML):
                 self._at = at
                 return
-            is_too_long = child.kind in _NUMBERS and child.end - child.body > 8
-            if child.kind in _IN_SEGMENT or child.is_open or is_too_long:
+            is_too_long = child.kind in names.NUMBERS and child.end - child.body > 8
+            if child.kind in names.IN_SEGMENT or child.is_open or is_too_long:
                 raise Broken(at, "an element of the container is broken")
-            if child.kind not in _IN_CLUSTER:
+            if child.kind not in names.IN_CLUSTER:
                 yield self._unknown_in(cluster, child)
             elif child.end > self._view.size:
                 raise Broken(self._view.size, CUT_OFF, FaultKind.CUT_OFF)
-            elif child.kind == _TIMESTAMP:
+            elif child.kind == names.TIMESTAMP:
                 clock = child.number()
-            elif child.kind in (_SIMPLE_BLOCK, _GROUP) and self._tracks:
+            elif child.kind in (names.SIMPLE_BLOCK, names.GROUP) and self._tracks:
                 yield from self._read_block(child, clock, self._tracks)
             at = child.end
 
     def _unknown_in(self, cluster: Element, child: Element) -> FlippedBit | Note:
         following = self._view.read(child.end, 1)
-        is_followed = following and following[0] in (*_IN_CLUSTER, _CLUSTER >> 24)
-        if not is_followed and child.end != min(cluster.end, self._end):
+        is_followed = following and following[0] in (*names.IN_CLUSTER, names.CLUSTER >> 24)
+        if not is_followed and child.end != min(cluster.end, self.end):
             raise Broken(child.start, "an element of the container is broken")
-        return _unknown(child, (_SIMPLE_BLOCK, _GROUP, _TIMESTAMP))
+        return _unknown(child, (names.SIMPLE_BLOCK, names.GROUP, names.TIMESTAMP))
 
     def _read_block(
         self, element: Element, clock: int, tracks: dict[int, Description]
     ) -> Iterator[Part]:
-        block = element.find(_BLOCK) if element.kind == _GROUP else element
+        block = element.find(names.BLOCK) if element.kind == names.GROUP else element
         head = self._view.read(block.body, min(block.end - block.body, 11)) if block else b""
         width = 9 - head[0].bit_length() if head else 9
         number = int.from_bytes(head[:width]) & (1 << 7 * width) - 1

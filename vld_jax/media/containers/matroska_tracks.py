@@ -25,6 +25,7 @@ class Description:
     track: Track | Unread | None  # None for what is not video
     stripped: bytes = b""  # From the start of each sample
     knows_framing: bool = True
+    is_sound: bool = False
 
     def track_for(self, data: bytes) -> Track:
         """Without a record, the first block shows whether lengths or start codes are used."""
@@ -47,7 +48,7 @@ def read_descriptions(tracks: Element, found: dict[int, Description]) -> Iterato
                 list(child.children())
         kind, name = entry.number(_TYPE), entry.value(_CODEC).rstrip(b"\0")[:40]
         codec = next((each for each in CODECS if each.storage.matroska_name == name), None)
-        shown, description = repr(name)[1:], Description(None)
+        shown, description = repr(name)[1:], Description(None, is_sound=kind == _SOUND)
         if fault := _misnamed_codec(entry):
             yield fault
         elif (codec and kind not in (_VIDEO, _COMPLEX)) or (kind == _VIDEO and not name):

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator
 
 from vld_jax.media.containers.box_faults import box_faults, misnamed
-from vld_jax.media.containers.boxes import Box, is_name, one_bit_apart, shown
+from vld_jax.media.containers.boxes import Box, is_name, next_fragment, one_bit_apart, shown
 from vld_jax.media.containers.faults import CUT_OFF, Broken, Fault, FaultKind, Note
 from vld_jax.media.containers.heif import read_items
 from vld_jax.media.containers.mp4_tracks import VideoTrack, fragment_samples, read_tracks
@@ -25,11 +25,11 @@ def read_mp4(view: FileView) -> Iterator[Part]:
     return _Movie(view, 0, view.size).parts()
 
 
-def read_motion_video(view: FileView, start: int, end: int) -> Iterator[Part]:
-    """The MP4 inside a motion photo."""
+def read_motion_video(view: FileView, start: int, end: int, name: str = "video") -> Iterator[Part]:
+    """An MP4 inside another file, such as a motion photo."""
     for part in _Movie(view, start, end).parts():
         if isinstance(part, Sample | Fault) and part.place:
-            part = dataclasses.replace(part, place=f"video, {part.place}")
+            part = dataclasses.replace(part, place=f"{name}, {part.place}")
         yield part
 
 
@@ -49,6 +49,14 @@ class _Movie:
             box = Box.at(self._view, at, self._end)
             if not (is_name(box.kind) and box.body <= box.end <= self._end):
                 yield from self._explain_rest(box)
+                if not self._has_fragments or self._view.first_wanted:
+                    return
+                if (at := next_fragment(self._view, at + 1)) >= self._end:
+                    return
+                continue
+            if box.kind == b"ftyp" and self._tracks and not self._start:
+                yield Note(at, "another MP4 is joined to its end, and players do not show that")
+                yield from read_motion_video(self._view, at, self._end, "second file")
                 return
             try:
                 yield from self._read(box)

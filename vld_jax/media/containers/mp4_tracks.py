@@ -119,11 +119,17 @@ class VideoTrack:
             yield from time_faults(moov, self._trak, self._tables, self.count)
 
 
-def read_tracks(moov: Box, origin: int = 0) -> dict[int, VideoTrack]:
+def fragment_defaults(moov: Box) -> dict[int, Defaults]:
+    """By track."""
     defaults: dict[int, Defaults] = collections.defaultdict(Defaults)
     for trex in extends.each(b"trex") if (extends := moov.find(b"mvex")) else ():
         _, identifier, *values = next(trex.fields().table("5I", 1))
         defaults[identifier] = Defaults(*values)
+    return defaults
+
+
+def read_tracks(moov: Box, origin: int = 0) -> dict[int, VideoTrack]:
+    defaults, extends = fragment_defaults(moov), moov.find(b"mvex")
     tracks, traks = {}, list(moov.each(b"trak"))
     is_alone = list(map(_kind, traks)).count("video") == 1
     for trak in traks:

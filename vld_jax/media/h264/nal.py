@@ -35,6 +35,10 @@ def is_random_access(nal: bytes) -> bool:
     return nal_type(nal) == IDR or (is_slice(nal) and nal[1] == _FIRST_OF_INTRA_PICTURE)
 
 
+def is_reference(nal: bytes) -> bool:
+    return bool(nal[0] & 0x60)
+
+
 def is_skipped_leading(nal: bytes) -> bool:
     """H.264 does not mark them."""
     return False

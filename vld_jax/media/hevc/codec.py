@@ -19,6 +19,7 @@ _SYNTAX = Syntax(
     is_slice=nal.is_slice,
     is_picture_data=nal.is_picture_data,
     is_random_access=nal.is_random_access,
+    is_reference=nal.is_reference,
     is_refresh=nal.is_idr,
     is_skipped_leading=nal.is_skipped_leading,
     is_parameter_set=nal.is_parameter_set,

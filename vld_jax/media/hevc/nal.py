@@ -38,6 +38,10 @@ def is_idr(nal: bytes) -> bool:
     return is_slice(nal) and nal_type(nal) in IDR_TYPES
 
 
+def is_reference(nal: bytes) -> bool:
+    return nal_type(nal) >= 16 or nal_type(nal) % 2 == 1
+
+
 def is_skipped_leading(nal: bytes) -> bool:
     return nal_type(nal) in SKIPPED_LEADING_TYPES
 

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 from vld_jax.media.bitstream.codec import Syntax
 
@@ -15,9 +16,12 @@ class Unit:
     is_concealed: bool = False
 
 
+AnyUnit = TypeVar("AnyUnit", bound=Unit)
+
+
 def join_fields(
-    units: Iterable[Unit], syntax: Syntax, sets: Iterable[bytes] = ()
-) -> Iterator[Unit]:
+    units: Iterable[AnyUnit], syntax: Syntax, sets: Iterable[bytes] = ()
+) -> Iterator[AnyUnit]:
     """Files hold the two fields of a frame as one picture."""
     order, first = syntax.order_tracker(), None
     order.sets.update(sets)

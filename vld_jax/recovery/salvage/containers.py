@@ -1,5 +1,6 @@
 """Salvaging a recording or a HEIF photo: repair what can be, write the rest, and check it."""
 
+import copy
 import dataclasses
 from pathlib import Path
 
@@ -10,14 +11,23 @@ from vld_jax.media.video.images import PHOTO_SUFFIXES
 from vld_jax.recovery.archive.checking import open_view
 from vld_jax.recovery.archive.file_format import write_view
 from vld_jax.recovery.archive.video.file_repair import FileRepair
+from vld_jax.recovery.archive.video.mp4_account import account_faults
 from vld_jax.recovery.archive.video.scan import Verdicts
 from vld_jax.recovery.archive.video.tally import Tally
 from vld_jax.recovery.salvage.heif.photo import index_of_photo, salvage_photo
 from vld_jax.recovery.salvage.patched_view import PatchedView
-from vld_jax.recovery.salvage.results import AS_RECORDED, PASSES, Job, NothingToSave, repair_options
+from vld_jax.recovery.salvage.results import (
+    AS_RECORDED,
+    PASSES,
+    Account,
+    Job,
+    NothingToSave,
+    repair_options,
+)
 from vld_jax.recovery.salvage.video import remnants
-from vld_jax.recovery.salvage.video.other_tracks import has_broken_sound
-from vld_jax.recovery.salvage.video.recording import VideoSalvage
+from vld_jax.recovery.salvage.video.other_tracks import broken_sound
+from vld_jax.recovery.salvage.video.recording import write_recording
+from vld_jax.recovery.salvage.video.saving import Attempt
 from vld_jax.recovery.salvage.video.writing import MUXERS
 from vld_jax.support.errors import InputError
 
@@ -44,11 +54,13 @@ class ContainerSalvager:
             tally = repair.repair()
         self._result.repairs += repair.repairs
         is_whole = is_untouched and tally.intact and not tally.faults
+        is_whole = is_whole and not any(account_faults(view))
         if meta := index_of_photo(view):
             job.require_name("HEIF photo", sorted(PHOTO_SUFFIXES - {".avif"}))
         is_plain = not tally.notes and self._keeps_its_kind
-        if is_whole and (meta or (is_plain and not has_broken_sound(view))):
+        if is_whole and (meta or (is_plain and next(broken_sound(view), None) is None)):
             self._result.exact, self._result.reason = tally.pictures, AS_RECORDED
+            self._result.account = None if meta else Account(view.size, 0, 0, 0, 0)
             write_view(view, path)
             return
         if not meta and job.output.suffix.lower() not in MUXERS:
@@ -69,13 +81,14 @@ class ContainerSalvager:
         self._result.reason = PASSES
 
     def _write_video(self, path: Path, tally: Tally) -> None:
-        has_index, before = bool(tally.intact and tally.sequences), dataclasses.asdict(self._result)
-        arguments = self._view, self._job, has_index, self._verdicts, self._options
-        VideoSalvage(*arguments).write(path)
+        before = copy.deepcopy(vars(self._result))
+        attempt = Attempt(self._view, self._job, self._verdicts, self._options)
+        write_recording(attempt, path, has_framing=bool(tally.intact and tally.sequences))
         if self._first_fault(path):
             vars(self._result).update(before, repairs=self._result.repairs)
             self._faults_of_output = None
-            VideoSalvage(*arguments).write(path, conceals=False)
+            attempt = dataclasses.replace(attempt, conceals=False)
+            write_recording(attempt, path, has_framing=bool(tally.intact and tally.sequences))
         if any(fault.kind is FaultKind.CUT_OFF for fault in tally.faults):
             self._result.lost.append(f"what followed byte {self._view.size:,}, where it is cut off")
 

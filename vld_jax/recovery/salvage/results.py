@@ -35,6 +35,17 @@ class Concealment:
     action: str
 
 
+@dataclasses.dataclass(frozen=True)
+class Account:
+    """What became of a recording's bytes. They add up to its size."""
+
+    kept: int
+    concealed: int  # Of damaged samples, which were replaced or left out
+    structure: int  # Of the container
+    padding: int
+    lost: int
+
+
 @dataclasses.dataclass
 class Salvaged:
     """What `salvage` did with one file. For a photo, the pictures are its tiles."""
@@ -42,7 +53,7 @@ class Salvaged:
     file: str
     output: str | None = None  # None if nothing could be saved
     reason: str = ""
-    exact: int = 0  # Pictures whose data is as it was recorded
+    exact: int = 0  # Pictures that decode as they were recorded
     concealed: list[Concealment] = dataclasses.field(default_factory=list)
     lost: list[str] = dataclasses.field(default_factory=list)
     guessed: list[str] = dataclasses.field(default_factory=list)
@@ -51,6 +62,8 @@ class Salvaged:
     parameter_sets_from: str | None = None  # If the file's index did not give them
     seconds: float = 0.0
     sound_seconds: float = 0.0
+    affected: int = 0  # Pictures that keep their data, but show the damage of one that they need
+    account: Account | None = None
 
     def name_choices(self) -> None:
         choices = (each for each in self.repairs if not each.is_sure)

@@ -25,6 +25,7 @@ from vld_jax.media.hevc.slice_header import SliceHeader
 _fill_picture = Deferred("vld_jax.media.hevc.conceal.filling", "fill_picture")
 _UNNEEDED_HEADER, _IDR_HEADER = b"\x00\x01", b"\x28\x01"
 _DECODABLE_LEADING_TYPES = (6, 7)
+_SKIPPED_LEADING = 8
 _MOST_MOVED = 4  # Stand-ins in a row that go on with the last motion
 _FURTHEST_BACK = 64  # In order counts, from the picture that is shown last
 
@@ -38,6 +39,7 @@ class Concealer:
         self._last: Position | None = None
         self._counts: collections.deque[int] = collections.deque(maxlen=2 * _FURTHEST_BACK)
         self._shift: int | None = None  # Since a key picture was replaced by a plain one
+        self._entry: Position | None = None  # The last random access picture
         self._has_leading = self._has_trailing = False
         self._follows_cra = False  # Its leading pictures are rightly so.
 
@@ -87,6 +89,7 @@ class Concealer:
         held, kind = self.held, position.header.nal_type
         needed = {position.count + step for step, _ in position.header.short_term}
         self.held, self._last = needed | {position.count}, position
+        self._entry = position if kind >= 16 else self._entry
         self._has_leading |= kind in _DECODABLE_LEADING_TYPES
         self._has_trailing |= kind < _DECODABLE_LEADING_TYPES[0]
         self._follows_cra = kind == nals.CRA or (self._follows_cra and 6 <= kind <= 9)
@@ -180,6 +183,13 @@ class Concealer:
         assert self._last
         with contextlib.suppress(Unsupported):
             header = TRAILING_HEADER if is_needed else _UNNEEDED_HEADER
+            if self._entry and count < self._entry.count:  # It is shown before its key picture.
+                first = (
+                    _SKIPPED_LEADING
+                    if self._entry.header.nal_type == nals.CRA
+                    else _DECODABLE_LEADING_TYPES[0]
+                )
+                header = bytes([(first + is_needed) << 1, 1])
             return list(
                 blank_slices(header, _plain(self._last.header, count, kept), (), motion).values()
             )

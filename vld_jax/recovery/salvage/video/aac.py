@@ -1,6 +1,7 @@
 """Finding AAC frames, which have no header and no length. A decoder tells where each ends."""
 
 import bisect
+import functools
 import itertools
 import re
 from collections.abc import Iterator
@@ -31,8 +32,14 @@ def configuration(rate: int, channels: int) -> bytes:
     return (_LOW_COMPLEXITY << 11 | RATES.index(rate) << 7 | channels << 3).to_bytes(2)
 
 
-def silence(rate: int, layout: str) -> bytes:
-    """One frame of it."""
+@functools.cache
+def silence_for(record: bytes) -> bytes | None:
+    """One frame of it, for mono or stereo AAC-LC with that AudioSpecificConfig."""
+    fields = int.from_bytes(record[:2].ljust(2, b"\0"))
+    kind, index, channels = fields >> 11, fields >> 7 & 15, fields >> 3 & 15
+    if kind != _LOW_COMPLEXITY or index >= len(RATES) or channels not in (1, 2):
+        return None
+    rate, layout = RATES[index], ("mono", "stereo")[channels - 1]
     encoder: Any = av.CodecContext.create("aac", "w")
     encoder.sample_rate, encoder.layout, encoder.format = rate, layout, "fltp"
     zeros = np.zeros((encoder.channels, 4 * SAMPLES_A_FRAME), np.float32)

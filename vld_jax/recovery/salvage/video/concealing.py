@@ -27,6 +27,7 @@ class Whole(NamedTuple):
     time: float | None  # As an index gives it
     place: str
     action: str | None  # What was done about anything missing
+    source: CheckedSample | None = None
 
 
 @dataclasses.dataclass
@@ -37,6 +38,7 @@ class _Remains:
     place: str = "a picture"
     pictures: list[list[NalGroup]] = dataclasses.field(default_factory=list)  # Two for fields
     is_intact: bool = False
+    source: CheckedSample | None = None
 
 
 def _with_new_sets(entries: Iterable[Entry]) -> Iterator[tuple[Entry, list[bytes]]]:
@@ -51,7 +53,9 @@ def _with_new_sets(entries: Iterable[Entry]) -> Iterator[tuple[Entry, list[bytes
 def as_they_are(entries: Iterable[Entry]) -> Iterator[Whole]:
     for each, sets in _with_new_sets(entries):
         if isinstance(each, CheckedSample):
-            yield Whole(sets + each.examination.nals, each.sample.time, each.sample.place, None)
+            yield Whole(
+                sets + each.examination.nals, each.sample.time, each.sample.place, None, each
+            )
 
 
 @dataclasses.dataclass
@@ -73,7 +77,9 @@ class Concealing:
                 source = result.source or _Remains(None)
                 if any(map(syntax.is_slice, result.nals)):
                     decoder.accept(result.nals)
-                    yield Whole(result.nals, source.time, source.place, result.action)
+                    yield Whole(
+                        result.nals, source.time, source.place, result.action, source.source
+                    )
                 elif source.time is not None:
                     self.lost.append(source.time)
 
@@ -87,7 +93,7 @@ class Concealing:
         else:
             units = syntax.access_units(sets + entry.examination.nals)
             pictures = [list(map(self._usable, unit)) for unit in units]
-        return _Remains(sample.time, sample.place, pictures, not entry.faults)
+        return _Remains(sample.time, sample.place, pictures, not entry.faults, entry)
 
     def _usable(self, nal: bytes) -> NalGroup:
         syntax = self.codec.syntax
@@ -157,20 +163,26 @@ def _places(
 
 
 def without_damage(entries: Iterable[Entry], codec: Codec, dropped: list[str]) -> Iterator[Entry]:
-    """The last resort. From each damage on, it leaves out all up to the next key picture."""
+    """The last resort. It leaves out each damaged picture, and those that then lack a reference."""
     syntax, find_gap = codec.syntax, None
     is_spoilt = was_spoilt = True
     for entry in entries:
         if not isinstance(entry, CheckedSample):
-            is_spoilt = True
+            dropped += ["a picture"] * (entry.time is not None)
             continue
         nals = entry.examination.nals
         find_gap = find_gap or codec.storage.gap_finder(entry.sample.track.sets)
-        if entry.faults or find_gap(nals):
-            is_spoilt = True
-        elif any(map(syntax.is_random_access, nals)):
+        if not entry.faults and any(map(syntax.is_random_access, nals)):
             is_spoilt, was_spoilt = False, is_spoilt
-        if is_spoilt or (was_spoilt and any(map(syntax.is_skipped_leading, nals))):
+            find_gap(nals)
+        elif not (
+            entry.faults or is_spoilt or (was_spoilt and any(map(syntax.is_skipped_leading, nals)))
+        ):
+            is_spoilt = find_gap(nals)
+        elif not is_spoilt:
+            dropped.append(entry.sample.place)
+            continue
+        if is_spoilt:
             dropped.append(entry.sample.place)
         else:
             yield entry

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Any
 
 import av
@@ -13,7 +12,6 @@ from vld_jax.media.streams.decode import padded_packet
 from vld_jax.media.video.ffmpeg_input import open_input
 from vld_jax.recovery.salvage.patched_view import ViewFile
 from vld_jax.recovery.salvage.video import aac
-from vld_jax.recovery.salvage.video.sound import Sound
 
 _DEMUXERS = "mov,mp4,m4a,3gp,3g2,mj2,matroska,webm,mpegts"
 _MOST_ERRORS = 1000  # Of the demuxer, in a row
@@ -23,23 +21,6 @@ _MOST_ERRORS = 1000  # Of the demuxer, in a row
 class SoundCounts:
     seconds: float = 0.0
     lost_seconds: float = 0.0
-
-
-def scanned_packets(
-    view: FileView, sound: Sound, rate: int, stream: Any, counts: SoundCounts
-) -> Iterator[av.Packet]:
-    time = sound.start
-    for offset, size in zip(sound.offsets, sound.sizes, strict=True):
-        packet, duration = (
-            padded_packet(view.read_around_faults(offset, size)[0]),
-            sound.samples_in(size),
-        )
-        packet.stream, packet.time_base, packet.is_keyframe = stream, Fraction(1, rate), True
-        packet.pts, packet.dts, packet.duration = time, time, duration
-        time += duration
-        counts.seconds = max(time, 0) / rate
-        if time > 0 or not sound.pcm:
-            yield packet
 
 
 @contextlib.contextmanager
@@ -57,10 +38,11 @@ def opened_by_ffmpeg(view: FileView) -> Iterator[Any]:
         yield source if source.streams.video else None
 
 
-def has_broken_sound(view: FileView) -> bool:
+def broken_sound(view: FileView) -> Iterator[int]:
+    """The offsets of the packets that do not decode."""
     with opened_by_ffmpeg(view) as source:
         streams = [each for each in source.streams.audio if each.codec_context] if source else []
-        return not all(map(_is_whole, demuxed(source, streams)))
+        yield from (each.pos or 0 for each in demuxed(source, streams) if not _is_whole(each))
 
 
 def demuxed(container: Any, streams: list[Any]) -> Iterator[av.Packet]:
@@ -82,6 +64,7 @@ def copied_packets(
     """Silence stands in for AAC that does not decode. Other broken packets are left out."""
     inputs, latest = [container.streams[index] for index in outputs], dict[int, int]()
     first_sound = next((each.index for each in inputs if each.type == "audio"), None)
+    last_seconds = 0.0
     for packet in demuxed(container, inputs):
         source = packet.stream
         packet.dts = packet.pts if packet.dts is None else packet.dts
@@ -90,12 +73,15 @@ def copied_packets(
         seconds = (
             float((packet.duration or 0) * source.time_base) if source.index == first_sound else 0.0
         )
+        if seconds and source.index in latest:  # Packets that a hole has taken leave a gap in time.
+            step = float((packet.dts - latest[source.index]) * source.time_base)
+            counts.lost_seconds += step - seconds if step > 1.5 * max(seconds, last_seconds) else 0
+        last_seconds = seconds or last_seconds
         if _is_whole(packet):
             counts.seconds += seconds
         elif replacement := _silence_for(packet):
             packet, counts.lost_seconds = replacement, counts.lost_seconds + seconds
         else:
-            counts.lost_seconds += seconds
             continue
         latest[source.index], packet.stream = packet.dts or 0, outputs[source.index]
         yield packet
@@ -114,20 +100,11 @@ def _is_whole(packet: av.Packet) -> bool:
 
 
 def _silence_for(broken: av.Packet) -> av.Packet | None:
-    """Only raw AAC-LC, which is what has a record."""
     context: Any = broken.stream.codec_context
-    record = context.extradata if broken.stream.type == "audio" and context.name == "aac" else None
-    if (
-        not record
-        or broken.is_corrupt
-        or record[0] >> 3 != 2
-        or (channels := record[1] >> 3 & 15) not in (1, 2)
-    ):
+    is_aac = broken.stream.type == "audio" and context.name == "aac" and not broken.is_corrupt
+    if not (data := is_aac and aac.silence_for(context.extradata or b"")):
         return None
-    index = (int.from_bytes(record[:2]) >> 7) & 15
-    if index >= len(aac.RATES):
-        return None
-    packet = padded_packet(aac.silence(aac.RATES[index], ("mono", "stereo")[channels - 1]))
+    packet = padded_packet(data)
     packet.time_base, packet.is_keyframe = broken.time_base, True
     packet.pts, packet.dts, packet.duration = broken.pts, broken.dts, broken.duration
     return packet

@@ -8,8 +8,7 @@ import numpy as np
 # Set by hand on the trials of benchmarks/salvage_trials.py.
 _FEWEST_SAMPLES = 16  # A shorter gap cannot be told from noise.
 _MOST_BYTES = 2**14  # That are looked at
-_SMOOTH = 0.2  # Of the full range. Random bytes step by a third of it.
-_CLEARLY_SMOOTH = 0.03  # The same, for taking gaps as sound with no healthy file to say so
+_CLEARLY_SMOOTH = 0.03  # Of the full range, for taking gaps as sound with no healthy file
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,24 +35,25 @@ class PcmFormat:
         return self.sample_bytes * self.channels
 
     def steps(self, data: bytes) -> np.ndarray:
-        """Between the samples of each channel, as shares of the full range."""
-        frames = min(len(data), _MOST_BYTES) // self.frame_bytes
+        """Between the samples of each channel, near the beginning."""
+        return np.abs(np.diff(self.levels(data[:_MOST_BYTES]), axis=0))
+
+    def levels(self, data: bytes) -> np.ndarray:
+        """Frames × channels, as shares of the full range."""
+        frames = len(data) // self.frame_bytes
         rows = np.frombuffer(data, np.uint8, frames * self.frame_bytes).reshape(
-            frames, self.channels, -1
+            frames, self.channels, self.sample_bytes
         )
         high, low = (
             (rows[..., -1], rows[..., -2])
             if self.is_little_endian
             else (rows[..., 0], rows[..., 1])
         )
-        return np.abs(np.diff(high.astype(np.int8).astype(int) * 256 + low, axis=0)) / 2**16
+        return (high.astype(np.int8).astype(int) * 256 + low) / 2**16
 
     def roughness(self, data: bytes) -> float:
         is_too_short = len(data) < _FEWEST_SAMPLES * self.frame_bytes
         return 1.0 if is_too_short else float(self.steps(data).mean())
-
-    def is_sound(self, data: bytes) -> bool:
-        return self.roughness(data) < _SMOOTH
 
 
 def guess_format(gaps: list[bytes]) -> PcmFormat | None:

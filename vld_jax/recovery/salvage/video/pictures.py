@@ -3,10 +3,10 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
+from vld_jax.media.containers.byte_sets import ByteSet
 from vld_jax.media.containers.faults import Fault, FaultKind, FlippedBit
-from vld_jax.media.containers.formats import read_parts
 from vld_jax.media.containers.parts import Part, Sample, Track
 from vld_jax.media.containers.view import FileView
 from vld_jax.recovery.archive.video.scan import (
@@ -17,7 +17,7 @@ from vld_jax.recovery.archive.video.scan import (
     in_batches,
     with_sets,
 )
-from vld_jax.recovery.salvage.video.scanner import Found, Scanner
+from vld_jax.recovery.archive.video.scanner import Found, Scanner
 from vld_jax.support.cores import ordered_map
 
 
@@ -35,24 +35,38 @@ class Pictures:
     """Can be read again and again. Only the first time scans and checks."""
 
     def __init__(
-        self, view: FileView, suffix: str, track: Track, is_indexed: bool, verdicts: Verdicts
+        self,
+        view: FileView,
+        track: Track,
+        verdicts: Verdicts,
+        listed: Callable[[], Iterable[Part]] | None,
+        unlisted: Sequence[Found] = (),
+        taken: ByteSet | None = None,
     ) -> None:
-        self._view, self._suffix, self.track, self.verdicts = view, suffix, track, verdicts
-        self.is_indexed, self._scanned = is_indexed, dict[tuple[int, int], list[Found]]()
+        """`unlisted` follow those that are `listed`. None is sought in bytes that are `taken`."""
+        self._view, self.track, self.verdicts = view, track, verdicts
+        self._listed, self._unlisted, self._taken = listed, unlisted, taken or ByteSet()
+        self.is_indexed, self._scanned = bool(listed), dict[tuple[int, int], list[Found]]()
 
     def __iter__(self) -> Iterator[Entry]:
-        return self._merged() if self.is_indexed else self._between(0, self._view.size, self.track)
+        return itertools.chain(
+            self._merged() if self._listed else (), self._at(self._unlisted, self.track)
+        )
 
     def _examined(self, parts: Iterator[Part]) -> Iterator[Step]:
         examine = functools.partial(examine_batch, verdicts=self.verdicts)
         return itertools.chain.from_iterable(ordered_map(examine, in_batches(with_sets(parts))))
 
-    def _between(self, start: int, end: int, track: Track) -> Iterator[CheckedSample]:
-        scanner = Scanner(self._view, track)
-        if (start, end) not in self._scanned:
-            self._scanned[start, end] = list(scanner.pictures(start, end, self.verdicts))
-        steps = self._examined(map(scanner.sample, self._scanned[start, end]))
+    def _at(self, found: Sequence[Found], track: Track) -> Iterator[CheckedSample]:
+        steps = self._examined(map(Scanner(self._view, track).sample, found))
         return (step for step in steps if isinstance(step, CheckedSample))
+
+    def _between(self, start: int, end: int, track: Track) -> list[Found]:
+        if (start, end) not in self._scanned:
+            scanner, gaps = Scanner(self._view, track), self._taken.gaps(range(start, end))
+            found = (scanner.pictures(gap.start, gap.stop, self.verdicts) for gap in gaps)
+            self._scanned[start, end] = list(itertools.chain.from_iterable(found))
+        return self._scanned[start, end]
 
     def _merged(self) -> Iterator[Entry]:
         damaged: list[Entry] = []
@@ -69,11 +83,13 @@ class Pictures:
                 missing = Missing(step.time if isinstance(step, Fault) and is_named else None)
                 if missing not in damaged[-1:]:
                     damaged.append(missing)
-        yield from self._better_of(damaged, last, self._view.size)
+        yield from self._better_of(
+            damaged, last, self._unlisted[0].offset if self._unlisted else self._view.size
+        )
 
     def _own_parts(self) -> Iterator[Part]:
         """A picture that lacks TS packets is still worth reading, up to where they are missing."""
-        for part in read_parts(self._view, self._suffix):
+        for part in self._listed() if self._listed else ():
             if not isinstance(part, Sample):
                 yield part
             elif part.track.identity == self.track.identity:
@@ -92,12 +108,13 @@ class Pictures:
             if last and last.after
             else self.track
         )
-        pictures = self._between(start, end, dataclasses.replace(track, set_offsets=()))
+        track = dataclasses.replace(track, set_offsets=())
+        pictures = self._between(start, end, track)
         # Editors leave pictures in the file that the index rightly passes over.
-        found = sum(each.is_intact for each in self._scanned[start, end])
+        found = sum(each.is_intact for each in pictures)
         if found and (Missing() in listed or len(listed) / 2 <= found <= len(listed) + 1):
             yield Missing()
-            yield from pictures
+            yield from self._at(pictures, track)
             yield Missing()
         else:
             yield from listed

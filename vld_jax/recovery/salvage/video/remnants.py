@@ -7,7 +7,9 @@ from collections.abc import Iterator
 
 from vld_jax.media.bitstream.bits import Malformed
 from vld_jax.media.codecs import CODECS
-from vld_jax.media.containers.boxes import Box
+from vld_jax.media.containers.boxes import Box, outer_box_at
+from vld_jax.media.containers.byte_sets import ByteSet
+from vld_jax.media.containers.mp4_index import Index
 from vld_jax.media.containers.parts import Track, configured_track
 from vld_jax.media.containers.view import CHUNK_BYTES, FileView
 from vld_jax.recovery.salvage.patched_view import PatchedView
@@ -15,6 +17,7 @@ from vld_jax.recovery.salvage.patched_view import PatchedView
 _END_BYTES = 2**25  # At each end of the file. The index of several hours fits in them.
 _RECORD_BYTES = 2**12
 _INDEX = re.compile(rb"(?s)moov\0\0\0[\x6c\x78]mvhd")
+_BEFORE_THE_DATA = (b"ftyp", b"free", b"wide", b"skip", b"uuid", b"mdat")
 _FILE_TYPE = struct.pack(">I4s4sI", 16, b"ftyp", b"isom", 0)
 
 
@@ -48,3 +51,14 @@ def configured_tracks(view: FileView) -> Iterator[Track]:
             with contextlib.suppress(Malformed):
                 record, _ = view.read_around_faults(at + 4, _RECORD_BYTES)
                 yield configured_track((), codec, record, at + 4)
+
+
+def structure(view: FileView, index: Index | None) -> ByteSet:
+    """The bytes of the outer boxes, but for the data in them."""
+    boxes = list(index.outer) if index else []
+    at = 0
+    while not index and (box := outer_box_at(view, at)) and box.kind in _BEFORE_THE_DATA:
+        boxes.append(box)
+        at = view.size if box.kind == b"mdat" else box.end
+    ends = (min(each.body if each.kind == b"mdat" else each.end, view.size) for each in boxes)
+    return ByteSet(range(each.start, end) for each, end in zip(boxes, ends, strict=True))

@@ -13,10 +13,10 @@ from vld_jax.media.codecs import CODECS
 from vld_jax.media.containers.framing import lay_out
 from vld_jax.media.containers.parts import Track
 from vld_jax.media.containers.view import CHUNK_BYTES, FileView
+from vld_jax.recovery.archive.video.scanner import LENGTH_SIZE, Found, Scanner
 from vld_jax.recovery.archive.video.set_audit import passes_under
 from vld_jax.recovery.salvage.results import Job, NothingToSave
 from vld_jax.recovery.salvage.video import references, remnants
-from vld_jax.recovery.salvage.video.scanner import LENGTH_SIZE, Found, Scanner
 from vld_jax.support.errors import InputError
 
 SEARCH = "a search"
@@ -35,6 +35,15 @@ class SetSource:
 
 
 def find_sets(view: FileView, job: Job) -> SetSource:
+    """The job's result is told where they came from."""
+    found = _first_that_fits(view, job)
+    job.result.parameter_sets_from = found.name
+    if found.name == SEARCH:
+        job.result.guessed.append("the parameter sets, with the cropping and the colours")
+    return found
+
+
+def _first_that_fits(view: FileView, job: Job) -> SetSource:
     probe = _Probe(view)
     like = references.track_of(job.like) if job.like else None
     if job.like and not like:
@@ -85,7 +94,8 @@ class _Probe:
         data, _ = self._view.read_around_faults(found.offset, found.size)
         spans, cut = lay_out(data, LENGTH_SIZE, codec.syntax)
         rest = [] if cut is None else [data[cut + LENGTH_SIZE :]]
-        return [data[start:end] for start, end in spans] + list(filter(None, rest))
+        nals = (each.rstrip(b"\0") for each in (*(data[start:end] for start, end in spans), *rest))
+        return list(filter(None, nals))  # Some recorders pad a slice with zeros.
 
     def _chains(self, track: Track, key: Found, count: int) -> list[Found]:
         """Sound may look like one huge picture, which would hide the real ones."""

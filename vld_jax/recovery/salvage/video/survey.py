@@ -6,8 +6,8 @@ import itertools
 import statistics
 
 from vld_jax.recovery.archive.video.scan import CheckedSample
+from vld_jax.recovery.archive.video.scanner import Found
 from vld_jax.recovery.salvage.video.pictures import Pictures
-from vld_jax.recovery.salvage.video.scanner import Found
 from vld_jax.support.console import byte_progress
 
 _COMPARED = 240  # Pictures, whose order counts and times give the steps

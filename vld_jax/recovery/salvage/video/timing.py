@@ -1,11 +1,13 @@
 """When each picture is shown. Where no index says so, its order count does."""
 
 import collections
+import dataclasses
 from collections.abc import Iterable, Iterator
 
 from vld_jax.media.bitstream.codec import OrderTracker
 from vld_jax.media.clock import CLOCK_RATE
 from vld_jax.media.streams.units import Unit
+from vld_jax.recovery.archive.video.scan import CheckedSample
 from vld_jax.recovery.salvage.results import Concealment
 from vld_jax.recovery.salvage.video.concealing import Whole
 
@@ -14,15 +16,25 @@ _APART = CLOCK_RATE // 500  # Matroska counts in milliseconds.
 _REMEMBERED = 512  # Times
 
 
-def timed_units(
+@dataclasses.dataclass(frozen=True)
+class SavedPicture(Unit):
+    seconds: float = 0.0  # When it is shown, more finely than in ticks
+    place: str = ""
+    action: str | None = None
+    source: CheckedSample | None = None  # None for a stand-in
+
+    def concealment(self) -> Concealment:
+        return Concealment(self.place, round(self.seconds, 6), self.action or "")
+
+
+def timed_pictures(
     pictures: Iterable[Whole],
     order: OrderTracker,
     period: float,
     count_step: int,
     lost: list[float],
-    concealed: list[Concealment],
-) -> Iterator[Unit]:
-    """A stand-in takes the nearest of the `lost` times. `concealed` gets what was done."""
+) -> Iterator[SavedPicture]:
+    """A stand-in takes the nearest of the `lost` times."""
     latest = -period
     last: tuple[tuple[int, int], float] | None = None
     taken: collections.deque[int] = collections.deque(maxlen=_REMEMBERED)
@@ -43,6 +55,6 @@ def timed_units(
         taken.append(ticks)
         if not is_second_field:
             latest, last = max(latest, time), (position.order, time) if position else last
-        if picture.action:
-            concealed.append(Concealment(picture.place, round(time, 6), picture.action))
-        yield Unit(picture.nals, ticks, is_concealed=bool(picture.action))
+        seconds = time + (ticks - round(time * CLOCK_RATE)) / CLOCK_RATE
+        about = seconds, picture.place, picture.action, picture.source
+        yield SavedPicture(picture.nals, ticks, False, bool(picture.action), *about)

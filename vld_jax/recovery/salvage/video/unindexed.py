@@ -1,17 +1,16 @@
-"""What a lost index would have said besides the pictures' places: the sound, and the rates."""
+"""What a lost index would have said besides the samples' places: the data's bounds, and rates."""
 
 import functools
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from vld_jax.media.containers.boxes import Box
 from vld_jax.media.containers.view import FileView
 from vld_jax.recovery.salvage.results import Job
-from vld_jax.recovery.salvage.video import aac, remnants
+from vld_jax.recovery.salvage.video import remnants
 from vld_jax.recovery.salvage.video.rates import Rates, choose_rates, rate_in_stream
-from vld_jax.recovery.salvage.video.sound import Sound, find_sound, gaps_between
+from vld_jax.recovery.salvage.video.sound import Sound
 from vld_jax.recovery.salvage.video.survey import Survey
-from vld_jax.support.errors import InputError
 
 _HEADER_WITHIN = 2**20  # Bytes
 
@@ -25,15 +24,12 @@ class _Bounds(NamedTuple):
 
 
 class Unindexed:
-    """`reference` is a healthy file that FFmpeg has opened, or None."""
+    """`healthy_rate` is in pictures a second."""
 
-    def __init__(self, view: FileView, job: Job, survey: Survey, reference: Any) -> None:
-        self._view, self._job, self._survey, self._reference = view, job, survey, reference
-
-    @functools.cached_property
-    def has_cut_index(self) -> bool:
-        start = self._index_start
-        return start is not None and Box.at(self._view, start, 0).end > self._view.size
+    def __init__(
+        self, view: FileView, job: Job, survey: Survey, healthy_rate: float | None
+    ) -> None:
+        self._view, self._job, self._survey, self._healthy_rate = view, job, survey, healthy_rate
 
     @functools.cached_property
     def _index_start(self) -> int | None:
@@ -52,17 +48,13 @@ class Unindexed:
             return _Bounds(start, mdat.end, True)
         return _Bounds(start, self._view.size, False)
 
-    def find_sound(self) -> Sound | None:
-        (start, end, _), places = self._bounds, self._survey.places
-        if skipped := self._survey.before_first:  # They cannot be shown, so their sound goes too.
-            start, places = places[skipped - 1].end, places[skipped:]
-        stream = next(iter(self._reference.streams.audio), None) if self._reference else None
-        sound = find_sound(self._view, gaps_between(places, start, end), stream)
-        if sound and (rate := self._job.overrides.sound_rate):
-            if not sound.pcm and rate not in aac.RATES:
-                raise InputError(f"{self._job.path}: its sound is AAC, which has no rate of {rate}")
-            sound.rates = [rate]
-        return sound
+    def data(self, limit: int) -> range:
+        start, end, _ = self._bounds
+        if (skipped := self._survey.before_first) and not self._survey.period:
+            start = self._survey.places[
+                skipped - 1
+            ].end  # They cannot be shown, so their sound goes.
+        return range(start, min(end, limit))
 
     def rates(self, sound: Sound | None) -> Rates:
         """The job's result gets the guesses among them."""
@@ -86,7 +78,7 @@ class Unindexed:
         options = (
             (self._job.overrides.rate, ""),
             (rate_in_stream(first.sample.track.codec, nals), ""),
-            (self._reference and self._reference.streams.video[0].guessed_rate, "the healthy file"),
+            (self._healthy_rate, "the healthy file"),
         )
         return [Rates(float(rate), source) for rate, source in options if rate]
 

@@ -16,6 +16,7 @@ from vld_jax.media.streams.muxing import add_video, probed, video_packet
 from vld_jax.media.streams.sample_times import with_display_times
 from vld_jax.media.streams.units import Unit
 from vld_jax.recovery.salvage.results import NothingToSave, Overrides
+from vld_jax.recovery.salvage.video.saving import SavedVideo
 
 MUXERS = {
     ".mp4": "mp4", ".m4v": "mp4", ".3gp": "mp4", ".mov": "mov", ".mkv": "matroska",
@@ -27,14 +28,30 @@ COLOURS = {"bt601": (6, 6, 6), "bt709": (1, 1, 1), "hlg": (9, 18, 9), "pq": (9, 
 
 @dataclasses.dataclass(frozen=True)
 class VideoWriter:
-    codec: Codec
+    saved: SavedVideo
     units: Iterable[Unit]
-    sets: Sequence[bytes]
-    keeps_sets_apart: bool  # Apple's players need them in the header alone, and so constant.
     period: float
     shift: float  # Seconds, from the units' times to those of the other tracks
     template: Any  # A stream with the rotation and the colours, or None
     overrides: Overrides
+
+    @classmethod
+    def of_one(cls, saved: SavedVideo, nals: list[bytes], period: float) -> "VideoWriter":
+        """For the track's description alone."""
+        return cls(saved, [Unit(nals)], period, 0.0, None, Overrides())
+
+    @property
+    def codec(self) -> Codec:
+        return self.saved.track.codec
+
+    @property
+    def sets(self) -> Sequence[bytes]:
+        return self.saved.sets
+
+    @property
+    def keeps_sets_apart(self) -> bool:
+        """Apple's players need them in the header alone, and so constant."""
+        return not self.saved.survey.changes_sets
 
     def __call__(self, container: Any) -> Iterator[av.Packet]:
         units = iter(self.units)
