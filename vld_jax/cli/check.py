@@ -55,7 +55,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="print only what needs a look")
     parser.add_argument("--strict", action="store_true", help="count notes as damage")
     parser.add_argument(
-        "--decode", action="store_true", help="let FFmpeg decode sound and the other codecs"
+        "--decode",
+        action=argparse.BooleanOptionalAction,
+        help="let FFmpeg and Pillow decode sound and the other codecs, which they do by default; "
+        "--decode also lists what was checked",
     )
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="write one page as well")
     add_excludes(parser)
@@ -84,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
 
     if args.report:
         prepare_output(args.report, _report_rule(args))
-    options = checking.CheckOptions(args.state, args.reread, args.strict, args.decode)
+    options = checking.CheckOptions(args.state, args.reread, args.strict, args.decode is not False)
     excludes = excludes_of(args, options.own_files + ([args.report] if args.report else []))
     paths = []
     for path in args.paths:
@@ -99,8 +102,8 @@ def run(args: argparse.Namespace) -> int:
         with contextlib.closing(checking.check_each(files, options)) as checks:
             for checked in checks:
                 results.append(checked)
-                if not args.json and (_needs_a_look(checked) or not args.quiet):
-                    _describe(checked, checked.file in given, args.decode)
+                if not args.json and (_may_be_damaged(checked) or not args.quiet):
+                    _describe(checked, checked.file in given, bool(args.decode))
     except KeyboardInterrupt:
         _finish(args, results, is_whole=False)
         raise
@@ -126,6 +129,11 @@ def _needs_a_look(checked: "Checked") -> bool:
     return checked.status == "damaged" or checked.format == "unknown"
 
 
+def _may_be_damaged(checked: "Checked") -> bool:
+    """A photo or a video that could not be checked may be, too."""
+    return _needs_a_look(checked) or (checked.status == "unchecked" and bool(checked.format))
+
+
 def _describe(checked: "Checked", is_given: bool, shows_tracks: bool) -> None:
     if not (checked.format or checked.faults or is_given):
         return
@@ -142,7 +150,7 @@ def _describe(checked: "Checked", is_given: bool, shows_tracks: bool) -> None:
 
 def _finish(args: argparse.Namespace, results: "list[Checked]", is_whole: bool) -> None:
     if args.json:
-        shown = filter(_needs_a_look, results) if args.quiet else results
+        shown = filter(_may_be_damaged, results) if args.quiet else results
         print(to_json(list(map(dataclasses.asdict, shown))))
     elif not args.quiet:
         print(_summary(args, results))
@@ -162,7 +170,8 @@ def _summary(args: argparse.Namespace, results: "list[Checked]") -> str:
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.items()) or "No files"
     if args.state:
         return f"{summary}."
-    return f"{summary}. {'Metadata is' if args.decode else 'Sound and metadata are'} not checked."
+    unchecked = "Sound and metadata are" if args.decode is False else "Metadata is"
+    return f"{summary}. {unchecked} not checked."
 
 
 def _report_empty_folders(paths: list[Path], results: "list[Checked]", has_state: bool) -> bool:

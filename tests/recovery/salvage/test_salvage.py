@@ -154,7 +154,7 @@ def test_after_a_hole_every_picture_is_there_at_its_time(codec, extra, tmp_path,
         assert vld_jax.check(work / "out.mp4", decode=True)[0].status == "ok"
 
 
-def trim(path, start, seconds, changes_header=True):
+def trim(path, start, seconds):
     """As an editor does that keeps all the data."""
     data = bytearray(path.read_bytes())
     with av.open(str(path)) as file:
@@ -165,8 +165,7 @@ def trim(path, start, seconds, changes_header=True):
         header, at = data.index(b"tkhd", at), data.index(b"elst", at + 4)
         first = struct.unpack_from(">i", data, at + 16)[0]
         struct.pack_into(">Ii", data, at + 12, duration, first + round(start * scale))
-        if changes_header:
-            struct.pack_into(">I", data, header + 24, duration)
+        struct.pack_into(">I", data, header + 24, duration)
     path.write_bytes(data)
     return path
 
@@ -188,10 +187,10 @@ def test_what_an_editor_has_trimmed_stays_hidden(codec, start, seconds, tmp_path
     assert vld_jax.check(out, strict=True, decode=True)[0].status == "ok"
 
 
-def test_an_edit_that_the_tracks_header_belies_hides_nothing(tmp_path, work):
-    path = trim(record(tmp_path / "a.mp4"), 0, 0.333, changes_header=False)
-    vld_jax.salvage(path, work / "out.mov")
-    assert len(shown(path)) == 9 and len(shown(work / "out.mov")) == 30
+@pytest.mark.parametrize("name", ["out.mkv", "out.ts"])
+def test_a_container_that_would_show_what_was_trimmed_is_refused(name, vld, tmp_path, work):
+    vld("salvage", trim(record(tmp_path / "a.mp4"), 0.12, 1), work / name).assert_refused("trimmed")
+    assert not list(work.iterdir())
 
 
 @pytest.mark.parametrize(
@@ -203,8 +202,8 @@ def test_a_phones_trimmed_recording_shows_the_same_pictures(name, shared, tmp_pa
 
 
 def test_a_track_that_the_output_cannot_hold_is_refused_by_the_outputs_name(vld, shared, tmp_path):
-    result = vld("salvage", shared / "stored/av1.mp4", tmp_path / "out.mov")
-    assert result.status == 2 and "out.mov: it cannot hold" in result.err
+    result = vld("salvage", shared / "stored/av1.mp4", tmp_path / "out.ts")
+    assert result.status == 2 and "out.ts: it cannot hold" in result.err
     assert "partial" not in result.err and not list(tmp_path.iterdir())
 
 

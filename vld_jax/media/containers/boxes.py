@@ -115,6 +115,8 @@ def coded_track(owner: Box, kind: bytes, properties: list[Box], is_sequence: boo
             owner.start, f"the {shown(codec.storage.configuration_box)} box is missing or broken"
         )
     record = box.view.read(box.body, min(box.end - box.body, _LONGEST_CONFIGURATION))
+    if not record:  # The parameter sets are then in the samples.
+        return Track((box.start,), codec, length_size=4, is_sequence=is_sequence)
     try:
         track = configured_track((box.start,), codec, record, box.body)
     except Malformed as fault:

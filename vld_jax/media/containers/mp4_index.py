@@ -204,7 +204,10 @@ def _track(view: FileView, trak: Node) -> IndexedTrack | None:
 def _pieces(tables: Box, track: IndexedTrack) -> Iterator[Piece]:
     count, common, sizes = mp4_tables.sample_sizes(tables.child(b"stsz", b"stz2"))
     times = list(mp4_tables.rows(tables.child(b"stts"), "II"))
-    if count > tables.view.size or abs(sum(number for number, _ in times) - count) > _FORGIVEN:
+    timed = sum(number for number, _ in times)
+    # Players forgive a miscount, but not a table that is zeroed or garbled.
+    is_garbled = not all(number for number, _ in times) or not count / 2 <= timed <= 2 * count
+    if count > tables.view.size or (is_garbled and abs(timed - count) > _FORGIVEN):
         raise Broken(tables.start, "the times are not those of the samples")
     delays_table = tables.find(b"ctts")
     if delays_table and sum(not n for n, _ in mp4_tables.rows(delays_table, "Ii")) > _FORGIVEN:
@@ -222,8 +225,10 @@ def _pieces(tables: Box, track: IndexedTrack) -> Iterator[Piece]:
         durations, delays = map(mp4_tables.runs, (tables.child(b"stts"), delays_table))
         numbers, duration = itertools.count(1), 0
         for offset, number, description in chunks:
+            is_placed = offset > 0  # Else its row is zeroed.
             for size in itertools.islice(sizes, number):
                 is_key, duration = keys is None or next(numbers) in keys, next(durations, duration)
+                size = size if is_placed else 0
                 yield Piece(offset, size, max(duration, 0), next(delays, 0), 1, description, is_key)
                 offset, count = offset + size, count - 1
     if count:

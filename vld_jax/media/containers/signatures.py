@@ -5,8 +5,10 @@ import re
 _PHOTOS = (
     ".heic .heif .hif .avif .jpg .jpeg .jpe .png .gif .webp .tif .tiff .dng .cr2 .cr3 .nef .arw"
 )
+# A Sony or a Panasonic camera that loses power leaves its recording under these names.
+_UNFINISHED = ".rsv", ".mdt"
 _VIDEOS = ".mp4 .m4v .mov .qt .3gp .3g2 .mkv .webm .mts .m2ts .avi .wmv .flv .mpg .mpeg"
-MEDIA_SUFFIXES = {*_PHOTOS.split(), *_VIDEOS.split()}
+MEDIA_SUFFIXES = {*_PHOTOS.split(), *_VIDEOS.split(), *_UNFINISHED}
 
 # People's files often have the suffix of another format, so any of these will do for any name.
 _SIGNATURES = re.compile(

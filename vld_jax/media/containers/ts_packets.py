@@ -21,7 +21,9 @@ def find_packets(data: bytes, strides: tuple[int, ...] = _STRIDES) -> tuple[int,
     found = []
     for stride in strides:
         again = max(min(len(data) // stride - 1, 7), 2)
-        if match := re.search(b"(?s)G(?:.{%d}G(?!GG)){%d}" % (stride - 1, again), data):
+        pattern = re.compile(b"(?s)G(?:.{%d}G(?!GG)){%d}" % (stride - 1, again))
+        # In M2TS, a byte of the time before each packet may stay at the sync byte's value.
+        if match := (stride == 192 and pattern.match(data, 4)) or pattern.search(data):
             found.append((match.start(), stride))
     return min(found, default=None)
 

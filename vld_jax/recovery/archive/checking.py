@@ -38,7 +38,7 @@ class CheckOptions:
     state: PathLike | None = None
     reread_days: float | None = None
     strict: bool = False
-    decode: bool = False
+    decode: bool = True
 
     @property
     def own_files(self) -> list[Path]:
@@ -52,7 +52,7 @@ def check(
     state: PathLike | None = None,
     reread_days: float | None = None,
     strict: bool = False,
-    decode: bool = False,
+    decode: bool = True,
     exclude: Iterable[str] = DEFAULT_EXCLUDES,
 ) -> list[Checked]:
     """Reads every picture of these files, and of all files in these folders."""

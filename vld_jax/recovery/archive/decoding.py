@@ -1,4 +1,4 @@
-"""`check --decode`: FFmpeg decodes the sound and the video that we cannot parse."""
+"""FFmpeg decodes the sound and the video that we cannot parse, and Pillow the photos."""
 
 import dataclasses
 from collections.abc import Callable, Iterator
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import av
+from PIL import Image, ImageSequence
 
 from vld_jax.media.codecs import CODECS
 from vld_jax.media.containers.faults import Fault, FaultKind
@@ -25,9 +26,11 @@ from vld_jax.support.errors import InputError
 
 # FFmpeg opens cameras' raw files too, but calls much of what it does not know in them an error.
 _SUFFIXES = (
-    ".avi", ".wmv", ".asf", ".flv", ".mpg", ".mpeg", ".vob", ".ogv", ".mxf", ".dv", ".jpg", ".jpeg",
-    ".png", ".gif", ".wav", ".aif", ".aiff", ".flac", ".mp3", ".aac", ".ogg", ".opus", ".wma",
+    ".avi", ".wmv", ".asf", ".flv", ".mpg", ".mpeg", ".vob", ".ogv", ".mxf", ".dv",
+    ".wav", ".aif", ".aiff", ".flac", ".mp3", ".aac", ".ogg", ".opus", ".wma",
 )  # fmt: skip
+_PHOTOS = (".png", ".gif", ".webp", ".tif", ".tiff", ".bmp", ".avif")
+_PARSED_PHOTOS = (".jpg", ".jpeg", ".jpe", ".heic", ".heif", ".hif")
 # A recording in these may begin and end in the middle of a frame.
 _CUT_ANYWHERE = ("mpegts", "mpeg", "mp3", "aac")
 _PARSED = [codec.name for codec in CODECS]
@@ -72,18 +75,21 @@ class Decoding:
 
     def __init__(self, path: Path, view: FileView, first: Inspection, is_known: bool) -> None:
         self._path, self._first, self._is_known = path, first, is_known
-        self._is_media = is_known or (
-            path.suffix.lower() in _SUFFIXES and not is_text(view.peek(1024))
-        )
+        suffix, head = path.suffix.lower(), view.peek(1024)
+        self._is_media = is_known or (suffix in (*_SUFFIXES, *_PHOTOS) and not is_text(head))
+        # Opening a photo costs as much as our own check, so that waits until it is needed.
+        self._is_our_photo = is_known and (suffix in _PARSED_PHOTOS or head.startswith(b"\xff\xd8"))
         self._tracks: list[TrackCheck] = []
         self._faults: list[Fault] = []
 
     def tasks(self) -> Iterator[Task]:
         yield from self._first.tasks()
-        if self._is_media:
+        if self._is_media and not self._is_our_photo:
             yield self._decode
 
     def _decode(self) -> Callable[[], int]:
+        if self._path.suffix.lower() in _PHOTOS and self._decode_photo():
+            return int
         try:
             with open_container(self._path) as container:
                 self._decode_streams(container)
@@ -91,6 +97,25 @@ class Decoding:
             if not self._is_known:  # Otherwise our own reader has judged the container.
                 self._faults.append(Fault(0, "FFmpeg cannot read it", kind=FaultKind.DECODING))
         return int
+
+    def _decode_photo(self) -> bool:
+        """False if Pillow does not know it. Some kinds of TIFF it opens, and cannot read."""
+        try:
+            image = Image.open(self._path)
+        except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+            return False
+        with image:
+            self._tracks.append(TrackCheck("image", (image.format or "").lower(), "decoded"))
+            try:
+                for frame in ImageSequence.Iterator(image):
+                    frame.load()
+                with Image.open(self._path) as again:
+                    again.verify()  # Only this heeds a PNG's checksums.
+            except (OSError, ValueError, SyntaxError, EOFError, IndexError) as error:
+                self._faults.append(
+                    Fault(0, f"it does not decode: {error}", "image", None, FaultKind.DECODING)
+                )
+        return True
 
     def _decode_streams(self, container: Any) -> None:
         streams = {
@@ -112,6 +137,8 @@ class Decoding:
 
     def conclude(self) -> Checked:
         checked = self._first.conclude()
+        if self._is_our_photo and checked.status == UNCHECKED:
+            self._decode()
         if "encrypted" in checked.reason or not (self._tracks or self._faults):
             return checked
         if any(each.check == "blocks" for each in checked.tracks):  # Our own reading is stricter.
@@ -127,5 +154,5 @@ class Decoding:
         )
         is_whole = all(each.check in ("decoded", "blocks") for each in checked.tracks)
         if checked.status == UNCHECKED and is_whole:
-            checked = dataclasses.replace(checked, status=OK, reason="FFmpeg decodes it")
+            checked = dataclasses.replace(checked, status=OK, reason="it decodes")
         return checked.with_faults(self._faults)

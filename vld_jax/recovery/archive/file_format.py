@@ -25,7 +25,7 @@ _MISSING_DATA = {
     FaultKind.CUT_OFF, FaultKind.NO_INDEX, FaultKind.ZEROED, FaultKind.GARBAGE,
     FaultKind.UNREADABLE, FaultKind.LOST_PACKETS, FaultKind.FLAGGED_PACKET,
 }  # fmt: skip
-_SALVAGED = (".mp4", ".mov", ".m4v", ".3gp", ".mkv", ".ts", ".mts", ".m2ts", "")
+_SALVAGED = (".mp4", ".mov", ".m4v", ".3gp", ".mkv", ".ts", ".mts", ".m2ts", ".rsv", ".mdt", "")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,7 +35,7 @@ class TrackCheck:
     check: str  # "slices", "blocks", "decoded", or only its place in the "container"
 
     def __str__(self) -> str:
-        how = {"slices": "every slice", "blocks": "every block", "decoded": "decoded by FFmpeg"}
+        how = {"slices": "every slice", "blocks": "every block", "decoded": "decoded"}
         return f"{self.codec} {self.kind}, {how.get(self.check, 'only its container')}"
 
 
@@ -75,6 +75,8 @@ class Checked:
     def command_that_helps(self) -> str | None:
         """Flipped bits need `repair`, and missing data needs `salvage`."""
         kinds = {fault.kind for fault in self.faults} - {FaultKind.NOTE, FaultKind.DECODING}
+        if not kinds and self.format == "video" and any(e.place == "sound" for e in self.faults):
+            return "salvage"
         if not kinds & _MISSING_DATA:
             return "repair" if kinds else None
         is_empty = self.faults[0].kind is FaultKind.CUT_OFF and not self.faults[0].offset

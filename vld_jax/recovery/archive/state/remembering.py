@@ -13,7 +13,6 @@ from vld_jax.recovery.archive.state.fingerprint import take_fingerprint
 from vld_jax.recovery.archive.state.rot import rot_in, vouches_for
 from vld_jax.recovery.archive.state.store import (
     CHECKS_VERSION,
-    SAME_FAULTS_SINCE,
     Record,
     State,
     key_of,
@@ -45,9 +44,8 @@ class Memory:
         is_replaced = record.changed_ns != storable(now.st_ctime_ns)
         return None if checked.status == DAMAGED and is_replaced else checked
 
-    def is_current(self, record: Record, checked: Checked) -> bool:
-        oldest = CHECKS_VERSION if checked.has_rotted else SAME_FAULTS_SINCE
-        return oldest <= record.checks_version <= CHECKS_VERSION and record.decoded >= self.decode
+    def is_current(self, record: Record) -> bool:
+        return record.checks_version == CHECKS_VERSION and record.decoded >= self.decode
 
 
 class Remembered:
@@ -81,7 +79,7 @@ class Remembered:
             if old_path.suffix == self._path.suffix and not checked.has_rotted:
                 if not os.path.lexists(old_path):
                     self._moved_from = record
-                if self._memory.is_current(record, checked):
+                if self._memory.is_current(record):
                     return checked
         return None
 

@@ -20,10 +20,8 @@ from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike
 
 FORMAT = 1
-# Raise both when the checks find more, so that every file is read again. Its hash is kept.
-CHECKS_VERSION = 3
-# Version 2 found the same faults, but could take a repaired file for one that had rotted.
-SAME_FAULTS_SINCE = 2
+# Raise it when the checks find more, so that every file is read again. Its hash is kept.
+CHECKS_VERSION = 4
 _APPLICATION = int.from_bytes(b"vldS")
 _SAVED_EVERY = 1.0  # Seconds
 _SCHEMA = f"""

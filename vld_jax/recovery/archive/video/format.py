@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from vld_jax.media.containers.faults import Fault
 from vld_jax.media.containers.formats import is_container, read_parts
 from vld_jax.media.containers.view import FileView
 from vld_jax.recovery.archive.file_format import (
@@ -20,6 +21,7 @@ from vld_jax.recovery.archive.file_format import (
     write_view,
 )
 from vld_jax.recovery.archive.video.file_repair import FileRepair
+from vld_jax.recovery.archive.video.mp4_account import account_faults
 from vld_jax.recovery.archive.video.scan import (
     Step,
     examine_batch,
@@ -40,21 +42,30 @@ class VideoFormat:
     def propose(self, path: Path, view: FileView, options: RepairOptions) -> Proposal:
         job = FileRepair(view, path.suffix, options)
         tally, write = job.scan(), functools.partial(write_view, view)
-        checked = conclude(path, tally)
+        unaccounted = [] if tally.faults else list(account_faults(view))
+        checked = conclude(path, tally).with_faults(unaccounted)
         try:
             tally = job.repair()
         except KeyboardInterrupt as stop:
             raise Stopped(Proposal(checked, job.repairs, checked.faults, write)) from stop
-        return Proposal(checked, job.repairs, job.explained(tally.faults), write, tally.fault_count)
+        return Proposal(
+            checked,
+            job.repairs,
+            job.explained(tally.faults) + unaccounted,
+            write,
+            tally.fault_count + len(unaccounted),
+        )
 
 
 class VideoInspection:
     def __init__(self, path: Path, view: FileView) -> None:
         self.path, self.view, self.tally = path, view, Tally()
+        self._unaccounted: list[Fault] = []
 
     def tasks(self) -> Iterator[Task]:
         for batch in in_batches(with_sets(read_parts(self.view, self.path.suffix))):
             yield functools.partial(self._examine, batch)
+        self._unaccounted = list(account_faults(self.view))
 
     def _examine(self, batch: list[Step]) -> Callable[[], int]:
         return functools.partial(self._add, examine_batch(batch))
@@ -65,7 +76,9 @@ class VideoInspection:
         return sum(map(size_of, batch))
 
     def conclude(self) -> Checked:
-        return conclude(self.path, self.tally)
+        checked = conclude(self.path, self.tally)
+        # A fault that the reader has found would explain these too.
+        return checked if checked.faults else checked.with_faults(self._unaccounted)
 
 
 def conclude(path: Path, tally: Tally) -> Checked:

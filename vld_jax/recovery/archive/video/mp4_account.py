@@ -24,9 +24,12 @@ def account_faults(view: FileView) -> Iterator[Fault]:
         return
     pictures = bytes_of(each for each in index.tracks if each.kind == "video")
     for track in index.tracks:
-        if track.kind == "sound" and not is_trusted(track, pictures):
+        is_astray = track.kind == "sound" and not is_trusted(track, pictures)
+        if is_astray or (track.kind == "video" and not track.is_whole):
             yield Fault(
-                track.trak.start, "the index of a sound track is broken", kind=FaultKind.NO_INDEX
+                track.trak.start,
+                f"the index of a {track.kind} track is broken",
+                kind=FaultKind.NO_INDEX,
             )
     if offset := unlisted_pictures(view, index):
         yield Fault(offset, "the recording goes on after its index ends", kind=FaultKind.NO_INDEX)
@@ -47,7 +50,7 @@ def is_trusted(track: IndexedTrack, others: ByteSet) -> bool:
 def unlisted_pictures(view: FileView, index: Index) -> int | None:
     """Where they begin, if they lie after all that it lists. What an edit hides is not counted."""
     videos = [each for each in index.tracks if each.kind == "video" and each.pieces]
-    if not videos or videos[0].hides_its_end(index.timescale):
+    if not videos or not videos[0].pieces[-1].size or videos[0].hides_its_end(index.timescale):
         return None
     start = max(piece.end for track in videos for piece in track.pieces)
     boxes = ByteSet(range(each.start, each.end) for each in index.outer if each.kind != b"mdat")

@@ -72,9 +72,9 @@ class Scanner:
             self.track, data, [(0, found.offset)], f"the picture at byte {found.offset:,}"
         )
 
-    def has_slice(self, sample: Sample) -> bool:
+    def nals(self, sample: Sample) -> list[bytes]:
         spans = lay_out(sample.data, LENGTH_SIZE, self._syntax).spans
-        return any(self._syntax.is_slice(sample.data[start:end]) for start, end in spans)
+        return [sample.data[start:end] for start, end in spans]
 
     def pictures(self, start: int, end: int, verdicts: Verdicts) -> Generator[Found, None, None]:
         """A damaged one counts if it reads in step for a while, or touches an intact one."""

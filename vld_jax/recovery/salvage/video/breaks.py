@@ -7,11 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image
 
-from vld_jax.media.containers.framing import lay_out
 from vld_jax.media.containers.parts import Track
 from vld_jax.media.containers.view import FileView
 from vld_jax.media.streams.decode import decode_last
-from vld_jax.recovery.archive.video.scanner import LENGTH_SIZE, Found
+from vld_jax.recovery.archive.video.scanner import Found, Scanner
 
 _BLANK = re.compile(b"\0{256}|\xff{256}")  # What a bad disk leaves
 _LONGEST_HOLE = 2**22  # Bytes that are searched for that
@@ -26,9 +25,10 @@ def own_count(view: FileView, track: Track, found: Sequence[Found]) -> int:
     It ends where the stream breaks, if no blank hole explains that and another scene follows.
     """
     syntax, find_gap = track.syntax, track.codec.storage.gap_finder(track.sets)
+    scanner = Scanner(view, track)
     keys, breaks = list[int](), list[int]()
     for number, each in enumerate(found):
-        nals = _nals(view, track, each) if each.is_intact else []
+        nals = _nals(scanner, each) if each.is_intact else []
         if not nals or find_gap(nals):
             breaks.append(number)
         elif any(map(syntax.is_random_access, nals)):
@@ -41,16 +41,15 @@ def own_count(view: FileView, track: Track, found: Sequence[Found]) -> int:
             continue
         judged = after
         if not _has_blank(view, found, number):
-            scenes = [_scene(view, track, found[key]) for key in (*before, after)]
+            scenes = [_scene(scanner, found[key]) for key in (*before, after)]
             *usual, across = itertools.starmap(_likeness, itertools.pairwise(scenes))
             if across < _SAME_SCENE * min([1.0, *usual]):
                 return number
     return len(found)
 
 
-def _nals(view: FileView, track: Track, found: Found) -> list[bytes]:
-    data, _ = view.read_around_faults(found.offset, found.size)
-    return [data[start:end] for start, end in lay_out(data, LENGTH_SIZE, track.syntax).spans]
+def _nals(scanner: Scanner, found: Found) -> list[bytes]:
+    return scanner.nals(scanner.sample(found))
 
 
 def _has_blank(view: FileView, found: Sequence[Found], number: int) -> bool:
@@ -59,8 +58,9 @@ def _has_blank(view: FileView, found: Sequence[Found], number: int) -> bool:
     return bool(_BLANK.search(view.read_around_faults(start, min(end - start, _LONGEST_HOLE))[0]))
 
 
-def _scene(view: FileView, track: Track, key: Found) -> np.ndarray | None:
-    decoded = decode_last([[*track.sets, *_nals(view, track, key)]], track.syntax)
+def _scene(scanner: Scanner, key: Found) -> np.ndarray | None:
+    track = scanner.track
+    decoded = decode_last([[*track.sets, *_nals(scanner, key)]], track.syntax)
     if not decoded:
         return None
     small = Image.fromarray(decoded.picture().y).resize(_THUMBNAIL, Image.Resampling.BOX)

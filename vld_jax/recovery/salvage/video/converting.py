@@ -103,11 +103,9 @@ def write_with_ffmpeg(
 def _compare(source: Any, path: Path, name: Path, result: Salvaged) -> None:
     """FFmpeg writes a codec that MPEG-TS has no name for as private data, without a word."""
     with open_view(path) as view, opened_by_ffmpeg(view) as written:
-        before, after = (_sound_codecs(each) for each in (source, written))
+        before, after = (_codecs(each) for each in (source, written))
         if missing := [codec for codec in before if codec not in after]:
-            raise InputError(
-                f"{name}: it cannot hold sound in {missing[0]}; keep the file's own kind"
-            )
+            raise InputError(f"{name}: it cannot hold {missing[0]}; keep the file's own kind")
         kept = {key.lower() for key in written.metadata} if written else set()
         tags = [key for key in _tags(source) if key.lower() not in (*kept, "encoder")]
         tags += ["chapters"] * bool(source.chapters() and not (written and written.chapters()))
@@ -115,6 +113,14 @@ def _compare(source: Any, path: Path, name: Path, result: Salvaged) -> None:
             result.lost.append(f"what this kind of file cannot hold: {', '.join(tags)}")
 
 
-def _sound_codecs(container: Any) -> list[str]:
-    contexts = (each.codec_context for each in container.streams.audio) if container else ()
-    return [each.codec.canonical_name for each in contexts if each and each.sample_rate]
+def _codecs(container: Any) -> list[str]:
+    contexts = (
+        (each.codec_context for each in (*container.streams.video, *container.streams.audio))
+        if container
+        else ()
+    )
+    return [
+        each.codec.canonical_name
+        for each in contexts
+        if each and (each.type == "video" or each.sample_rate)
+    ]

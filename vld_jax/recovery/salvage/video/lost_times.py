@@ -1,9 +1,11 @@
 """Counting the pictures that a hole has taken whole, by the times that they leave empty."""
 
 import collections
+import dataclasses
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
+from vld_jax.recovery.archive.video.scan import CheckedSample
 from vld_jax.recovery.salvage.video.pictures import Entry, Missing
 
 _NEAR = 16  # Pictures on each side of a hole
@@ -21,11 +23,21 @@ def with_lost_times(entries: Iterable[Entry], period: float) -> Iterator[Entry]:
         waiting.extend(itertools.islice(entries, 1))
         known: list[Entry] = [entry]
         if entry == Missing():
-            after = [_time_of(each) for each in waiting if each != Missing()]
+            key = waiting[0] if waiting and _is_untimed_key(waiting[0]) else None
+            after = [_time_of(each) for each in waiting if each != Missing() and each is not key]
             if before and after and (lost := _empty_places(before, after, period)) is not None:
+                if isinstance(key, CheckedSample) and lost:  # It is shown after the others.
+                    timed = dataclasses.replace(key.sample, time=lost.pop())
+                    waiting[0] = dataclasses.replace(key, sample=timed)
                 known = [Missing(time) for time in lost]
         before.extend(_time_of(each) for each in known if each != Missing())
         yield from known
+
+
+def _is_untimed_key(entry: Entry) -> bool:
+    if isinstance(entry, Missing) or entry.sample.time is not None:
+        return False
+    return any(map(entry.sample.track.syntax.is_random_access, entry.examination.nals))
 
 
 def _time_of(entry: Entry) -> float | None:

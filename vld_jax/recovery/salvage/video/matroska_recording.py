@@ -12,6 +12,7 @@ from vld_jax.media.containers.faults import Fault
 from vld_jax.media.containers.matroska_blocks import Block, Hole, Segment
 from vld_jax.media.containers.matroska_writing import new_block, write_matroska
 from vld_jax.media.containers.parts import Part, Sample, Track, read_sample
+from vld_jax.recovery.archive.video.scanner import Scanner
 from vld_jax.recovery.salvage.account import settle
 from vld_jax.recovery.salvage.results import NothingToSave
 from vld_jax.recovery.salvage.video.other_tracks import broken_sound
@@ -80,16 +81,17 @@ class MatroskaSalvage:
             return []
         name, tick = f"track {number}, " * (len(self._videos) > 1), self._segment.tick
         listed = functools.partial(self._parts, number, name)
-        # The blocks' own reader finds all that a scan for pictures would.
         everything = ByteSet([range(self._view.size)])
         arguments = self._view, self._videos[number], self._attempt.verdicts, listed, (), everything
         saved = SavedVideo(self._attempt, functools.partial(Pictures, *arguments), name)
         blocks, near = list[Block](), 0
         for picture in saved.pictures(self._period(number) * tick):
-            near = own[picture.source.sample.offset(0)].start if picture.source else near
-            if isinstance(stored := saved.as_stored(picture), Sample):
-                blocks.append(own[stored.offset(0)])
+            offset = picture.source.sample.offset(0) if picture.source else None
+            near = own[offset].start if offset in own else max(offset or 0, near)
+            if isinstance(stored := saved.as_stored(picture), Sample) and offset in own:
+                blocks.append(own[offset])
             else:
+                stored = stored.data if isinstance(stored, Sample) else stored
                 is_key = not blocks or any(map(saved.track.syntax.is_random_access, picture.nals))
                 blocks.append(
                     new_block(near, number, round(picture.seconds / tick), is_key, stored)
@@ -101,6 +103,7 @@ class MatroskaSalvage:
         for each in segment.contents:
             if isinstance(each, Hole):
                 yield Fault(each.start, "a hole")
+                yield from self._key_picture_in(each, number)
             elif each.track == number:
                 count += 1
                 size = segment.data_ends.get(each.start, each.end) - each.data_start
@@ -108,3 +111,15 @@ class MatroskaSalvage:
                 yield read_sample(
                     self._view, self._videos[number], [(each.data_start, size)], place, seconds
                 )
+
+    def _key_picture_in(self, hole: Hole, number: int) -> Iterator[Sample]:
+        """A hole may have taken only its block's header, and many pictures need it."""
+        track = self._videos[number]
+        if len(self._videos) > 1 or track.length_size != 4:
+            return
+        scanner = Scanner(self._view, track)
+        for found in scanner.pictures(*hole, self._attempt.verdicts):
+            sample = scanner.sample(found)
+            if found.is_intact and any(map(track.syntax.is_random_access, scanner.nals(sample))):
+                yield sample
+                return

@@ -174,15 +174,17 @@ class Mp4Salvage:
         others.settle_rate(rates.sound)
         tracks, kept = [], ByteSet()
         for video, own in zip(videos, saved, strict=True):
-            period = own.survey.period or 1 / rates.pictures
-            if not own.survey.period and video.donor and videos[0].donor:  # As in the healthy file
+            period = 1 / rates.pictures
+            if video.listed and video.donor:
+                period = _turn(video.donor.track)[1] or period
+            elif video.donor and videos[0].donor:  # As in the healthy file
                 period *= (_turn(video.donor.track)[1] or 1) / (
                     _turn(videos[0].donor.track)[1] or 1
                 )
             shown = Shown.of(own, video, period)
             if not shown.pieces:
                 raise NothingToSave("it has no key picture left")
-            if not video.listed:
+            if not video.listed and self._attempt.conceals:
                 self._synchronise(shown, period, others, is_main=own is saved[0])
             tracks.append(self._video_track(video, own, shown, period))
             kept |= shown.kept

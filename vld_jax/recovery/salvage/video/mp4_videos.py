@@ -6,7 +6,7 @@ import statistics
 from collections.abc import Iterator, Sequence
 
 from vld_jax.media.containers.byte_sets import ByteSet
-from vld_jax.media.containers.faults import Fault
+from vld_jax.media.containers.faults import Fault, FaultKind
 from vld_jax.media.containers.mp4_index import IndexedTrack, Piece
 from vld_jax.media.containers.parts import Part, Sample, Track, read_sample
 from vld_jax.media.containers.view import FileView
@@ -40,9 +40,16 @@ class Video:
                 yield read_sample(
                     view, coded, [(piece.offset, piece.size)], f"{name}picture {number}", time
                 )
-            is_jump = self.donor.index.has_fragments and piece.duration > _JUMP * usual
-            if is_jump or not piece.size or not isinstance(coded, Track):
-                yield Fault(piece.offset, "the index has a hole")
+            else:
+                yield Fault(
+                    piece.offset,
+                    "its row is broken",
+                    f"{name}picture {number}",
+                    time,
+                    FaultKind.UNREADABLE,
+                )
+            if self.donor.index.has_fragments and piece.duration > _JUMP * usual:
+                yield Fault(piece.offset, "a fragment is lost")
 
 
 @dataclasses.dataclass

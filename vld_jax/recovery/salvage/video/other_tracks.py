@@ -34,7 +34,7 @@ def opened_by_ffmpeg(view: FileView) -> Iterator[Any]:
         return
     with source:
         for stream in (each for each in source.streams.audio if each.codec_context):
-            stream.codec_context.options = {"err_detect": "explode"}
+            stream.codec_context.options = {"err_detect": "crccheck+explode"}
         yield source if source.streams.video else None
 
 
@@ -67,7 +67,8 @@ def copied_packets(
     last_seconds = 0.0
     for packet in demuxed(container, inputs):
         source = packet.stream
-        packet.dts = packet.pts if packet.dts is None else packet.dts
+        if packet.dts is None and packet.pts is not None:
+            packet.dts = _decoding_time(packet, latest.get(source.index))
         if packet.dts is None or packet.dts <= latest.get(source.index, -(2**62)):
             continue
         seconds = (
@@ -85,6 +86,15 @@ def copied_packets(
             continue
         latest[source.index], packet.stream = packet.dts or 0, outputs[source.index]
         yield packet
+
+
+def _decoding_time(packet: av.Packet, last: int | None) -> int:
+    """Matroska stores none, and FFmpeg cannot work it out for the first few pictures."""
+    context: Any = packet.stream.codec_context
+    shown, step = packet.pts or 0, packet.duration or 1
+    if packet.stream.type != "video":
+        return shown
+    return shown - context.reorder_depth * step if last is None else min(last + step, shown)
 
 
 def _is_whole(packet: av.Packet) -> bool:

@@ -49,9 +49,12 @@ class Pictures:
         self.is_indexed, self._scanned = bool(listed), dict[tuple[int, int], list[Found]]()
 
     def __iter__(self) -> Iterator[Entry]:
-        return itertools.chain(
-            self._merged() if self._listed else (), self._at(self._unlisted, self.track)
-        )
+        yield from self._merged() if self._listed else ()
+        find_gap = self.track.codec.storage.gap_finder(self.track.sets)
+        for picture in self._at(self._unlisted, self.track):
+            if not picture.faults and find_gap(picture.examination.nals):
+                yield Missing()
+            yield picture
 
     def _examined(self, parts: Iterator[Part]) -> Iterator[Step]:
         examine = functools.partial(examine_batch, verdicts=self.verdicts)
@@ -89,11 +92,18 @@ class Pictures:
 
     def _own_parts(self) -> Iterator[Part]:
         """A picture that lacks TS packets is still worth reading, up to where they are missing."""
+        faults: list[Fault] = []
         for part in self._listed() if self._listed else ():
-            if not isinstance(part, Sample):
+            if isinstance(part, Fault):
+                faults.append(part)
+            elif not isinstance(part, Sample):
                 yield part
             elif part.track.identity == self.track.identity:
+                # In MPEG-TS, a picture is known to have ended only after the hole that follows it.
+                yield from (each for each in faults if each.offset <= part.offset(0) or each.place)
+                faults = [e for e in faults if e.offset > part.offset(0) and not e.place]
                 yield dataclasses.replace(part, is_incomplete=False)
+        yield from faults
 
     def _better_of(
         self, listed: list[Entry], last: CheckedSample | None, end: int
@@ -112,7 +122,11 @@ class Pictures:
         pictures = self._between(start, end, track)
         # Editors leave pictures in the file that the index rightly passes over.
         found = sum(each.is_intact for each in pictures)
-        if found and (Missing() in listed or len(listed) / 2 <= found <= len(listed) + 1):
+        times = [each.time if isinstance(each, Missing) else each.sample.time for each in listed]
+        if found == len(pictures) == len(listed) and None not in times:  # Only places are wrong.
+            for time, new in zip(times, self._at(pictures, track), strict=True):
+                yield dataclasses.replace(new, sample=dataclasses.replace(new.sample, time=time))
+        elif found and (Missing() in listed or len(listed) / 2 <= found <= len(listed) + 1):
             yield Missing()
             yield from self._at(pictures, track)
             yield Missing()

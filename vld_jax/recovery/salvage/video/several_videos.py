@@ -47,7 +47,8 @@ def _intact_pictures(
                 continue
             for kind, scanner in scanners.items():
                 sample = scanner.sample(found)
-                if scanner.has_slice(sample) and passes_under(sample, kind.sets, MOST_PADDING):
+                has_slice = any(map(kind.syntax.is_slice, scanner.nals(sample)))
+                if has_slice and passes_under(sample, kind.sets, MOST_PADDING):
                     advance(found.end - reached)
                     reached = found.end
                     yield kind, found

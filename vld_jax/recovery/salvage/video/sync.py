@@ -1,6 +1,7 @@
 """Keeping pictures and sound together with no index. What was recorded together lies together."""
 
 import bisect
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -44,7 +45,9 @@ def retimed(times: Sequence[float], period: float, turns: Turns) -> list[float] 
     """`times` are even and start at 0. None if the sound shows no reason to change them."""
     if len(turns.pictures) < 4:
         return None
-    even, tolerance = turns.pictures * period, _tolerance(turns, period)
+    # With B pictures, a recorder writes each at the time of one that is shown a few places earlier.
+    held_back = max(number - round(time / period) for number, time in enumerate(times))
+    even, tolerance = (turns.pictures - held_back) * period, _tolerance(turns, period)
     if np.ptp(turns.seconds - even) <= 2 * tolerance:
         return None
     corners = _corners(even, turns.seconds, tolerance)
@@ -73,9 +76,14 @@ def _corners(x: np.ndarray, y: np.ndarray, tolerance: float) -> list[int]:
 def sound_lost_at(holes: Sequence[int], period: float, turns: Turns) -> dict[int, float]:
     """By piece, the seconds missing before it. `holes` are the numbers of concealed pictures."""
     lags, missing = turns.pictures * period - turns.seconds, {}
-    places = sorted({int(np.searchsorted(turns.pictures, each, "right")) for each in holes})
-    for low, at, high in zip([0, *places], places, [*places[1:], len(lags)], strict=False):
-        before, after = lags[max(low, at - _COMPARED) : at], lags[at : min(high, at + _COMPARED)]
-        if len(before) and len(after) and (step := np.median(after) - np.median(before)) > 0:
-            missing[int(turns.pieces[at - 1])] = float(step)
+    spans: list[list[int]] = []  # The turns that each hole lies between
+    for at in np.searchsorted(turns.pictures, holes, "right").tolist():
+        if not spans or at - spans[-1][1] > _COMPARED // 2:
+            spans.append([at, at])
+        spans[-1][1] = at
+    edges = [0, *itertools.chain.from_iterable(spans), len(lags)]
+    for low, first, last, high in (edges[at : at + 4] for at in range(0, 2 * len(spans), 2)):
+        before, after = lags[low:first][-_COMPARED:], lags[last:high][:_COMPARED]
+        if len(before) and len(after) and (step := after.mean() - before.mean()) > 0:
+            missing[int(turns.pieces[first - 1])] = float(step)
     return missing
