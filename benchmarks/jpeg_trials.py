@@ -2,10 +2,14 @@
 
     python benchmarks/jpeg_trials.py PHOTO... --damage bit --trials 20 [--djpeg]
 
-Damage does visible harm if libjpeg then shows the photo at under 45 dB, or not at all. Only such
-damage is checked and repaired. `bit` falls anywhere in the scans, `three` is three such bits,
+Damage does visible harm if libjpeg then shows the photo at under 45 dB, or not at all. The
+columns before `exit 0` count only such damage.
+
+`bit` falls anywhere in the scans, `three` is three such bits,
 `marker` makes or breaks a marker or a stuffed byte, and `header` lies in the segments that are no
 metadata. `byte`, `zeros` and `noise` cannot be undone, and show what is claimed all the same.
+With `--small`, each trial has its own small copy of the photo, in one of several codings. A few
+wrong blocks weigh most there.
 """
 
 import argparse
@@ -34,6 +38,8 @@ COLUMNS = (
     "exact",
     "wrong choice",
     "wrong, called sure",
+    "exit 0",
+    "exit 0, under 45 dB",
 )
 
 
@@ -50,6 +56,20 @@ def psnr(shown, original):
         return 0.0
     error = np.subtract(shown[::3], original[::3], dtype=np.float32).ravel()
     return 10 * np.log10(255**2 / (error @ error / error.size + 1e-9))
+
+
+def small_copy(photo, rng):
+    size = rng.integers(320, 1000), rng.integers(240, 700)
+    scale = min(rng.choice([1, 2, 9]), *np.divide(photo.size, size))
+    corner = rng.random(2) * np.maximum(photo.size - scale * np.array(size), 0)
+    box = (*corner, *np.minimum(corner + scale * np.array(size), photo.size))
+    options = [{}, {}, {}, {"restart_marker_rows": 1}, {"restart_marker_blocks": 4}][
+        rng.integers(5)
+    ]
+    options |= {"optimize": rng.random() < 0.4, "subsampling": int(rng.choice([2, 2, 1, 0]))}
+    quality = int(rng.choice([60, 75, 85, 90, 95]))
+    photo.resize(size, box=box).save(file := io.BytesIO(), "jpeg", quality=quality, **options)
+    return file.getvalue()
 
 
 def damaged(original, kind, rng):
@@ -79,21 +99,26 @@ def damaged(original, kind, rng):
 def trials(path, args, folder, counts, times):
     original, rng = path.read_bytes(), np.random.default_rng([args.seed, *path.name.encode()])
     truth, copy, out = pixels(original), folder / "in.jpg", folder / "out.jpg"
+    photo = Image.fromarray(truth)
     for trial in range(args.trials):
-        data = damaged(original, args.damage, rng)
+        if args.small:
+            truth = pixels(original := small_copy(photo, rng))
+        copy.write_bytes(data := damaged(original, args.damage, rng))
         counts["trials"] += 1
+        started = time.perf_counter()
+        result = vld_jax.repair(copy, out, seconds=args.time_limit, overwrite=True)
+        seconds = time.perf_counter() - started
+        is_exact = (written := out.read_bytes()) == original
+        after = np.inf if is_exact else psnr(pixels(written), truth)
+        counts["exit 0"] += not result.unrepaired
+        counts["exit 0, under 45 dB"] += int(not result.unrepaired and after < 45)
         if (before := psnr(pixels(data), truth)) >= 45:
             continue
-        copy.write_bytes(data)
         counts["harmful"] += 1
+        times.append(seconds)
         if args.djpeg:
             run = subprocess.run(["djpeg", "-scale", "1/8", copy], capture_output=True)
             counts["libjpeg warned"] += bool(run.stderr)
-        started = time.perf_counter()
-        result = vld_jax.repair(copy, out, seconds=args.time_limit, overwrite=True)
-        times.append(time.perf_counter() - started)
-        is_exact = (written := out.read_bytes()) == original
-        after = np.inf if is_exact else psnr(pixels(written), truth)
         is_sure = all(each.is_sure for each in result.repairs)
         counts["noticed"] += result.status == "damaged"
         counts["over 50 dB"] += int(after > 50)
@@ -127,6 +152,7 @@ def main():
     parser.add_argument("--trials", type=int, default=20, help="for each photo")
     parser.add_argument("--time-limit", type=float, default=10)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--small", action="store_true")
     parser.add_argument("--djpeg", action="store_true", help="also ask libjpeg's command")
     parser.add_argument("--keep", type=Path, help="a folder for the files that did not come back")
     args, rows = parser.parse_args(), []

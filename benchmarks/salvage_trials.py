@@ -2,10 +2,11 @@
 
     python benchmarks/salvage_trials.py cut FILE... [--like self|none]
     python benchmarks/salvage_trials.py hole FILE... [--bytes 4096]
+    python benchmarks/salvage_trials.py photo HEIF... [--bytes 4096]
 
 A cut recording has no index, as when its camera has died. A picture is exact if it decodes to the
 same samples. A hole's gain is in mean squared error over the whole video, against FFmpeg's
-concealment of the damaged file.
+concealment of the damaged file. A photo's is against libheif's, where that shows it at all.
 """
 
 import argparse
@@ -17,6 +18,8 @@ from pathlib import Path
 
 import av
 import numpy as np
+import pi_heif
+from PIL import Image
 
 import vld_jax
 from vld_jax.media.containers.boxes import Box
@@ -129,6 +132,32 @@ def error_against(original, path):
     return float(np.mean(errors)) + 1e-3, len(got)
 
 
+def with_hole(path, hole, rng, args):
+    data = bytearray(path.read_bytes())
+    data[hole.start : hole.stop] = rng.bytes(len(hole)) if args.noise else bytes(len(hole))
+    return data
+
+
+def photo_rows(args, folder):
+    rng, damaged, out = np.random.default_rng(args.seed), folder / "in.heic", folder / "out.heic"
+
+    pi_heif.register_heif_opener()
+
+    def error_of(path):
+        with contextlib.suppress(Exception):
+            return np.mean(np.square(original - np.asarray(Image.open(path)))) + 1e-3
+        return np.nan
+
+    for path in args.files:
+        original, gains = np.asarray(Image.open(path), np.float32), []
+        for share in rng.uniform(0.15, 0.85, args.trials):
+            start = int(share * path.stat().st_size) // 512 * 512
+            damaged.write_bytes(with_hole(path, range(start, start + args.bytes), rng, args))
+            vld_jax.salvage(damaged, out, overwrite=True)
+            gains.append(10 * np.log10(error_of(damaged) / error_of(out)))
+        yield {"file": path.name, "gains (dB)": " ".join(f"{each:.1f}" for each in gains)}
+
+
 def hole_rows(args, folder):
     rng = np.random.default_rng(args.seed)
     for path in args.files:
@@ -142,11 +171,9 @@ def hole_rows(args, folder):
             0,
         )
         for index in rng.choice(len(videos), args.trials, p=sizes / sizes.sum()):
-            data, first = bytearray(path.read_bytes()), videos[0].start
             start = int(rng.integers(videos[index].start, videos[index].end)) // 512 * 512
-            hole = range(max(start, first), min(start + args.bytes, videos[-1].end))
-            data[hole.start : hole.stop] = rng.bytes(len(hole)) if args.noise else bytes(len(hole))
-            damaged.write_bytes(data)
+            hole = range(max(start, videos[0].start), min(start + args.bytes, videos[-1].end))
+            damaged.write_bytes(with_hole(path, hole, rng, args))
             out.unlink(missing_ok=True)
             result = vld_jax.salvage(damaged, out, overwrite=True)
             (theirs, _), (ours, count) = (
@@ -168,7 +195,7 @@ def hole_rows(args, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("damage", choices=("cut", "hole"))
+    parser.add_argument("damage", choices=("cut", "hole", "photo"))
     parser.add_argument("files", nargs="+", type=Path)
     parser.add_argument(
         "--like", choices=("self", "none"), default="self", help="twin_b gets twin_a"
@@ -180,7 +207,9 @@ def main():
     parser.add_argument("--list", action="store_true", help="print each hole")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        rows = (cut_rows if args.damage == "cut" else hole_rows)(args, Path(folder))
+        rows = {"cut": cut_rows, "hole": hole_rows, "photo": photo_rows}[args.damage](
+            args, Path(folder)
+        )
         print(format_table(list(rows)))
 
 

@@ -15,6 +15,11 @@ from tests.sample_media import clip, write_video
 RELEASES = {
     path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")
 }
+# These defaults have changed on purpose, and the changelog says how to get the old ones.
+for record in RELEASES.values():
+    check = record["names"]["vld_jax"]["check"]
+    check[:] = [each.replace("decode=False", "decode=True") for each in check]
+    record["flags"]["check --decode"][2] = "None"
 each_release = pytest.mark.parametrize("release", sorted(RELEASES))
 
 

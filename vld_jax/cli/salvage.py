@@ -83,6 +83,8 @@ def _describe(salvaged: "Salvaged") -> None:
         result(f"  affected: {salvaged.affected:,} more pictures show the damage of earlier ones")
     if salvaged.parameter_sets_from:
         result(f"  parameter sets: from {printable(salvaged.parameter_sets_from)}")
+    for line in salvaged.undone:
+        result(f"  undone: {line}")
     if salvaged.bytes_from_copies:
         result(f"  from the other copies: {salvaged.bytes_from_copies:,} bytes")
     if salvaged.repairs:

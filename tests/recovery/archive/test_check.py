@@ -26,8 +26,8 @@ def test_other_peoples_files(shared):
     found = {os.path.basename(each.file): each for each in vld_jax.check(folders)}  # noqa: PTH119
     broadcast = found.pop("broadcast_damaged.ts")
     assert sum("flagged" in fault.reason for fault in broadcast.faults) == 19
-    assert "av01" in found["av1.mp4"].reason and "jpeg" in found["camera_10bit.hif"].reason
-    unread = {"av1.mp4", "sources.tsv"}
+    assert found["av1.mp4"].reason == "it decodes" and "jpeg" in found["camera_10bit.hif"].reason
+    unread = {"sources.tsv"}
     assert {name: each.status for name, each in found.items()} == {
         name: "unchecked" if name in unread else "ok" for name in found
     }
@@ -142,7 +142,8 @@ def test_a_folder_from_the_command_line(made, vld, tmp_path):
     (folder / "empty.mov").touch()
     outcome = vld("check", folder)
     assert outcome.status == 1 and "\x1b" not in outcome.out and "picture 1 at 0:00" in outcome.out
-    assert "Sound and metadata are not checked" in outcome.out
+    assert "Metadata is not checked" in outcome.out
+    assert "Sound and metadata are not checked" in vld("check", folder, "--no-decode").out
     rows = json.loads(vld("check", folder, "--json").out)
     assert [row["status"] for row in rows] == ["damaged", "ok", "damaged", "unchecked", "unchecked"]
     assert {"offset", "reason"} <= set(rows[0]["faults"][0]) and all(row["reason"] for row in rows)

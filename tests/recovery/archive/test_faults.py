@@ -17,7 +17,7 @@ INTACT = {
     "codes_in_nal.mp4": (30, False),
     "empty_nal.mp4": (30, True),
     "stsd_midgop.mp4": (20, False),
-    "second_moov.mp4": (50, False),
+    "second_moov.mp4": (50, True),
     "url_flag2.mp4": (30, False),
     "dref1.heic": (1, False),
     "pes_len_pad.ts": (30, False),

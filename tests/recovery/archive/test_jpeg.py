@@ -95,8 +95,10 @@ def test_what_cameras_do_is_no_damage(check, repair, change, notes):
     [(0xC9, 8, "arithmetic"), (0xC3, 8, "lossless"), (0xC1, 12, "12-bit")],
 )
 def test_other_processes_are_unchecked_by_name(check, marker, depth, name):
-    checked = check(jpeg().replace(b"\xff\xc0\0\x11\x08", bytes([255, marker, 0, 17, depth])))
+    data = jpeg().replace(b"\xff\xc0\0\x11\x08", bytes([255, marker, 0, 17, depth]))
+    checked = check(data, decode=False)
     assert checked.status == "unchecked" and name in checked.reason
+    assert check(data).status != "damaged"
 
 
 def test_a_step_in_dc_is_damage_if_it_has_a_stair_and_else_a_note(check):
@@ -207,6 +209,36 @@ def test_a_garbled_stretch_is_patched_up_only_on_request(repair, shared):
     assert len(repair(broken, guess=True, seconds=60)[0].repairs) > 1
     result, written = repair(broken, seconds=60)
     assert written == broken and result.unrepaired
+
+
+def test_what_repair_calls_repaired_is_nearly_the_original(repair):
+    rng, results = np.random.default_rng(0), []
+    for name in ("420", "444, optimised", "restart rows") * 6:
+        data = jpeg(scene(0, 208, 400), **CODINGS[name])
+        at, length = int(rng.integers(2000, len(data) - 2000)), int(rng.choice([2, 4, 16, 64]))
+        result, written = repair(data[:at] + rng.bytes(length) + data[at + length :], seconds=60)
+        if result.repairs and not result.unrepaired:
+            results.append(psnr(pixels(written), pixels(data)))
+    assert results and min(results) > 45
+
+
+@pytest.mark.parametrize("options", [{}, {"optimize": True}, {"optimize": True, "quality": 5}])
+def test_data_that_turns_to_zeros_is_damaged_though_they_read_as_blocks(check, options):
+    data = jpeg(**options)
+    (fault,) = check(data[: len(data) // 2] + bytes(2**17) + data[-2:]).faults
+    assert fault.kind == "zeroed"
+
+
+def test_the_habits_of_other_peoples_encoders_are_no_damage(shared, repair):
+    paths = sorted((shared / "faults/photos/intact").iterdir())
+    assert [each.status for each in vld_jax.check(paths)] == ["ok"] * 6
+    assert not any(repair(each.read_bytes(), guess=True)[0].repairs for each in paths)
+
+
+def test_a_height_of_zero_is_taken_from_after_the_data(check):
+    at = read_headers(data := jpeg()).frame.segment.body + 1
+    checked = check(data[:at] + bytes(2) + data[at + 2 : -2] + b"\xff\xdc\0\4\1\x9a\xff\xd9")
+    assert (checked.status, checked.tracks[0].check) == ("ok", "blocks")
 
 
 def test_a_cut_off_or_wiped_photo_is_sent_to_salvage(check):

@@ -155,19 +155,19 @@ def with_sound(path, container, codec, pixels="yuv420p"):
 @pytest.mark.parametrize("container", ["mov", "matroska"])
 def test_a_codec_that_we_cannot_parse(container, tmp_path):
     path = with_sound(tmp_path / "a", container, "prores", "yuv422p10le")
-    data, checked, decoded = path.read_bytes(), check(path), check(path, decode=True)
+    data, checked, decoded = path.read_bytes(), check(path, decode=False), check(path)
     assert (checked.status, decoded.status) == ("unchecked", "ok")
     assert [(e.kind, e.check) for e in checked.tracks] == [
         ("video", "container"),
         ("sound", "container"),
     ]
     assert list(map(str, decoded.tracks)) == [
-        f"{e}, decoded by FFmpeg" for e in ("prores video", "aac sound")
+        f"{e}, decoded" for e in ("prores video", "aac sound")
     ]
     assert check(damaged(path, data=data[:-200])).faults[0].kind == "cut_off"
     header = data.rindex(struct.pack(">2H", 192, 128)) - 8  # Of the last picture
     spoilt = damaged(path, (header, 0xFF))
-    assert (check(spoilt).status, check(spoilt, decode=True).faults[0].kind) == (
+    assert (check(spoilt, decode=False).status, check(spoilt).faults[0].kind) == (
         "unchecked",
         "decoding",
     )

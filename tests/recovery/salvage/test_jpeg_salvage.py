@@ -126,3 +126,92 @@ def test_the_found_photo_follows_its_thumbnail_again(shared, salvage):
         for each in (data, saved)
     )
     assert after > before + 1 and result.exact > 77_000
+
+
+@pytest.mark.parametrize("attempts", [(9000,), (700, 20_000), (30_000, 9000)])
+def test_a_download_that_began_again_gives_the_original(salvage, attempts):
+    data = with_thumbnail()
+    result, saved = salvage(data[: attempts[0]] + data + b"".join(data[:e] for e in attempts[1:]))
+    assert saved == data and "began again" in result.undone[0] and not result.concealed
+
+
+def with_a_line_end(**options):
+    """The first of these scenes whose data has CR LF of its own."""
+    versions = (jpeg(scene(seed), **options) for seed in range(20))
+    return next(each for each in versions if b"\r\n" in each[1000:])
+
+
+@pytest.mark.parametrize("options", [{}, {"restart_marker_rows": 1}, {"quality": 67}])
+@pytest.mark.parametrize(
+    "changes",
+    [[(b"\n", b"\r\n")], [(b"\r\n", b"\n")], [(b"\r\n", b"\n"), (b"\n", b"\r\n")]],
+    ids=["to DOS", "to Unix", "to DOS, but for those that are"],
+)
+def test_line_ends_that_a_transfer_changed_are_put_back(salvage, changes, options):
+    broken = data = with_a_line_end(**options)
+    for change in changes:
+        broken = broken.replace(*change)
+    result, saved = salvage(broken)
+    assert saved == data and len(result.undone) == len(changes)
+
+
+def test_data_whose_beginning_is_lost_is_counted_back_from_its_end(salvage):
+    start = read_headers(data := jpeg()).scans[0].start
+    result, saved = salvage(data[:start] + data[start + 2500 :])
+    shown, truth = pixels(saved)[64:], pixels(data)[64:]
+    assert psnr(shown - shown.mean((0, 1)), truth - truth.mean((0, 1))) > 40
+    assert [each.place.split(", ")[1] for each in result.concealed] == ["from 0% of the way down"]
+
+
+def test_a_fragment_gives_its_own_rows(salvage, tmp_path):
+    (tmp_path / "like").write_bytes(jpeg(scene(1)))
+    data = jpeg()
+    shown = pixels(salvage(data[len(data) // 4 : -len(data) // 4], like=tmp_path / "like")[1])
+    assert shown.shape[1] == 650 and 200 < len(shown) < 250
+    part, truth = shown[32:160], pixels(data)
+    errors = [(part - truth[top : top + len(part)]).std((0, 1)).max() for top in range(0, 256, 16)]
+    assert min(errors) < 2
+
+
+@pytest.mark.parametrize("quality", [60, 75, 98])
+def test_tables_that_do_not_explain_the_data_are_not_borrowed(salvage, tmp_path, quality):
+    (tmp_path / "other.jpg").write_bytes(jpeg(scene(1), quality=25))
+    data = jpeg(quality=quality)
+    result, saved = salvage(bytes(1024) + data[1024:])
+    assert result.parameter_sets_from == "a search" and result.exact > 1000
+    assert 0.7 < pixels(saved).std() / pixels(data).std() < 1.4
+
+
+def test_data_whose_width_cannot_be_found_needs_a_flag(salvage):
+    noise = np.random.default_rng(0).integers(0, 256, (256, 320, 3), np.uint8)
+    result, saved = salvage(broken := bytes(1024) + jpeg(Image.fromarray(noise))[1024:])
+    assert saved is None and "--size" in result.reason
+    assert pixels(salvage(broken, size=(320, 256))[1]).shape == (256, 320, 3)
+
+
+def test_the_edge_of_a_collage_is_no_break(salvage):
+    collage = np.tile(np.asarray(scene())[:208, :320], (3, 2, 1))
+    data = jpeg(Image.fromarray(collage))
+    np.testing.assert_array_equal(
+        pixels(salvage(holed(data, "zeros", 0.85))[1])[:480], pixels(data)[:480]
+    )
+
+
+def test_a_thumbnail_from_before_an_edit_brings_nothing_back(salvage):
+    old, edited = with_thumbnail(), scene().copy()
+    edited.paste("black", (250, 120, 400, 260))
+    data = jpeg(edited, exif=Image.open(io.BytesIO(old)).info["exif"])
+    result, _ = salvage(holed(data, "zeros", 0.45, 4096))
+    assert result.concealed[0].action == "filled from its neighbours"
+
+
+def test_a_garbled_stretch_is_concealed_and_not_called_exact(salvage):
+    data = jpeg()
+    for share in (0.2, 0.5, 0.7):
+        result, saved = salvage(holed(data, "noise", share, 100))
+        assert result.concealed and not result.repairs and psnr(pixels(saved), pixels(data)) > 40
+
+
+def test_more_than_ten_blocks_in_an_mcu_are_written_in_separate_scans(salvage, shared):
+    saved = salvage((shared / "faults/photos/twelve_blocks/photo.jpg").read_bytes())[1]
+    assert pixels(saved).shape == (512, 512, 3) and len(read_headers(saved).scans) == 3

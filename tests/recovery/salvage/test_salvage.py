@@ -256,6 +256,22 @@ def test_a_photo_keeps_its_other_tiles(is_cut, made, tmp_path):
     )
 
 
+def test_a_grid_keeps_one_configuration_and_is_no_worse_than_libheif_shows_it(shared, tmp_path):
+    photos, out = shared / "faults/photos", tmp_path / "out.heic"
+    vld_jax.salvage(photos / "grid/in.heic", out)
+    assert out.read_bytes().count(b"hvcC") == 1
+    paths = photos / "truth/grid.heic", photos / "grid/in.heic", out
+    truth, before, after = (read_image(each).rgb().astype(np.float32) for each in paths)
+    assert np.mean((after - truth) ** 2) < np.mean((before - truth) ** 2) / 2
+    np.testing.assert_array_equal(after[260:], truth[260:])
+
+
+def test_a_smear_that_no_blur_would_better_is_kept(shared, tmp_path):
+    vld_jax.salvage(path := shared / "faults/photos/heic_worse/in.heic", tmp_path / "out.heic")
+    before, after = (read_image(e).rgb().astype(np.float32) for e in (path, tmp_path / "out.heic"))
+    assert np.mean((after - before) ** 2) < 30
+
+
 def test_a_real_photo_is_filled_from_its_thumbnail(shared, tmp_path):
     data = bytearray((path := shared / "stored" / "arrow.heic").read_bytes())
     data[400_000:430_000] = bytes(30_000)

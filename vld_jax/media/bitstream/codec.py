@@ -160,6 +160,8 @@ class Storage:
     matroska_name: bytes
     stream_type: int  # In MPEG-TS
     parse_configuration: Callable[[bytes], tuple[int, tuple[bytes, ...]]]  # Length size, and sets
+    # From a record and a key picture of our encoder: a record that serves both, and the slices
+    admit_picture: Callable[[bytes, Nals], tuple[bytes, list[bytes]]]
     # For what is not a slice, and whether its container puts it with one. It may raise Malformed
     # or Unsupported.
     vet: Callable[[bytes, Any, bool], None]

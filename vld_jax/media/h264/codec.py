@@ -47,6 +47,7 @@ _STORAGE = Storage(
     matroska_name=b"V_MPEG4/ISO/AVC",
     stream_type=0x1B,
     parse_configuration=stored.parse_configuration,
+    admit_picture=stored.admit_picture,
     vet=stored.vet,
     gap_finder=stored.GapFinder,
     set_oddities=stored.set_oddities,

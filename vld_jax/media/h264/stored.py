@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from vld_jax.media.bitstream.bits import BitReader, Malformed, Unsupported
 from vld_jax.media.bitstream.nal import is_escaped
+from vld_jax.media.bitstream.renumbering import free_numbers, renumbered
 from vld_jax.media.bitstream.sets import require_readable
 from vld_jax.media.h264 import nal as nals
 from vld_jax.media.h264.order import OrderTracker
@@ -25,6 +26,24 @@ def parse_configuration(record: bytes) -> tuple[int, tuple[bytes, ...]]:
     for nal in sets:
         set_identifier(nal)
     return length_size, sets
+
+
+def admit_picture(record: bytes, unit: Sequence[bytes]) -> tuple[bytes, list[bytes]]:
+    """The picture's sets join the record under free numbers."""
+    own, new = ParameterSets(parse_configuration(record)[1]), {nals.nal_type(e): e for e in unit}
+    sequence, picture = free_numbers(own.sequence, own.picture)
+    added = renumbered(new[nals.SPS], 32, sequence), renumbered(new[nals.PPS], 8, picture, sequence)
+    reader, parts = BitReader(record, 40), [record[:5]]
+    for mask, one in zip((31, 255), added, strict=True):
+        count = reader.bits(8)
+        sets = [*(reader.octets(reader.bits(16)) for _ in range(count & mask)), one]
+        parts += [bytes([count + 1]), *(len(each).to_bytes(2) + each for each in sets)]
+    slices = []
+    for nal in filter(nals.is_slice, unit):
+        header = BitReader(nal, 8)
+        header.unsigned(), header.unsigned()  # Its first macroblock, and its type
+        slices.append(renumbered(nal, header.position, picture))
+    return b"".join(parts) + record[reader.position // 8 :], slices
 
 
 def vet(nal: bytes, sets: ParameterSets, has_own_picture: bool) -> None:

@@ -48,6 +48,7 @@ _STORAGE = Storage(
     matroska_name=b"V_MPEGH/ISO/HEVC",
     stream_type=0x24,
     parse_configuration=stored.parse_configuration,
+    admit_picture=stored.admit_picture,
     vet=stored.vet,
     gap_finder=stored.GapFinder,
     set_oddities=stored.set_oddities,

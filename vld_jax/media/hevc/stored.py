@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from vld_jax.media.bitstream.bits import BitReader, Malformed, Unsupported
 from vld_jax.media.bitstream.nal import is_escaped
+from vld_jax.media.bitstream.renumbering import free_numbers, renumbered
 from vld_jax.media.bitstream.sets import require_readable
 from vld_jax.media.hevc import nal as nals
 from vld_jax.media.hevc.order import OrderTracker
@@ -13,6 +14,7 @@ from vld_jax.media.hevc.skipped_syntax import video_set_oddities
 from vld_jax.media.hevc.sps import parse_sps
 
 _DOLBY_VISION_METADATA, _DOLBY_VISION_LAYER = 62, 63
+_SEQUENCE_SET_NUMBER_AT = 120  # The bit, in a set with one temporal layer
 _REMEMBERED = 32  # Pictures
 
 
@@ -27,6 +29,24 @@ def parse_configuration(record: bytes) -> tuple[int, tuple[bytes, ...]]:
     for nal in sets:
         set_identifier(nal)
     return length_size, sets
+
+
+def admit_picture(record: bytes, unit: Sequence[bytes]) -> tuple[bytes, list[bytes]]:
+    """The picture's sets join the record under free numbers. It keeps its own video set."""
+    own, new = ParameterSets(parse_configuration(record)[1]), {nals.nal_type(e): e for e in unit}
+    sequence, picture = free_numbers(own.sequence, own.picture)
+    added = {
+        nals.SPS: renumbered(new[nals.SPS], _SEQUENCE_SET_NUMBER_AT, sequence),
+        nals.PPS: renumbered(new[nals.PPS], 16, picture, sequence),
+    }
+    reader, arrays = BitReader(record, 8 * 22), []
+    for _ in range(reader.bits(8)):
+        kind = reader.bits(8)
+        sets = [reader.octets(reader.bits(16)) for _ in range(reader.bits(16))]
+        sets += filter(None, [added.pop(kind & 63, None)])
+        arrays += [bytes([kind]), len(sets).to_bytes(2), *(len(e).to_bytes(2) + e for e in sets)]
+    slices = [renumbered(each, 18, picture) for each in unit if nals.is_slice(each)]
+    return record[:23] + b"".join(arrays), slices
 
 
 def vet(nal: bytes, sets: ParameterSets, has_own_picture: bool) -> None:

@@ -64,7 +64,9 @@ def is_out_of_range(edges: np.ndarray, layout: Layout) -> np.ndarray:
     """For each MCU. A block of pixels has a norm of at most 1024, and rounding adds to that."""
     rounding = np.minimum(np.linalg.norm(layout.steps, axis=1) / 2, 1024)
     overshoot = 1.3  # mozjpeg codes white as whiter than white, so that text does not ring.
-    limits = np.square(overshoot * 1024 + rounding[layout.component_of])
+    norms = overshoot * 1024 + rounding
+    norms[-1] += 1024 * layout.has_black  # Some programs do not shift the levels of black.
+    limits = np.square(norms[layout.component_of])
     if edges[..., ENERGY].max() <= limits.min():  # This is far quicker.
         return np.zeros(len(edges), bool)
     return (edges[..., ENERGY] > limits).any(axis=1)

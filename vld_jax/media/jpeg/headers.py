@@ -1,6 +1,7 @@
 """One JPEG image's segments, read into its frame and its scans."""
 
 import dataclasses
+import re
 import struct
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from vld_jax.media.jpeg.standard_tables import HUFFMAN, ZIGZAG
 
 MAX_PIXELS, MAX_SCANS, MAX_SEGMENTS = 2**28, 100, 10_000
 STRAY_BYTES = "stray bytes"
+_LINE_COUNT = re.compile(rb"\xff\xdc\x00\x04(..)(?:\xff|\Z)", re.DOTALL)  # A DNL segment
 _MOST_BLOCKS_IN_MCU = 16  # The standard allows 10, but FFmpeg's 4:4:4 has 12.
 
 
@@ -149,7 +151,9 @@ class _Reader:
         elif marker == markers.SOS:
             self.found.scans.append(self._read_scan(segment, body))
             return self.found.scans[-1].end
-        elif not (segment.is_metadata or marker == markers.DNL or marker & 0xF8 == markers.RST):
+        elif marker == markers.DNL:
+            self._read_height(segment)
+        elif not (segment.is_metadata or marker & 0xF8 == markers.RST):
             raise _broken(segment.start, f"the marker FF{marker:02X} does not belong here")
         return segment.end
 
@@ -165,8 +169,8 @@ class _Reader:
             raise _Unread("it is 12-bit JPEG, which vld does not read")
         if len(components) > 4:
             raise _Unread("it has more than four components")
-        if not height and b"\xff\xdc\0\4" in self._data:
-            raise _Unread("its height comes after its data, which vld does not read")
+        if not height or height * width > MAX_PIXELS:
+            height = _height_in(_LINE_COUNT.search(self._data, segment.end)) or height
         is_sampled = all(1 <= e.across <= 4 and 1 <= e.down <= 4 for e in components)
         if depth != 8 or not (height and width and is_sampled):
             raise _broken(segment.start, "the frame header has an impossible value")
@@ -177,6 +181,12 @@ class _Reader:
         if sum(each.across * each.down for each in components) > _MOST_BLOCKS_IN_MCU:
             raise _broken(segment.start, "the frame header has an impossible value")
         self.found.frame = Frame(height, width, tuple(components), segment)
+
+    def _read_height(self, segment: Segment) -> None:
+        """A sheet feeder knows the height only after the first scan, and claims more before."""
+        frame, height = self.found.frame, _height_in(_LINE_COUNT.match(self._data, segment.start))
+        if frame and len(self.found.scans) == 1 and 0 < height < frame.height:
+            self.found.frame = frame._replace(height=height)
 
     def _read_quantisation(self, segment: Segment, body: bytes) -> None:
         at = 0
@@ -251,6 +261,10 @@ class _Reader:
         if not follows or (band.start and (before[:, 0] < 0).any()):
             raise _broken(segment.start, "a scan does not follow from those before it")
         self._low_bits[list(components), band] = low
+
+
+def _height_in(line_count: re.Match[bytes] | None) -> int:
+    return int.from_bytes(line_count[1]) if line_count else 0
 
 
 def _fits(marker: int, body: bytes) -> bool:

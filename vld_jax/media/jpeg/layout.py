@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vld_jax.media.jpeg.headers import Component, Frame, Headers, Scan
+from vld_jax.media.jpeg.headers import Component, Headers, Scan
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -15,6 +15,7 @@ class Layout:
     steps: np.ndarray  # Each component's quantisation table, by rows
     rows: int  # Of MCUs
     columns: int
+    has_black: bool = False  # Its last component is the fourth of a frame for print.
 
     @property
     def count(self) -> int:
@@ -65,7 +66,8 @@ def frame_layout(headers: Headers) -> Layout:
     assert frame
     height, width = mcu_shape(frame.components)
     steps = _steps(headers, range(len(frame.components)))
-    return Layout(frame.components, steps, -(-frame.height // height), -(-frame.width // width))
+    shape = -(-frame.height // height), -(-frame.width // width)
+    return Layout(frame.components, steps, *shape, has_black=len(frame.components) == 4)
 
 
 def scan_layout(headers: Headers, scan: Scan) -> Layout:
@@ -76,10 +78,12 @@ def scan_layout(headers: Headers, scan: Scan) -> Layout:
         [frame.components[e] for e in scan.components],
         _steps(headers, scan.components),
     )
+    whole, has_black = frame_layout(headers), scan.components[-1] == 3
     if len(components) > 1:
-        return dataclasses.replace(frame_layout(headers), components=components, steps=steps)
+        return Layout(components, steps, whole.rows, whole.columns, has_black)
     alone = components[0]._replace(across=1, down=1)
-    return Layout([alone], steps, *_blocks_shown(frame, components[0]))
+    shown = blocks_shown(frame[:2], frame.components, components[0])
+    return Layout([alone], steps, *shown, has_black)
 
 
 def scan_indices(headers: Headers, scan: Scan) -> np.ndarray:
@@ -91,9 +95,12 @@ def scan_indices(headers: Headers, scan: Scan) -> np.ndarray:
     return np.arange(whole.count)[:, None] * len(whole.blocks) + chosen
 
 
-def _blocks_shown(frame: Frame, component: Component) -> tuple[int, int]:
-    height, width = mcu_shape(frame.components)
-    return -(-frame.height * component.down // height), -(-frame.width * component.across // width)
+def blocks_shown(
+    shape: tuple[int, int], components: Sequence[Component], own: Component
+) -> tuple[int, int]:
+    """The rows and columns of one component, in a picture of this height and width."""
+    height, width = mcu_shape(components)
+    return -(-shape[0] * own.down // height), -(-shape[1] * own.across // width)
 
 
 def _steps(headers: Headers, components: Sequence[int]) -> np.ndarray:

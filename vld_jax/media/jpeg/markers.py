@@ -14,6 +14,7 @@ UNREAD_FRAMES = {
     **dict.fromkeys((0xC9, 0xCA, 0xCB, 0xCC, 0xCD, 0xCE, 0xCF), "arithmetic-coded"),
 }
 
+OPENS_A_HEADER = re.compile(rb"\xff[\xc0-\xc2\xc4\xda\xdb\xdd\xe0-\xef\xfe]")
 _ANY_MARKER = re.compile(rb"\xff[^\0\xff]")
 _NO_RESTART = re.compile(rb"\xff[^\0\xff\xd0-\xd7]")
 _BETWEEN_SCANS = (DHT, SOS, DQT, DNL, DRI)

@@ -33,6 +33,8 @@ OUT_OF_RANGE = "a block's values are out of range"
 ZEROED = "these bytes are zeroed"
 
 _ZEROS = bytes(128)
+_FEW_ZEROS = bytes(48)  # Where they are no empty blocks, they are two whose values are all alike.
+_LEAST_SETTLING_MCUS = 16
 _NOT_ZERO = re.compile(rb"[^\0]|$")
 _HABIT_SHARE = 0.1  # From this share of the intervals on, an oddity is the camera's way.
 _MOST_FAULTS = 100  # Of one sort in one scan
@@ -65,9 +67,10 @@ def scan_faults(
     else:
         found = list(_marker_faults(reading)) or list(_block_faults(reading, layout))
     faults = [each for each in found if isinstance(each, ScanFault)]
-    zeroed = (
-        list(_zeroed(image, scan, reading)) if faults or not zeros_are_flat(reading.coding) else []
+    may_be_zeroed = (
+        faults or not zeros_are_flat(reading.coding) or _zeros_pass_the_end(image, reading)
     )
+    zeroed = list(_zeroed(image, scan, reading)) if may_be_zeroed else []
     lacks_end = not reading.done or reading.verdicts[-1] > BAD_CODE
     if faults and lacks_end and scan.end == len(image):
         last = int(np.argmax(reading.ends))
@@ -105,50 +108,90 @@ def _block_faults(reading: ScanReading, layout: Layout) -> Iterator[ScanFault | 
             found[mcu // interval] = Note(data.offset(offset), "the last block lacks a few bits")
     ends = reading.ends[lasts]
     left = data.bounds[1 : len(lasts) + 1] - ends
-    is_odd = (left >= 8) | (~data.data[ends >> 3] & (1 << np.minimum(left, 7)) - 1 != 0)
+    has_strays, lacks_ones = left >= 8, ~data.data[ends >> 3] & (1 << (left & 7)) - 1 != 0
     if reading.coding.kind >= AC_FIRST:  # A run of empty blocks must not pass the end.
         for number in np.flatnonzero(reading.carried[lasts])[:_MOST_FAULTS].tolist():
             found.setdefault(number, ScanFault(TOO_MANY, data.offset(ends[number]), lasts[number]))
-    is_habit = is_odd[:-1].sum() >= max(_HABIT_SHARE * (len(lasts) - 1), 2)
-    for number in [] if is_habit else np.flatnonzero(is_odd[:-1])[:_MOST_FAULTS].tolist():
-        reason = TOO_MANY if left[number] >= 8 else WRONG_PADDING
-        found.setdefault(number, ScanFault(reason, data.offset(ends[number]), int(lasts[number])))
-    if len(lasts) - 1 not in found and (is_odd[-1] or len(data.bounds) > len(lasts) + 2):
+    is_odd = _unless_habit(has_strays[:-1]) | _unless_habit(lacks_ones[:-1]) & ~has_strays[:-1]
+    for number in np.flatnonzero(is_odd)[:_MOST_FAULTS].tolist():
+        offset, end, limit = data.offset(ends[number]), ends[number], data.bounds[number + 1]
+        if has_strays[number] and not lacks_ones[number] and _are_strays(reading, end, limit):
+            found.setdefault(number, Note(offset, f"{STRAY_BYTES} lie before a restart marker"))
+        else:
+            reason = TOO_MANY if has_strays[number] else WRONG_PADDING
+            found.setdefault(number, ScanFault(reason, offset, int(lasts[number])))
+    if len(lasts) - 1 not in found:
         yield from _after_the_end(reading, layout, len(lasts))
     yield from (found[number] for number in sorted(found))
+
+
+def _unless_habit(is_odd: np.ndarray) -> np.ndarray:
+    """What an encoder does in many of its intervals is its way, and no fault."""
+    return is_odd & (is_odd.sum() < max(_HABIT_SHARE * len(is_odd), 2))
+
+
+def _are_strays(reading: ScanReading, end: int, limit: int) -> bool:
+    """Whether what lies between an interval's padding and its marker is no part of the picture.
+
+    After damage, the reader needs some MCUs to fall into step, which a short interval lacks.
+    """
+    is_long = reading.interval >= _LEAST_SETTLING_MCUS
+    return is_long and reading.coding.kind <= DC_FIRST and not _whole_mcus(reading, end, limit)
+
+
+def _whole_mcus(reading: ScanReading, start: int, limit: int) -> int:
+    """How many lie between two positions, if they end there as an interval does."""
+    data = reading.data
+    if not data.data[(start >> 3) + 1 : limit >> 3].any():
+        return 0
+    _, rest = read_through(data, reading.coding, start, limit, 8 * reading.count)
+    is_exact = rest.count and not rest.verdicts[-1] and is_padding(data.data, rest.ends[-1], limit)
+    return rest.count if is_exact else 0
 
 
 def _after_the_end(
     reading: ScanReading, layout: Layout, intervals: int
 ) -> Iterator[ScanFault | Note]:
-    """Cameras leave stray bytes here. Further blocks, though, mean that the picture has slipped."""
+    """Cameras leave stray bytes here. Further blocks, though, mean that the picture has slipped.
+
+    A last restart marker may have nothing after it, and a trailer has such markers by chance.
+    """
     data, end = reading.data, int(reading.ends[-1])
-    limit, kind = int(data.bounds[intervals]), reading.coding.kind
-    further = (len(data.bounds) - 1 - intervals) * reading.interval
-    if kind <= DC_FIRST and not further:
-        _, rest = read_through(data, reading.coding, end, limit, 8 * reading.count)
-        is_exact = (
-            rest.count and not rest.verdicts[-1] and is_padding(data.data, rest.ends[-1], limit)
-        )
-        further = rest.count if is_exact and data.data[(end >> 3) + 1 : limit >> 3].any() else 0
-    is_one_row_more = further == layout.columns  # Some cameras code a row that is not shown.
-    if (further and not is_one_row_more) or (kind > DC_FIRST and limit - end >= 8):
+    limit, *later = data.bounds[intervals:].tolist()
+    if reading.coding.kind > DC_FIRST:
+        further = int(max([limit, *later]) - end >= 8)
+    elif later and _whole_mcus(reading, limit, later[0]):
+        further = len(later) * reading.interval
+    else:
+        further = _whole_mcus(reading, end, limit) if limit - end >= 8 else 0
+    # Some cameras code a row that is not shown.
+    if further and (further != layout.columns or reading.coding.kind > DC_FIRST):
         yield ScanFault(TOO_MANY, data.offset(end), reading.count - 1)
     elif limit - end >= 8:
         yield Note(data.offset(end), f"{STRAY_BYTES} follow the picture's last block")
 
 
 def zeros_are_flat(coding: Coding) -> bool:
-    """Whether an encoder could write a long run of zeros."""
+    """Whether an encoder could write a long run of zeros: each component's is an empty block."""
     kind, _, tables, _ = coding
-    return kind != SEQUENTIAL or bool((tables[:, 1, 0] >> 20 & 0xFFF == END_OF_BLOCK).any())
+    if kind != SEQUENTIAL:
+        return True
+    dc, ac = tables[:, 0, 0], tables[:, 1, 0]
+    return bool((ac >> 20 & 0xFFF == END_OF_BLOCK).all() and not (dc >> 32).any())
+
+
+def _zeros_pass_the_end(image: bytes, reading: ScanReading) -> bool:
+    """The last blocks are then made of zeros that no encoder wrote, since it pads with ones."""
+    end = reading.data.offset(reading.ends[-1]) if reading.done else 0
+    return end > len(_ZEROS) and image.startswith(_ZEROS + bytes(2), end - len(_ZEROS))
 
 
 def _zeroed(image: bytes, scan: Scan, reading: ScanReading) -> Iterator[ScanFault]:
     is_whole = reading.done and reading.verdicts[-1] <= BAD_CODE
     at, end = scan.start, reading.data.offset(reading.ends[-1]) if is_whole else scan.end
+    zeros = _ZEROS if zeros_are_flat(reading.coding) else _FEW_ZEROS
     for _ in range(_MOST_FAULTS):
-        if (start := image.find(_ZEROS, at, end)) < 0:
+        if (start := image.find(zeros, at, end)) < 0:
             return
         at = min(next(_NOT_ZERO.finditer(image, start)).start(), scan.end)
         mcu = reading.mcu_at(reading.data.position(start)) if reading.done else 0

@@ -8,12 +8,13 @@ import numpy as np
 from vld_jax.media.jpeg import markers
 from vld_jax.media.jpeg.headers import Component
 from vld_jax.media.jpeg.huffman import HuffmanTable
-from vld_jax.media.jpeg.layout import Layout
+from vld_jax.media.jpeg.layout import Layout, blocks_shown
 from vld_jax.media.jpeg.standard_tables import HUFFMAN, ZIGZAG
 from vld_jax.support.compiling import jit
 
 _MOST_BYTES_A_BLOCK = 2 * 64 * 27 // 8  # If every byte is stuffed
 _MCUS_AT_ONCE = 4096
+_MOST_BLOCKS_IN_MCU = 10  # In T.81. With more, each component needs a scan of its own.
 
 
 def segment(marker: int, body: bytes) -> bytes:
@@ -26,6 +27,7 @@ def frame_header(marker: int, height: int, width: int, components: Sequence[Comp
 
 
 def scan_header(components: Sequence[Component]) -> bytes:
+    """The first takes the tables for luma."""
     rows = (bytes([each.identifier, 0x11 * (at > 0)]) for at, each in enumerate(components))
     return segment(markers.SOS, bytes([len(components)]) + b"".join(rows) + b"\0\x3f\0")
 
@@ -50,19 +52,29 @@ def encode(mcus: np.ndarray, layout: Layout, height: int, width: int, metadata: 
         *(quantisation_segment(number, np.array(each)) for number, each in enumerate(tables)),
         frame_header(kind, height, width, components),
         *(segment(markers.DHT, bytes([key]) + content) for key, content in HUFFMAN.items()),
-        scan_header(components),
     ]
+    if len(layout.blocks) <= _MOST_BLOCKS_IN_MCU:
+        parts += [scan_header(components), _scan_data(mcus, layout.component_of)]
+    else:
+        for index, each in enumerate(components):
+            rows, columns = blocks_shown((height, width), components, each)
+            own = layout.plane(mcus, index)[:rows, :columns].reshape(-1, 1, 64)
+            parts += [scan_header([each]), _scan_data(own, np.zeros(1, np.int64))]
+    return b"".join(parts) + markers.END
+
+
+def _scan_data(mcus: np.ndarray, component_of: np.ndarray) -> bytes:
     codes = np.zeros((2, 2, 256, 2), np.int64)
     for key, content in HUFFMAN.items():
         for symbol, code, length in HuffmanTable(content, None).codes():
             codes[key & 1, key >> 4, symbol] = code, length
-    out = np.empty(_MCUS_AT_ONCE * len(layout.blocks) * _MOST_BYTES_A_BLOCK, np.uint8)
-    state = np.zeros(7, np.int64)
+    out = np.empty(_MCUS_AT_ONCE * len(component_of) * _MOST_BYTES_A_BLOCK, np.uint8)
+    state, parts = np.zeros(7, np.int64), []
     for start in range(0, len(mcus), _MCUS_AT_ONCE):
         part, is_last = mcus[start : start + _MCUS_AT_ONCE], start + _MCUS_AT_ONCE >= len(mcus)
-        _encode(part, layout.component_of, codes, is_last, state, out)
+        _encode(part, component_of, codes, is_last, state, out)
         parts.append(out[: state[_SIZE]].tobytes())
-    return b"".join(parts) + markers.END
+    return b"".join(parts)
 
 
 # The writer's state: the bytes written, the bits that wait and their number, and the latest DCs

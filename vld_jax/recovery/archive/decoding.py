@@ -12,6 +12,7 @@ from vld_jax.media.codecs import CODECS
 from vld_jax.media.containers.faults import Fault, FaultKind
 from vld_jax.media.containers.signatures import is_text
 from vld_jax.media.containers.view import FileView
+from vld_jax.media.jpeg.markers import START
 from vld_jax.media.video.ffmpeg_input import open_container
 from vld_jax.recovery.archive.file_format import (
     MAX_FAULTS,
@@ -33,6 +34,7 @@ _PHOTOS = (".png", ".gif", ".webp", ".tif", ".tiff", ".bmp", ".avif")
 _PARSED_PHOTOS = (".jpg", ".jpeg", ".jpe", ".heic", ".heif", ".hif")
 # A recording in these may begin and end in the middle of a frame.
 _CUT_ANYWHERE = ("mpegts", "mpeg", "mp3", "aac")
+_DESTROYED = FaultKind.ZEROED, FaultKind.GARBAGE
 _PARSED = [codec.name for codec in CODECS]
 
 
@@ -78,9 +80,11 @@ class Decoding:
         suffix, head = path.suffix.lower(), view.peek(1024)
         self._is_media = is_known or (suffix in (*_SUFFIXES, *_PHOTOS) and not is_text(head))
         # Opening a photo costs as much as our own check, so that waits until it is needed.
-        self._is_our_photo = is_known and (suffix in _PARSED_PHOTOS or head.startswith(b"\xff\xd8"))
+        self._is_jpeg = head.startswith(START)
+        self._is_our_photo = is_known and (suffix in _PARSED_PHOTOS or self._is_jpeg)
         self._tracks: list[TrackCheck] = []
         self._faults: list[Fault] = []
+        self._last_faults: list[Fault] = []  # No frame has followed them.
 
     def tasks(self) -> Iterator[Task]:
         yield from self._first.tasks()
@@ -102,7 +106,9 @@ class Decoding:
         """False if Pillow does not know it. Some kinds of TIFF it opens, and cannot read."""
         try:
             image = Image.open(self._path)
-        except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+        except Image.DecompressionBombError:
+            return True  # It stays unchecked.
+        except (OSError, ValueError, SyntaxError):
             return False
         with image:
             self._tracks.append(TrackCheck("image", (image.format or "").lower(), "decoded"))
@@ -133,12 +139,25 @@ class Decoding:
             streams[packet.stream.index].decode(packet, is_cut_anywhere)
         for each in streams.values():
             self._tracks.append(each.check)
-            self._faults += each.faults + each.unconfirmed[: -1 if is_cut_anywhere else None]
+            self._faults += each.faults
+            self._last_faults += each.unconfirmed[: -1 if is_cut_anywhere else None]
+
+    def _decode_rare_jpeg(self) -> None:
+        """Each decoder knows only some of these, so a failure says nothing of the file."""
+        for decode in (self._decode_photo, self._decode):
+            decode()
+            if not (self._faults or self._last_faults) and self._tracks:
+                return
+            self._tracks, self._faults, self._last_faults = [], [], []
 
     def conclude(self) -> Checked:
         checked = self._first.conclude()
         if self._is_our_photo and checked.status == UNCHECKED:
-            self._decode()
+            self._decode_rare_jpeg() if self._is_jpeg else self._decode()
+        if any(each.kind in _DESTROYED and not each.offset for each in checked.faults):
+            return checked
+        if not any(each.kind is FaultKind.CUT_OFF for each in checked.faults):
+            self._faults += self._last_faults
         if "encrypted" in checked.reason or not (self._tracks or self._faults):
             return checked
         if any(each.check == "blocks" for each in checked.tracks):  # Our own reading is stricter.

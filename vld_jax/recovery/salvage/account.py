@@ -14,13 +14,16 @@ def settle(
     structure: ByteSet,
 ) -> None:
     """A byte counts for the first set that has it. The caller has reported all from `end` on."""
-    whole = ByteSet([range(view.size)])
-    left, sizes = whole, []
-    for own in (kept, concealed, structure):
-        sizes.append(left.size - (left := left - own).size)
-    tail = left.size - (left := left - ByteSet([range(end, view.size)])).size
+    left, sizes = ByteSet([range(view.size)]), []
+    for own in (kept, concealed, structure, ByteSet([range(end, view.size)])):
+        rest = left - own
+        sizes.append(left.size - rest.size)
+        left = rest
+    kept_size, concealed_size, structure_size, tail = sizes
     unknown = sum(_without_padding(view, each) for each in left.stretches)
-    result.account = Account(*sizes, *(left.size - unknown, unknown + tail))
+    result.account = Account(
+        kept_size, concealed_size, structure_size, left.size - unknown, unknown + tail
+    )
     if unknown:
         result.lost.append(f"{unknown:,} bytes that belong to no sample that could be found")
 

@@ -64,6 +64,7 @@ class Salvaged:
     sound_seconds: float = 0.0
     affected: int = 0  # Pictures that keep their data, but show the damage of one that they need
     account: Account | None = None
+    undone: list[str] = dataclasses.field(default_factory=list)  # What a transfer had done
 
     def name_choices(self) -> None:
         choices = (each for each in self.repairs if not each.is_sure)
@@ -81,6 +82,11 @@ class Job:
     like: Path | None
     overrides: Overrides
     result: Salvaged
+
+    @property
+    def scratch_folder(self) -> Path | None:
+        """The output's, unless that is a pipe or a device."""
+        return None if self.output.exists() and not self.output.is_file() else self.output.parent
 
     def require_name(self, kind: str, suffixes: Sequence[str]) -> None:
         """A photo is never converted, so its new name must not promise another format."""

@@ -19,6 +19,7 @@ from vld_jax.recovery.salvage.jpeg.salvager import JpegSalvager
 from vld_jax.recovery.salvage.patched_view import PatchedView
 from vld_jax.recovery.salvage.results import Job, NothingToSave, Overrides, Salvaged
 from vld_jax.recovery.salvage.second_copy import take_good_parts
+from vld_jax.recovery.salvage.transfers import as_it_was_sent
 from vld_jax.recovery.salvage.video.writing import COLOURS
 from vld_jax.support.errors import InputError
 from vld_jax.support.locations import PathLike
@@ -68,13 +69,14 @@ def salvage(
     overrides = Overrides(rate, size, rotation, colour, sound_rate)
     job = Job(path, output, Path(like) if like else None, overrides, Salvaged(str(path)))
     with contextlib.ExitStack() as stack:
-        view = PatchedView(stack.enter_context(open_view(path)))
+        stored = stack.enter_context(open_view(path))
+        view = PatchedView(stack.enter_context(as_it_was_sent(stored, job)))
         salvager = _SALVAGERS.get(type(format_of(path, view)), ContainerSalvager)(view, job)
         for other in others:
             copy = stack.enter_context(open_view(other))
             job.result.bytes_from_copies += take_good_parts(view, copy, str(other), salvager.check)
         try:
-            write_like(salvager.write, path, view, out, rule)
+            write_like(salvager.write, path, stored, out, rule)
         except NothingToSave as why:
             return Salvaged(str(path), reason=str(why))
     job.result.output = str(out)

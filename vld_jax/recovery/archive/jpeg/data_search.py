@@ -74,10 +74,9 @@ def _places(
     rough = rough_rows(picture[: search.first + len(search.mcus)], examined.layout, _ROUGH_ROWS)
     if surplus and search.count == len(picture):
         # The rows after the flip begin at another MCU, which tells its row.
-        row, columns = (
-            first_slipped_row(search.mcus, examined.layout, surplus),
-            examined.layout.columns,
-        )
+        layout, columns = examined.layout, examined.layout.columns
+        luma = search.mcus[:, layout.component_of == 0, 0].mean(axis=1) * layout.steps[0, 0] / 8
+        row = first_slipped_row(luma, columns, surplus)
         yield from (each for each in rough if abs(each - row * columns) < 3 * columns)
         yield from range(max(row - 2, 0) * columns + _REACH, (row + 1) * columns, 2 * _REACH - 8)
     seams = sorted(examined.seams, key=lambda each: -each.evidence)

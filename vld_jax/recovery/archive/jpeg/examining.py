@@ -13,7 +13,12 @@ from vld_jax.media.jpeg.reading import ImageReading, read_image
 from vld_jax.media.jpeg.scan_faults import OUT_OF_RANGE, ScanFault, describe_mcu, scan_faults
 from vld_jax.media.jpeg.scan_reading import BAD_CODE
 from vld_jax.recovery.archive.jpeg import table_faults
-from vld_jax.recovery.archive.jpeg.seams import Seam, find_seams
+from vld_jax.recovery.archive.jpeg.seams import (
+    Seam,
+    find_seams,
+    leaves_the_range,
+    stairs_in_texture,
+)
 from vld_jax.recovery.archive.jpeg.thumbnail import confirms, thumbnail_planes
 
 SEAM = "the brightness or the colour jumps, and stays so"
@@ -125,8 +130,14 @@ def _look_at_the_picture(found: Examination, edges: np.ndarray) -> None:
         if any(each.faults for each in found.scans):
             continue
         likely = [each for each in examined.seams if each.is_likely]
+        stairs = stairs_in_texture(examined.seams, examined.layout.columns)
         certain = [
-            each for each in likely if each.is_certain or _is_witnessed(found, each, own, index)
+            each
+            for each in examined.seams
+            if each.is_certain
+            or each in stairs
+            or leaves_the_range(each, own, examined.layout, reading.interval)
+            or (each.is_likely and _is_witnessed(found, each, own, index))
         ]
         places = [(each.mcu, SEAM, FaultKind.SEAM) for each in certain]
         out_of_range = np.flatnonzero(is_out_of_range(own, examined.layout))[:1].tolist()

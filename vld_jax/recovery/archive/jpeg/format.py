@@ -21,6 +21,7 @@ from vld_jax.recovery.archive.file_format import (
     write_view,
 )
 from vld_jax.recovery.archive.jpeg.pictures import (
+    HEAD_BYTES,
     begins_as_jpeg,
     check_photo,
     repair_picture,
@@ -37,7 +38,7 @@ MAX_BYTES = 2**28
 class JpegFormat:
     def recognises(self, view: FileView, suffix: str) -> bool:
         is_named = suffix.lower() in SUFFIXES
-        return begins_as_jpeg(view.peek(4)) or (is_named and is_destroyed(view, suffix))
+        return begins_as_jpeg(view.peek(HEAD_BYTES)) or (is_named and is_destroyed(view, suffix))
 
     def inspect(self, path: Path, view: FileView) -> Inspection:
         return _Inspection(path, view)
@@ -77,7 +78,7 @@ class JpegFormat:
 class _Inspection(VideoInspection):
     def tasks(self) -> Iterator[Task]:
         view = self.view
-        if not begins_as_jpeg(view.peek(4)):
+        if not begins_as_jpeg(view.peek(HEAD_BYTES)):
             yield from super().tasks()  # They report that its beginning is destroyed.
         elif view.size > MAX_BYTES:
             self.tally.add(Unread(f"it is over the limit of {MAX_BYTES:,} bytes for a JPEG"))

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 
 from vld_jax.media.containers.faults import FaultKind
-from vld_jax.media.jpeg.scan_faults import ScanFault
+from vld_jax.media.jpeg.scan_faults import OUT_OF_RANGE, ScanFault
 from vld_jax.recovery.archive.jpeg.data_search import next_choice
 from vld_jax.recovery.archive.jpeg.examining import Examination, examine
 from vld_jax.recovery.archive.jpeg.header_search import (
@@ -59,7 +59,9 @@ def _in_headers(
         return [], None
     is_broken, at_markers, of_blocks = fault_counts(found)
     is_suspect = is_broken or of_blocks > _WIDESPREAD or len(faults) > 3 or _is_far_off(found)
-    if is_suspect == is_last_resort or all(each.kind is FaultKind.SEAM for each in found.faults):
+    # A changed table can bring any values into range, so it must clear a fault of the syntax.
+    is_valid = all(e.kind is FaultKind.SEAM or e.reason == OUT_OF_RANGE for e in found.faults)
+    if is_suspect == is_last_resort or is_valid:
         return [], None
     has_symbols = faults and not (is_broken or at_markers)
     choice = header_choice(found, time.monotonic() + seconds, True) if has_symbols else None

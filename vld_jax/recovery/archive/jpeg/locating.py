@@ -27,10 +27,9 @@ def rough_rows(mcus: np.ndarray, layout: Layout, count: int) -> list[int]:
     return peaks
 
 
-def first_slipped_row(mcus: np.ndarray, layout: Layout, slip: int) -> int:
-    """From which row on the picture's left edge lies this many MCUs later."""
-    levels = mcus[:, layout.component_of == 0, 0].mean(axis=1) * layout.steps[0, 0] / 8
+def first_slipped_row(levels: np.ndarray, columns: int, slip: int) -> int:
+    """From which row on the picture's left edge lies this many MCUs later, by their luma."""
     steps = np.log1p(abs(np.diff(levels, prepend=0)))
-    starts = layout.columns * np.arange(1, len(mcus) // layout.columns)
+    starts = columns * np.arange(1, len(levels) // columns)
     as_due, slipped = (steps.take(starts + each, mode="clip") for each in (0, slip))
     return 1 + int(np.append(0, np.cumsum(as_due - slipped)).argmax())

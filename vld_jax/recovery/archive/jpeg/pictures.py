@@ -16,9 +16,12 @@ from vld_jax.recovery.archive.jpeg.data_search import CLEAR_GAIN
 from vld_jax.recovery.archive.jpeg.examining import Examination, examine
 from vld_jax.recovery.archive.jpeg.image_repair import repair_image
 from vld_jax.recovery.archive.jpeg.interval_search import Choice
+from vld_jax.recovery.archive.jpeg.traces import leaves_a_trace
 
 THUMBNAIL = "thumbnail"
+HEAD_BYTES = 256  # By which a JPEG is known
 _OPENING = START + b"\xff"
+_USUAL_FIRST = b"\xe0\xe1\xe2\xee\xdb\xc4\xc0\xfe"
 _NEXT_IMAGE = re.compile(rb"[\0\xff]{0,4096}?(?=\xff\xd8\xff)")
 _MOST_IMAGES = 64
 _CLEAR_MARGIN = 30  # Of gain over the next best flip. Set by hand, like `CLEAR_GAIN`.
@@ -36,9 +39,10 @@ class CheckedJpeg:
 
 
 def begins_as_jpeg(head: bytes) -> bool:
-    """Also with a wrong bit, if a segment that is usual there follows."""
-    is_usual = head[3:4] in (b"\xe0", b"\xe1", b"\xe2", b"\xee", b"\xdb", b"\xc4", b"\xc0", b"\xfe")
-    return head.startswith(_OPENING) or (is_usual and one_bit_apart(head[:3], _OPENING))
+    """Also with a wrong bit or with stray bytes, if a segment that is usual there follows."""
+    if head.startswith(START):
+        return head.startswith(_OPENING) or any(bytes([0xFF, e]) in head for e in _USUAL_FIRST)
+    return len(head) > 3 and head[3] in _USUAL_FIRST and one_bit_apart(head[:3], _OPENING)
 
 
 def check_photo(data: bytes) -> Iterator[CheckedJpeg | Note]:
@@ -54,7 +58,7 @@ def check_photo(data: bytes) -> Iterator[CheckedJpeg | Note]:
     for number in range(2, _MOST_IMAGES if is_announced else len(starts) + 2):
         # An editor may have changed the photo's length, and not the list.
         start = starts.pop(0) if starts else None
-        if not (start and begins_as_jpeg(data[start : start + 4])):
+        if not (start and begins_as_jpeg(data[start : start + HEAD_BYTES])):
             if not (end and (match := _NEXT_IMAGE.match(data, end))):
                 if start and not found.faults:
                     yield Note(
@@ -110,7 +114,7 @@ def repair_picture(
     Its rivals then differ from it in a block or two. It is reported as a choice.
     """
     found = examine(view.read_around_faults(picture.offset, len(picture.data))[0], True)
-    choices, _ = repair_image(found, options.seconds)
+    choices, repaired = repair_image(found, options.seconds)
     if not options.guess:
         unsure = {
             each.interval
@@ -118,6 +122,8 @@ def repair_picture(
             if not each.is_only and each.gain < CLEAR_GAIN and each.margin < _CLEAR_MARGIN
         }
         unsure |= _with_close_flips(choices)
+        in_data = (each for each in choices if each.interval)
+        unsure |= {e.interval for e in in_data if leaves_a_trace(repaired, e.flip.offset)}
         choices = [each for each in choices if each.interval not in unsure]
     return [
         ByteRepair(

@@ -20,6 +20,8 @@ _LEAST_PEAK = 5.0  # In standard deviations, for a place to be looked at closely
 _MOST_PEAKS = 6  # Of one component
 _LEAST_EDGES, _PARTS = 12, 6  # Along a seam, and the stretches in which they are judged
 _LEAST_STEP = 1.2  # Levels. Less does no visible harm.
+_FAINT, _MOST_FAINT_STAIRS = 200, 2  # Evidence, and rows
+_OVERSHOOT = 32  # Levels by which mozjpeg codes white as whiter than white
 _TEXTURE = 0.01  # The spread from which a block is not flat
 
 
@@ -54,6 +56,35 @@ class Seam:
         crosses_content = self.variation > 8 and self.textured_share > 0.08
         has_its_shape = self.stair_evidence > 25 and self.misfit < 0.33
         return self.is_likely and stands_out and crosses_content and has_its_shape
+
+    @property
+    def is_stair_in_texture(self) -> bool:
+        """Only drawn pictures have stairs on the grid of the blocks, and they have no texture."""
+        if self.weakest_part < 0.55 or self.side_evidence > -0.5 * self.evidence:
+            return False
+        if self.is_strip:
+            is_clear = self.evidence > 140 and self.stair_evidence > 150 and self.misfit < 0.9
+            return is_clear and self.textured_share > 0.65 and self.variation > 25
+        is_clear = self.evidence > 80 and self.stair_evidence > 30 and self.misfit < 0.6
+        return is_clear and self.textured_share > 0.85 and self.variation > 3
+
+
+def stairs_in_texture(seams: list[Seam], columns: int) -> list[Seam]:
+    """A scan whose lines flicker has faint ones in many places, and those are its own."""
+    stairs = [each for each in seams if each.is_stair_in_texture]
+    faint = {e.mcu // columns for e in seams if e.is_likely and e.evidence < _FAINT}
+    return [e for e in stairs if e.evidence >= _FAINT or len(faint) <= _MOST_FAINT_STAIRS]
+
+
+def leaves_the_range(seam: Seam, edges: np.ndarray, layout: Layout, interval: int) -> bool:
+    """Whether this step alone puts blocks beyond black, white or the fullest colour."""
+    levels = np.sign(seam.step) * edges[:, layout.component_of == seam.component, MEAN]
+    shifted = slice(seam.mcu, (seam.mcu // interval + 1) * interval)
+    limit = 130 + layout.steps[seam.component, 0] / 8
+    limit += _OVERSHOOT * (seam.component == 0 and seam.step > 0)
+    is_beyond = levels[shifted].max() > limit >= levels[shifted].max() - 1.2 * abs(seam.step)
+    is_own = np.delete(levels, shifted, axis=0).max(initial=0) <= limit
+    return bool(is_beyond and is_own and seam.evidence > 100 and not layout.has_black)
 
 
 def mismatch_cost(mismatch: np.ndarray, spread: np.ndarray) -> np.ndarray:
@@ -133,6 +164,27 @@ def find_seams(edges: np.ndarray, layout: Layout, interval: int) -> list[Seam]:
     return sorted(dict.fromkeys(seams), key=lambda each: each.mcu)
 
 
+def steps_at(
+    edges: np.ndarray, layout: Layout, interval: int, mcu: int
+) -> list[tuple[float, float]]:
+    """For each component, the likeliest step of a seam that begins there, and its evidence."""
+    top, (mcus, signs) = TopEdges(edges, layout), _Shape(layout, interval).members(mcu)
+    found = []
+    for component in range(len(layout.components)) if len(mcus) else ():
+        own = top.component_of == component
+        mismatch, spread = top.mismatch[mcus][:, own] * signs[:, None], top.spread[mcus][:, own]
+        step = _likeliest_step(mismatch, spread, layout, component)
+        found.append((step, float(_gains(mismatch, spread, step).sum())))
+    return found
+
+
+def _likeliest_step(
+    mismatch: np.ndarray, spread: np.ndarray, layout: Layout, component: int
+) -> float:
+    quantum = float(layout.steps[component, 0]) / 8 or 1
+    return quantum * round(weighted_median(mismatch, 1 / spread) / quantum)
+
+
 class _Shape:
     """For a region that begins at each MCU: the MCUs along its top, and those below its bottom."""
 
@@ -170,7 +222,7 @@ class _Shape:
 def _measured(
     top: TopEdges, shape: _Shape, layout: Layout, component: int, peak: int
 ) -> Seam | None:
-    own, quantum = top.component_of == component, float(layout.steps[component, 0]) / 8 or 1
+    own = top.component_of == component
 
     def along(mcus: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return top.mismatch[mcus][:, own] * signs[:, None], top.spread[mcus][:, own]
@@ -178,7 +230,7 @@ def _measured(
     mismatch, spread = along(*shape.members(peak))
     if mismatch.size < _LEAST_EDGES:
         return None
-    step = quantum * round(weighted_median(mismatch, 1 / spread) / quantum)
+    step = _likeliest_step(mismatch, spread, layout, component)
     if abs(step) < _LEAST_STEP:
         return None
     start, stair_evidence = _best_start(top, shape, own, step, peak)

@@ -38,8 +38,9 @@ class Memory:
         # A reading that lies in the future was made by a wrong clock.
         if self.reread_days is not None and not 0 <= age < self.reread_days:
             return None
-        if not self.is_current(record, checked := record.checked(path)):
+        if not self.is_current(record):
             return None
+        checked = record.checked(path)
         # A copy from a backup has the size and the time of the damaged file that it replaces.
         is_replaced = record.changed_ns != storable(now.st_ctime_ns)
         return None if checked.status == DAMAGED and is_replaced else checked

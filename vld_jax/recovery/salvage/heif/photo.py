@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import io
 import itertools
 import struct
 from collections.abc import Iterator
@@ -12,7 +11,9 @@ from typing import Any
 import av
 import numpy as np
 
+from vld_jax.media.bitstream.bits import Unsupported
 from vld_jax.media.bitstream.concealing import DamagedSlice, no_motion
+from vld_jax.media.containers.annex_b import split_nals
 from vld_jax.media.containers.boxes import Box, coded_track
 from vld_jax.media.containers.faults import Broken
 from vld_jax.media.containers.heif import read_index
@@ -23,9 +24,9 @@ from vld_jax.media.streams.decode import decode_last
 from vld_jax.media.video.frames import frame_planes
 from vld_jax.recovery.archive.video.examination import Examination
 from vld_jax.recovery.conceal.damaged_picture import NalGroup
-from vld_jax.recovery.salvage.heif import tile_filling
+from vld_jax.recovery.salvage.heif import stock_pixels, tile_filling
 from vld_jax.recovery.salvage.heif.tile_filling import SCALE, resized
-from vld_jax.recovery.salvage.heif.writing import Replacement, box, write_photo
+from vld_jax.recovery.salvage.heif.writing import box, write_photo
 from vld_jax.recovery.salvage.results import Concealment, NothingToSave, Salvaged
 from vld_jax.recovery.salvage.video.damaged_samples import sorted_out
 
@@ -40,10 +41,12 @@ class _Tile:
     is_intact: bool
     unit: list[bytes]  # That decodes. It may be made up, in part or in whole.
     rows_kept: int | None  # None for all
+    as_stored: list[bytes]
 
-    def decode(self) -> Any:
-        decoded = decode_last([[*self.track.sets, *self.unit]], self.track.syntax)
-        if not decoded:
+    def decode(self, as_stored: bool = False) -> Any:
+        units = [self.as_stored, self.unit] if as_stored else [self.unit]
+        tries = (decode_last([[*self.track.sets, *each]], self.track.syntax) for each in units)
+        if not (decoded := next(filter(None, tries), None)):
             raise NothingToSave("its tiles do not decode")
         return decoded
 
@@ -65,7 +68,8 @@ def salvage_photo(meta: Box, path: Path, result: Salvaged) -> None:
         tiles = {item: tile for item in items.values() if (tile := _read_tile(meta, item))}
     except Broken as fault:
         raise NothingToSave(f"its index is broken: {fault}") from None
-    numbers, replaced = {item: number for number, item in items.items()}, dict[int, Replacement]()
+    numbers, replaced = {item: number for number, item in items.items()}, dict[int, bytes]()
+    configurations = dict[int, bytes]()
     if not any(tile.is_intact or tile.rows_kept for tile in tiles.values()):
         raise NothingToSave("none of its tiles is left")
     grids = [
@@ -76,14 +80,12 @@ def salvage_photo(meta: Box, path: Path, result: Salvaged) -> None:
         parts = [tiles[each] for each in image.inputs or [image]]
         columns = -(-_size(image)[0] // _size(parts[0].item)[0])
         if image.kind == b"grid":
-            replaced[numbers[image]] = Replacement(
-                _grid_description(_size(image), columns, len(parts))
-            )
+            replaced[numbers[image]] = _grid_description(_size(image), columns, len(parts))
         small = next(
             (tiles[e] for e in image.thumbnails if e in tiles and tiles[e].is_intact), None
         )
         for tile, planes, source in _fills(parts, columns, _size(image), small):
-            replaced[numbers[tile.item]] = _encoded(tile, planes)
+            replaced[numbers[tile.item]] = _stored(tile, _encoded(tile, planes), configurations)
             place = tile.item.place or f"{tile.item.role} {numbers[tile.item]}"
             result.concealed.append(Concealment(place, None, f"filled from {source}"))
     cut = {n for n, item in items.items() if any(a + b > view.size for a, b in item.extents or ())}
@@ -91,7 +93,7 @@ def salvage_photo(meta: Box, path: Path, result: Salvaged) -> None:
         f"its {items[n].kind.decode('latin-1')} item" for n in sorted(cut - replaced.keys())
     ]
     result.exact = sum(tile.is_intact for tile in tiles.values())
-    write_photo(path, meta, items, replaced, cut - replaced.keys())
+    write_photo(path, meta, items, replaced, cut - replaced.keys(), configurations)
 
 
 def _size(item: Item) -> tuple[int, int]:
@@ -117,8 +119,8 @@ def _read_tile(meta: Box, item: Item) -> _Tile | None:
     examination = Examination(track, whole, track.syntax.parameter_sets(track.sets))
     examination.sets.padding = 64 if data == whole else 0
     if data == whole and not any(examination.faults()):
-        return _Tile(item, track, True, examination.nals, None)
-    return _Tile(item, track, False, *_beginning_of(examination))
+        return _Tile(item, track, True, examination.nals, None, examination.nals)
+    return _Tile(item, track, False, *_beginning_of(examination), examination.nals)
 
 
 def _beginning_of(examination: Examination) -> tuple[list[bytes], int]:
@@ -144,9 +146,9 @@ def _beginning_of(examination: Examination) -> tuple[list[bytes], int]:
     return filled.nals, int((1 - filled.blank_share) * height) // _LARGEST_BLOCK * _LARGEST_BLOCK
 
 
-def _planes(tile: _Tile) -> list[np.ndarray]:
+def _planes(tile: _Tile, as_stored: bool = False) -> list[np.ndarray]:
     """As they are shown, in the stream's own depth and sampling."""
-    decoded = tile.decode()
+    decoded = tile.decode(as_stored)
     (top, left, height, width), planes = decoded.window, frame_planes(decoded.frame)
     steps = [(len(planes[0]) // len(each), planes[0].shape[1] // each.shape[1]) for each in planes]
     return [
@@ -179,20 +181,41 @@ def _fills(
     guides = _guides(thumbnail, small.shape, size, bits)
     has_guide = guides is not None and tile_filling.fits(small[0], is_known, guides[0])
     guides = guides if guides is not None and has_guide else np.full_like(small, 2 ** (bits - 1))
-    whole = [
-        tile_filling.filled(plane, is_known, guide)
-        for plane, guide in zip(small, guides, strict=True)
-    ]
-    for tile, (down, across) in zip(tiles, cells, strict=True):
-        if not tile.is_intact:
-            planes = _planes(tile)
-            for plane, source in zip(planes, whole, strict=True):
-                kept = (tile.rows_kept or 0) * len(plane) // height
-                fill = resized(
-                    source, plane.shape, (across.start, down.start, across.stop, down.stop)
-                )  # type: ignore[arg-type]
-                plane[kept:] = fill[kept:].round().clip(0, 2**bits - 1)
-            yield tile, planes, "the thumbnail" if has_guide else "its neighbours"
+    colours, errors = small[:, is_known], (small - guides)[:, is_known]
+    blur = _filled(small, is_known, guides)
+    damaged = [(tile, at) for tile, at in zip(tiles, cells, strict=True) if not tile.is_intact]
+    for tile, place in damaged if is_known.any() else ():
+        small[:, *place] = shown = np.array([resized(plane, cell) for plane in _shown(tile)])
+        is_unsure, is_wild = ~is_known[place], np.zeros(cell, bool)
+        if has_guide:
+            is_wild = stock_pixels.wild_by_thumbnail(shown, guides[:, *place], errors) & is_unsure
+        elif is_unsure.any():
+            rivals = shown[:, is_unsure], blur[:, *place][:, is_unsure]
+            is_wild[is_unsure] = stock_pixels.wild_by_colour(*rivals, colours, bits)
+        is_known[place] |= stock_pixels.tame_cells(is_wild)
+    whole = _filled(small, is_known, guides)
+    for tile, (down, across) in damaged:
+        planes, area = _shown(tile), (across.start, down.start, across.stop, down.stop)
+        for plane, source in zip(planes, whole, strict=True):
+            is_lost = resized(is_known[down, across], plane.shape) < 0.5
+            plane[is_lost] = (
+                resized(source, plane.shape, area)[is_lost].round().clip(0, 2**bits - 1)
+            )
+        yield tile, planes, "the thumbnail" if has_guide else "its neighbours"
+
+
+def _filled(small: np.ndarray, is_known: np.ndarray, guides: np.ndarray) -> np.ndarray:
+    pairs = zip(small, guides, strict=True)
+    return np.array([tile_filling.filled(plane, is_known, guide) for plane, guide in pairs])
+
+
+def _shown(tile: _Tile) -> list[np.ndarray]:
+    """Its intact rows, and below them what FFmpeg makes of its data."""
+    planes, intact = _planes(tile, as_stored=True), _planes(tile)
+    for plane, own in zip(planes, intact, strict=True):
+        kept = (tile.rows_kept or 0) * len(plane) // len(planes[0])
+        plane[:kept] = own[:kept]
+    return planes
 
 
 def _guides(
@@ -213,24 +236,31 @@ def _guides(
     return np.pad(planes, [(0, 0), (0, whole[0] - shown[0]), (0, whole[1] - shown[1])], "edge")
 
 
-def _encoded(tile: _Tile, planes: list[np.ndarray]) -> Replacement:
-    codec, model, file = tile.track.codec, tile.decode().frame, io.BytesIO()
+def _encoded(tile: _Tile, planes: list[np.ndarray]) -> list[bytes]:
+    encoding, model = tile.track.codec.encoding, tile.decode().frame
     (height, width), pixels = planes[0].shape, model.format.name.replace("yuvj", "yuv")
     frame = av.VideoFrame(width, height, pixels)
     for target, plane in zip(frame_planes(frame), planes, strict=True):
         np.copyto(target, plane)
-    with av.open(file, "w", "mp4") as container:
-        options = codec.encoding.encoder_options((height, width), _QP, {}, "medium")
-        stream: Any = container.add_stream(codec.encoding.encoder, options=options)
-        context = stream.codec_context
-        context.height, context.width, context.pix_fmt = height, width, pixels
-        context.codec_tag = codec.storage.sample_entries[0].decode()
-        for name in ("color_range", "colorspace", "color_primaries", "color_trc"):
-            setattr(context, name, getattr(model, name))
-            setattr(frame, name, getattr(model, name))
-        container.mux([*stream.encode(frame), *stream.encode(None)])
-    with av.open(io.BytesIO(file.getvalue()), "r") as written:
-        record = written.streams.video[0].codec_context.extradata or b""
-        return Replacement(
-            bytes(next(written.demux())), box(codec.storage.configuration_box, record)
-        )
+    context: Any = av.CodecContext.create(encoding.encoder, "w")
+    context.options = encoding.encoder_options((height, width), _QP, {}, "medium")
+    context.height, context.width, context.pix_fmt = height, width, pixels
+    for name in ("color_range", "colorspace", "color_primaries", "color_trc"):
+        setattr(context, name, getattr(model, name))
+        setattr(frame, name, getattr(model, name))
+    packets = [*context.encode(frame), *context.encode(None)]
+    return list(split_nals(b"".join(map(bytes, packets))))
+
+
+def _stored(tile: _Tile, unit: list[bytes], configurations: dict[int, bytes]) -> bytes:
+    """MIAF gives a grid one decoder configuration, so the new parameter sets join the old ones."""
+    storage = tile.track.codec.storage
+    old = next(each for each in tile.item.properties if each.kind == storage.configuration_box)
+    try:
+        record, slices = storage.admit_picture(old.view.read(old.body, old.end - old.body), unit)
+    except Unsupported as why:
+        raise NothingToSave(str(why)) from None
+    configurations[old.start] = box(old.kind, record)
+    if max(map(len, slices)) >> 8 * tile.track.length_size:
+        raise NothingToSave("its index allows no tile as large as the new one")
+    return b"".join(len(each).to_bytes(tile.track.length_size) + each for each in slices)

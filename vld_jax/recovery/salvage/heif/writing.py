@@ -1,18 +1,11 @@
 """Writing a HEIF photo anew, with some of its items replaced or left out."""
 
-import dataclasses
 import struct
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 from vld_jax.media.containers.boxes import Box
 from vld_jax.media.containers.heif_items import Items
-
-
-@dataclasses.dataclass(frozen=True)
-class Replacement:
-    data: bytes
-    configuration: bytes | None = None  # A whole box, in place of the item's own of that kind
 
 
 def box(kind: bytes, *parts: bytes) -> bytes:
@@ -27,12 +20,14 @@ def write_photo(
     path: Path,
     meta: Box,
     items: Items,
-    replaced: Mapping[int, Replacement],
+    replaced: Mapping[int, bytes],
     dropped: Collection[int],
+    properties: Mapping[int, bytes],
 ) -> None:
+    """`properties` are whole boxes, each in place of the one that begins at that offset."""
     view, idat = meta.view, meta.find(b"idat", skip=4)
     stored = {
-        number: replaced[number].data
+        number: replaced[number]
         if number in replaced
         else b"".join(view.read_around_faults(*extent)[0] for extent in item.extents or ())
         for number, item in items.items()
@@ -45,7 +40,7 @@ def write_photo(
     file_type = _copy(Box.at(view, 0, view.size))
 
     def index(data_start: int) -> bytes:
-        children = _children(meta, items, replaced, dropped)
+        children = _children(meta, items, properties, dropped)
         inside = [box(b"idat", *(stored[n] for n in stored if n in inner))] if inner else []
         return box(b"meta", bytes(4), *children, *inside, _locations(stored, inner, data_start))
 
@@ -67,12 +62,12 @@ def _locations(stored: Mapping[int, bytes], inner: Collection[int], data_start: 
 
 
 def _children(
-    meta: Box, items: Items, replaced: Mapping[int, Replacement], dropped: Collection[int]
+    meta: Box, items: Items, properties: Mapping[int, bytes], dropped: Collection[int]
 ) -> Iterator[bytes]:
     for child in meta.children(4):
         version = child.view.read(child.body, 1)[0] if child.end > child.body else 0
         if child.kind == b"iprp":
-            yield _properties(child, items, replaced, dropped)
+            yield _properties(child, items, properties, dropped)
         elif child.kind == b"iinf":
             entries = [
                 _copy(each)
@@ -99,26 +94,18 @@ def _number(entry: Box, skip: int, is_wide: bool) -> int:
 
 
 def _properties(
-    iprp: Box, items: Items, replaced: Mapping[int, Replacement], dropped: Collection[int]
+    iprp: Box, items: Items, replaced: Mapping[int, bytes], dropped: Collection[int]
 ) -> bytes:
     old = list(iprp.child(b"ipco").children())
     places = {each.start: index for index, each in enumerate(old, 1)}
-    added = list(
-        dict.fromkeys(each.configuration for each in replaced.values() if each.configuration)
-    )
     rows = []
     for number, item in sorted(items.items()):
-        new = replaced[number].configuration if number in replaced else None
         links = [
-            (
-                len(old) + 1 + added.index(new)
-                if new and new[4:8] == each.kind
-                else places[each.start]
-            )
-            | (0x8000 if each.start in item.essential else 0)
+            places[each.start] | (0x8000 if each.start in item.essential else 0)
             for each in item.properties
         ]
         if links and number not in dropped:
             rows.append(struct.pack(f">IB{len(links)}H", number, len(links), *links))
     links_box = box(b"ipma", struct.pack(">B3sI", 1, b"\0\0\1", len(rows)), *rows)
-    return box(b"iprp", box(b"ipco", *map(_copy, old), *added), links_box)
+    boxes = (replaced.get(each.start) or _copy(each) for each in old)
+    return box(b"iprp", box(b"ipco", *boxes), links_box)

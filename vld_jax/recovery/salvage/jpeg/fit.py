@@ -1,8 +1,19 @@
 """How well the MCUs of a sequence fit each other, wherever they may belong."""
 
+import functools
+
 import numpy as np
 
-from vld_jax.media.jpeg.edges import BOTTOM, MEAN, SPREAD, TOP, edges_of, least_spread
+from vld_jax.media.jpeg.edges import (
+    BOTTOM,
+    MEAN,
+    MIRRORED,
+    SPREAD,
+    TOP,
+    edge_weights,
+    edges_of,
+    least_spread,
+)
 from vld_jax.media.jpeg.layout import Layout
 from vld_jax.recovery.archive.jpeg.seams import mismatch_cost
 
@@ -15,7 +26,7 @@ class Fit:
     """Each array has a row for each MCU, and a column for each block along its upper edge."""
 
     def __init__(self, mcus: np.ndarray, layout: Layout) -> None:
-        self.layout, edges = layout, edges_of(mcus, layout)
+        self.layout, self._mcus, edges = layout, mcus, edges_of(mcus, layout)
         own = np.flatnonzero(layout.blocks[:, 1] < 0)
         lowest, self.component_of = layout.blocks[own, 1], layout.component_of[own]
         least = least_spread(layout.steps)[self.component_of]
@@ -35,6 +46,16 @@ class Fit:
             )
             self.top_spreads += typical / _USUAL_MISMATCH / 2
             self.bottom_spreads += typical / _USUAL_MISMATCH / 2
+
+    @functools.cached_property
+    def _side_steps(self) -> np.ndarray:
+        """For each component, from the right edge of each MCU to the left edge of the next."""
+        layout, own = self.layout, np.flatnonzero(self.layout.blocks[:, 2] < 0)
+        weights = edge_weights(0) * layout.steps[layout.component_of[own], :8]
+        lefts = (self._mcus[1:, own, :8] * weights).sum(axis=2)
+        rights = (self._mcus[:-1, layout.blocks[own, 2], :8] * weights * MIRRORED).sum(axis=2)
+        parts = (layout.component_of[own] == each for each in range(len(layout.components)))
+        return np.stack([abs(lefts - rights)[:, each].mean(axis=1) for each in parts], axis=1)
 
     def mismatch(self, upper: np.ndarray | slice, lower: np.ndarray | slice) -> np.ndarray:
         return self.tops[lower] - self.bottoms[upper]
@@ -64,7 +85,7 @@ class Fit:
         The picture's left edge then follows its right edge, which it has no reason to match.
         """
         columns = self.layout.columns
-        steps = abs(np.diff(self.levels[start:stop], axis=0))
+        steps = self._side_steps[start : max(stop - 1, start)]
         steps = np.log(steps + self.layout.steps[:, 0] / 16 + 0.3).sum(axis=1)
         if len(steps) < 2 * columns:
             return np.zeros(columns)

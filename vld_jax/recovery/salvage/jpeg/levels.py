@@ -13,6 +13,7 @@ _ROWS_COMPARED = 3  # On each side of a hole
 _PLATEAU_SHARE = 0.002  # Of the MCUs. So many at the highest level are blown-out white.
 _PLATEAU_REACH = 30  # The most levels by which a run is moved to match that white
 _WHITE, _BLACK = 127, -128
+_TO_RGB = np.array([[1, 0, 1.402], [1, -0.344, -0.714], [1, 1.772, 0]])
 
 
 def correct_levels(
@@ -121,11 +122,11 @@ def _mode(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _by_itself(levels: np.ndarray) -> np.ndarray:
-    """With nothing to go by: the darkest blocks are nearly black, and have no colour."""
-    low, high = np.percentile(levels[:, 0], (0.1, 99.9))
-    excess = np.median(levels[levels[:, 0] <= np.percentile(levels[:, 0], 1)], axis=0)
-    excess[0] = low - _BLACK - 0.3 * max(_WHITE - _BLACK - high + low, 0)
-    return excess
+    """With nothing to go by: red, green and blue all reach nearly to black, and none passes it."""
+    to_rgb = _TO_RGB if levels.shape[1] == 3 else np.eye(levels.shape[1])
+    low, high = np.percentile(levels @ to_rgb.T, (0.01, 99.99), axis=0)
+    room = np.maximum(_WHITE - _BLACK - high + low, 0)
+    return np.linalg.solve(to_rgb, low - _BLACK - np.minimum(0.3 * room.mean(), room))
 
 
 def _within_range(levels: np.ndarray, settled: np.ndarray, excess: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Headers for a photo that has lost its own: those that are left, another photo's, or the usual."""
 
 import contextlib
+import dataclasses
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,22 +14,26 @@ from vld_jax.media.jpeg.headers import MAX_PIXELS, Component, Headers, read_head
 from vld_jax.media.jpeg.layout import Layout, frame_layout, mcu_shape
 from vld_jax.media.jpeg.scan_data import scan_data
 from vld_jax.media.jpeg.scan_reading import coding_of, read_through
-from vld_jax.media.jpeg.standard_tables import QUANTISATION, scaled_quantisation
 from vld_jax.media.jpeg.writing import frame_header, quantisation_segment, scan_header, segment
 from vld_jax.recovery.archive.jpeg.format import MAX_BYTES, SUFFIXES
-from vld_jax.recovery.salvage.jpeg.fit import Fit
+from vld_jax.recovery.salvage.jpeg import explaining
 from vld_jax.recovery.salvage.jpeg.sequence import read_sequence
 from vld_jax.recovery.salvage.results import Job, NothingToSave
 from vld_jax.recovery.salvage.video.references import files_nearby
 from vld_jax.support.errors import InputError
 
-_SEGMENT = re.compile(rb"\xff[\xc0-\xc2\xc4\xda\xdb\xdd\xe0-\xef]")
+NO_DONOR = "its headers are lost, and none that were tried explain its data; try --like or --size"
 _BREAK = re.compile(rb"\xff[^\0\xff\xd0-\xd7]|\0{256,}")
 _RESTART = re.compile(rb"\xff[\xd0-\xd7]")
 _FRAMES = markers.BASELINE, markers.EXTENDED
 _SAMPLINGS = (2, 1), (2, 2), (1, 1), (1, 2), (4, 1)
 _LEAST_BYTES, _TRIED_BYTES = 4096, 2**16
-_MOST_STARTS, _MOST_COLUMNS, _SAMPLE = 200, 2048, 3000
+_SETTLING = 8  # MCUs that may be wrong before the codes fall into step
+_MOST_STARTS, _MOST_DONORS = 200, 8
+_A_SEARCH = "a search"
+# A photo from the same device is the best witness, unless the data clearly speaks against it.
+_BONUS_OF_A_PHOTO, _BONUS_OF_ITS_SHAPE = 0.02, 0.05  # In `misfit`
+_LEAST_CONTRAST = 0.3  # Under a donor's tables. Only `--like` is believed below it.
 _MOST_BAD_CODES = 0.01  # The share of MCUs that may fail under headers that fit. Set by hand.
 
 
@@ -36,11 +41,16 @@ class Reheaded(NamedTuple):
     data: bytes
     begins_well: bool  # The scan's first bytes are there.
     source: str  # Of the tables
+    mcus: int = 0  # That its data holds
+    cost: float = 0.0  # How badly it explains them
+    is_twin: bool = False  # The donor's tables and its shape both fit.
 
 
 def with_headers(data: bytes, job: Job) -> Reheaded:
     start, stop = _longest_data(data)
-    starts = [each.start() for each in _SEGMENT.finditer(data, 0, start)][-_MOST_STARTS:]
+    starts = [each.start() for each in markers.OPENS_A_HEADER.finditer(data, 0, start)][
+        -_MOST_STARTS:
+    ]
     for at in starts:
         headers = read_headers(own := markers.START + data[at:])
         if headers.scans and not headers.notes and headers.scans[-1].end >= stop - at:
@@ -48,17 +58,17 @@ def with_headers(data: bytes, job: Job) -> Reheaded:
     remnant = next(filter(None, (_segments_up_to(data, at, start) for at in starts)), [])
     if remnant:
         start += int.from_bytes(data[start : start + 2])
-    fitting = []
+    fitting = list[Reheaded]()
     for source, donor in _donors(data[:start], job):
+        if len(fitting) >= _MOST_DONORS and source != _A_SEARCH:
+            continue
         if found := _fitted(donor, remnant, data[start:], source, job):
+            if found.is_twin or source == str(job.like):
+                return found
             fitting.append(found)
-            if found[0] or (job.like and source == str(job.like)):
-                break
-            if len(fitting) == 8:
-                break
     if not fitting:
-        raise NothingToSave("its headers are lost, and no photo nearby fits its data; try --like")
-    return max(fitting, key=lambda each: each[0])[1]
+        raise NothingToSave(NO_DONOR)
+    return min(fitting, key=lambda each: each.cost)
 
 
 def _longest_data(data: bytes) -> tuple[int, int]:
@@ -76,7 +86,7 @@ def _longest_data(data: bytes) -> tuple[int, int]:
 def _segments_up_to(data: bytes, at: int, end: int) -> list[bytes]:
     """If they follow each other from here to a scan's marker just before `end`."""
     found = []
-    while at < end and _SEGMENT.match(data, at):
+    while at < end and markers.OPENS_A_HEADER.match(data, at):
         found.append(data[at : (own := markers.segment_at(data, at)).end])
         if own.marker == markers.SOS:
             return found if at + 2 == end else []
@@ -96,15 +106,16 @@ def _donors(head: bytes, job: Job) -> Iterator[tuple[str, list[bytes]]]:
                 yield str(other), segments
     if segments := _segments_of(head[max(head.rfind(markers.START + b"\xff"), 0) :]):
         yield "its thumbnail", segments
-    tables = [
-        quantisation_segment(n, scaled_quantisation(e, 92)) for n, e in enumerate(QUANTISATION)
-    ]
     chroma = [Component(2, 1, 1, 1), Component(3, 1, 1, 1)]
-    for components in ([Component(1, *each, 0), *chroma] for each in _SAMPLINGS):
-        yield (
-            "a search",
-            [*tables, frame_header(markers.BASELINE, 8, 8, components), scan_header(components)],
-        )
+    colours = [[Component(1, *each, 0), *chroma] for each in _SAMPLINGS]
+    for components in (*colours, [Component(1, 1, 1, 0)]):
+        frame = frame_header(markers.BASELINE, 8, 8, components)
+        yield _A_SEARCH, [_table_segments(100), frame, scan_header(components)]
+
+
+def _table_segments(quality: int) -> bytes:
+    tables = enumerate(explaining.standard_tables(quality))
+    return b"".join(quantisation_segment(*each) for each in tables)
 
 
 def _read(path: Path) -> bytes:
@@ -123,8 +134,8 @@ def _segments_of(data: bytes) -> list[bytes]:
 
 def _fitted(
     donor: list[bytes], remnant: list[bytes], data: bytes, source: str, job: Job
-) -> tuple[bool, Reheaded] | None:
-    """And whether the picture is as wide as the donor's. What is left overrides the donor's."""
+) -> Reheaded | None:
+    """What is left of its own headers overrides the donor's."""
     kinds = {each[1] for each in remnant}
     replaced = {markers.DRI, *(_FRAMES if kinds & set(_FRAMES) else ()), *(kinds & {markers.SOS})}
     segments = [each for each in donor if each[1] not in replaced] + remnant
@@ -146,15 +157,46 @@ def _fitted(
     frame, layout = headers.frame, frame_layout(headers)
     assert frame
     roomy = Layout(layout.components, layout.steps, len(data) // len(layout.blocks) // 2, 1)
-    mcus = read_sequence(whole, headers.scans[0], roomy).mcus
-    if not (columns := _row_length(mcus, layout)):
+    sequence, mcu = read_sequence(whole, headers.scans[0], roomy), mcu_shape(layout.components)
+    # A further hole shifts the levels, so only the longest sound stretch is judged.
+    sound = max(np.split(sequence.mcus, np.flatnonzero(sequence.is_faulty)), key=len)[_SETTLING:]
+    size = job.overrides.size
+    columns = -(-size[0] // mcu[1]) if size else explaining.row_length(sound, layout)
+    if not columns or len(sound) <= columns:
         return None
-    shape, is_alike = _shape(frame[:2], mcu_shape(layout.components), columns, len(mcus), job)
-    if max(shape) >= 2**16 or shape[0] * shape[1] > MAX_PIXELS:
+    is_placed = bool(remnant) or headers.end is not None
+    shape, is_alike = _shape(frame[:2], mcu, columns, len(sequence), is_placed)
+    if max(shape := size[::-1] if size else shape) >= 2**16 or shape[0] * shape[1] > MAX_PIXELS:
         return None
-    header = frame_header(frame.segment.marker, *shape, frame.components)
-    whole = whole[: frame.segment.start] + header + whole[frame.segment.end :]
-    return is_alike, Reheaded(whole, bool(remnant), source)
+    layout, tables = dataclasses.replace(layout, columns=columns), b""
+    least = 0 if source == str(job.like) else _LEAST_CONTRAST
+    is_borrowed = source != _A_SEARCH and least <= explaining.contrast(sound, layout) <= 1
+    if not is_borrowed and markers.DQT not in kinds:
+        if not (quality := explaining.likeliest_quality(sound, layout)):
+            return None
+        layout, tables = explaining.with_quality(layout, quality), _table_segments(quality)
+    bonus = _BONUS_OF_A_PHOTO * is_borrowed + _BONUS_OF_ITS_SHAPE * is_alike
+    header = tables + frame_header(frame.segment.marker, *shape, frame.components)
+    return Reheaded(
+        _with_frame(whole, headers, header, drops_tables=bool(tables)),
+        bool(remnant),
+        source if is_borrowed else _A_SEARCH,
+        len(sequence),
+        explaining.misfit(sound, layout) - bonus,
+        is_borrowed and is_alike,
+    )
+
+
+def _with_frame(image: bytes, headers: Headers, header: bytes, drops_tables: bool) -> bytes:
+    scan = headers.scans[0].header
+    dropped = (*_FRAMES, markers.DQT) if drops_tables else _FRAMES
+    kept = (e for e in headers.segments if e.start < scan.start and e.marker not in dropped)
+    return (
+        markers.START
+        + b"".join(image[e.start : e.end] for e in kept)
+        + header
+        + image[scan.start :]
+    )
 
 
 def _interval_if_it_reads(image: bytes, headers: Headers) -> int | None:
@@ -181,32 +223,16 @@ def _interval_if_it_reads(image: bytes, headers: Headers) -> int | None:
     return usual if 0 < usual < 2**16 and counts.count(usual) >= 0.7 * len(counts) else None
 
 
-def _row_length(mcus: np.ndarray, layout: Layout) -> int | None:
-    """The distance at which MCUs fit one above the other. None if no distance stands out."""
-    lengths = np.arange(4, min(len(mcus) // 4, _MOST_COLUMNS))
-    if len(lengths) < 8:
-        return None
-    fit = Fit(mcus, Layout(layout.components, layout.steps, 1, len(mcus)))
-    lower = np.unique(np.linspace(lengths[-1], len(mcus) - 1, _SAMPLE).astype(int))
-    luma = fit.component_of == 0
-    tops, bottoms = fit.tops[lower][:, luma], fit.bottoms[:, luma]
-    costs = np.array([np.log1p(abs(tops - bottoms[lower - each])).mean() for each in lengths])
-    best = int(costs.argmin())
-    return (
-        int(lengths[best])
-        if costs[best] < 0.85 * np.median(costs[max(best - 8, 0) : best + 9])
-        else None
-    )
-
-
 def _shape(
-    donors: tuple[int, int], mcu: tuple[int, int], columns: int, count: int, job: Job
+    donors: tuple[int, int], mcu: tuple[int, int], columns: int, count: int, is_placed: bool
 ) -> tuple[tuple[int, int], bool]:
-    """The height and the width, and whether they are the donor's. It may have been held upright."""
-    if job.overrides.size:
-        return job.overrides.size[::-1], True
-    rows = -(-(count - 8) // columns)
+    """The height and the width, and whether the width is the donor's, which may be turned.
+
+    Data that has neither the picture's beginning nor its end is as high as its own rows.
+    """
+    rows = -(-(count - _SETTLING) // columns)
+    own_height = (rows + (not is_placed)) * mcu[0]
     for height, width in (donors, donors[::-1]):
         if -(-width // mcu[1]) == columns and rows <= -(-height // mcu[0]):
-            return (height, width), True
-    return (rows * mcu[0], columns * mcu[1]), False
+            return (height if is_placed else min(own_height, height), width), True
+    return (own_height, columns * mcu[1]), False

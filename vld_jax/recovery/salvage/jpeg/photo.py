@@ -11,7 +11,7 @@ from vld_jax.media.jpeg.markers import START
 from vld_jax.media.jpeg.writing import encode
 from vld_jax.recovery.archive.jpeg.examining import Examination, examine
 from vld_jax.recovery.archive.jpeg.pictures import THUMBNAIL, CheckedJpeg, check_photo
-from vld_jax.recovery.salvage.jpeg.lost_headers import with_headers
+from vld_jax.recovery.salvage.jpeg.lost_headers import NO_DONOR, with_headers
 from vld_jax.recovery.salvage.jpeg.scans import Rebuilt, rebuild
 from vld_jax.recovery.salvage.results import Concealment, Job, NothingToSave, Salvaged
 
@@ -31,8 +31,10 @@ def salvage_jpeg(data: bytes, job: Job) -> bytes:
 
 def _rebuilt_photo(found: Examination, job: Job) -> bytes:
     begins_well, result, metadata = True, job.result, _metadata(found.data, found.headers)
+    least_known = 1
     if _lacks_headers(found):
-        data, begins_well, result.parameter_sets_from = with_headers(found.data, job)
+        data, begins_well, result.parameter_sets_from, count, *_ = with_headers(found.data, job)
+        least_known = max(count // 2, 1)
         if result.parameter_sets_from != "the file itself":
             result.guessed.append("the quantisation, and so the contrast and the colours")
             result.guessed.append("the exact width and height")
@@ -49,8 +51,8 @@ def _rebuilt_photo(found: Examination, job: Job) -> bytes:
     ):
         raise NothingToSave("too little of its picture is left")
     rebuilt = rebuild(found, begins_well)
-    if not rebuilt.is_known.any():
-        raise NothingToSave("none of its blocks can be read")
+    if rebuilt.is_known.sum() < least_known:
+        raise NothingToSave(NO_DONOR if least_known > 1 else "none of its blocks can be read")
     _report(rebuilt, result)
     if any(each.kind is FaultKind.CUT_OFF for each in found.faults):
         result.lost.append("its end, where it is cut off")

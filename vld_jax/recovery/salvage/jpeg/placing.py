@@ -74,13 +74,15 @@ class Placer:
         if before:
             overlaps = fit.overlap_evidence(previous, run.start, len(before.run), len(run))
             evidence += np.append(overlaps, 0)[np.minimum(starts - end, columns)]
-        scores = evidence - 4 * abs(
+        # What is lost before the first run has left no bytes to count.
+        scores = evidence - (4 if before else 0.1) * abs(
             np.log((starts - end + 10) / (self._expected_gap(previous, run) + 10))
         )
         best = np.argsort(-scores)[:_SHORTLIST]
         likeness = self._likeness(run, starts[best])
         index = int((scores[best] + likeness).argmax())
         is_credible = evidence[best[index]] + likeness[index] > _LEAST_EVIDENCE or len(marks)
+        is_credible = is_credible or 2 * len(run) > len(self.sequence)  # It is the photo.
         start = int(starts[best[index]])
         return Placed(run[: room - start], start, False) if is_credible else None
 

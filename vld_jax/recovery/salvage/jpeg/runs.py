@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vld_jax.recovery.archive.jpeg.locating import rough_rows
+from vld_jax.recovery.archive.jpeg.locating import first_slipped_row, rough_rows
 from vld_jax.recovery.salvage.jpeg.fit import Fit
 from vld_jax.recovery.salvage.jpeg.sequence import SHORT_INTERVAL, Sequence
 
@@ -28,10 +28,11 @@ def intact_runs(sequence: Sequence, fit: Fit, interval: int, seams: list[int]) -
         np.split(places, np.flatnonzero(np.diff(places) > columns + 16) + 1) if places else ()
     ):
         slack = [0 if sequence.is_faulty[each] else 16 for each in (group[0], group[-1])]
-        runs.append(range(start, _end_before(fit, start, min(group[0] + slack[0], len(sequence)))))
-        start = max(
-            _start_after(fit, max(group[-1] + 1 - slack[1], 0), len(sequence)), runs[-1].stop
-        )
+        end = _end_before(fit, start, min(group[0] + slack[0], len(sequence)))
+        resumes = _start_after(fit, max(group[-1] + 1 - slack[1], 0), len(sequence))
+        # MCUs that seem to fit both sides of a break belong for sure to neither.
+        runs.append(range(start, min(end, resumes)))
+        start = max(end, resumes, start)
     return [each for each in (*runs, range(start, len(sequence))) if each]
 
 
@@ -51,14 +52,28 @@ def _silent_breaks(sequence: Sequence, fit: Fit, interval: int, known: list[int]
                 ]
         return found
     rough = rough_rows(sequence.mcus, layout, _ROUGH_ROWS)
-    for place in rough:
+    # The edge of a collage or a banner begins with a row, counted from the top or from the end.
+    origins = 0, *([count - layout.count] if sequence.ends_well else [])
+    straight = [e for e in rough if any((e - at + 1) % layout.columns < 3 for at in origins)]
+    crooked = [each for each in rough if each not in straight]
+    for place in crooked if known or count == layout.count else rough:
         others = sorted([0, count, *known, *found])
         before = place - max(each for each in others if each <= place)
         after = min(each for each in others if each > place) - place
         if min(before, after) > layout.columns + 16 and _has_slipped(fit, place, before, after):
             found.append(place)
-    is_unexplained = count != layout.count and sequence.ends_well and not known and not found
-    return rough[:1] if is_unexplained else found
+    if count == layout.count or not sequence.ends_well or known or found:
+        return found
+    return [0] if _is_placed_by_its_end(fit, count) else rough[:1]
+
+
+def _is_placed_by_its_end(fit: Fit, count: int) -> bool:
+    """Whether even its first rows begin where they do when they are counted back from the end."""
+    columns = fit.layout.columns
+    slip = (count - fit.layout.count) % columns
+    evidence = fit.wrap_evidence(0, count)
+    is_clear = evidence[slip] > evidence[0] + _CLEAR_EVIDENCE
+    return bool(is_clear and first_slipped_row(fit.levels[:, 0], columns, slip) == 1)
 
 
 def _has_slipped(fit: Fit, place: int, before: int, after: int) -> bool:

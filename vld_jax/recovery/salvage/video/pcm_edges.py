@@ -106,7 +106,7 @@ def _until_jump(levels: np.ndarray, known: int) -> int:
     before = levels[known - _WINDOW : known + 2 * _WINDOW]
     bends = abs(np.diff(before, 2, axis=0)).max(axis=1)
     own, later = bends[: _WINDOW - 2], bends[_WINDOW - 2 :]
-    is_zero = ~before[_WINDOW:].any(axis=1)
+    is_zero = np.count_nonzero(before[_WINDOW:], axis=1) == 0
     stays_zero = np.logical_and.accumulate(is_zero[::-1])[::-1]
     return known + int(
         np.append((later > _JUMP * own.max() + _ABRUPT / 8) | stays_zero, True).argmax()

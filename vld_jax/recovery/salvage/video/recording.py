@@ -34,8 +34,7 @@ def write_recording(attempt: Attempt, path: Path, has_framing: bool) -> None:
         salvage.write(path)
         return
     require_no_trimming(attempt.view, job.output)
-    folder = path.parent if path.is_file() else None
-    with tempfile.NamedTemporaryFile(dir=folder, prefix=".vld-") as file:
+    with tempfile.NamedTemporaryFile(dir=job.scratch_folder, prefix=".vld-") as file:
         salvage.write(between := Path(file.name))
         with open_view(between) as view:
             copy_tracks(view, path, job.output, job.result)
