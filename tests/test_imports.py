@@ -29,8 +29,8 @@ ORDERS = {
     "vld_jax.recovery": "list_decoding selection conceal archive salvage receiver links",
     "vld_jax.recovery.archive": "file_format captures jpeg video formats folders state "
     "decoding compiling_ahead checking repairing thumbnails report",
-    "vld_jax.recovery.salvage": "results account transfers patched_view second_copy video heif "
-    "jpeg containers salvaging",
+    "vld_jax.recovery.salvage": "results account transfers pixel_filling patched_view "
+    "second_copy video heif jpeg containers salvaging",
     "vld_jax.recovery.receiver": "settings capture packets report ordering pictures repair "
     "concealing output reception warm_up live receiving",
 }

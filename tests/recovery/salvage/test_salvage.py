@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import vld_jax
 from benchmarks.salvage_trials import as_recorded, cut_trial, digests_of, frames_of, packets_of
+from tests.jpeg_files import psnr, scene
 from tests.recovery.archive.files import ENCODERS, damaged, slices
 from tests.sample_media import clip
 from vld_jax.media.video.frames import picture_to_frame
@@ -280,6 +281,30 @@ def test_a_real_photo_is_filled_from_its_thumbnail(shared, tmp_path):
     assert {each.action for each in result.concealed} == {"filled from the thumbnail"}
     old, new = (read_image(each).rgb().astype(np.float32) for each in (path, tmp_path / "out.heic"))
     assert np.mean((old - new) ** 2) < 10
+
+
+@pytest.mark.parametrize("coder", ["cabac", "cavlc"])
+def test_a_first_picture_is_filled_from_the_next_key_picture(coder, tmp_path):
+    path, still = tmp_path / "in.mp4", av.VideoFrame.from_image(scene(0, 192, 256))
+    with av.open(str(path), "w") as file:
+        stream = file.add_stream("libx264", 25, {"coder": coder, "g": "4", "qp": "20"})
+        stream.width, stream.height = 256, 192
+        for frame in [*[still] * 8, None]:
+            file.mux(stream.encode(frame))
+    data, first = bytearray(path.read_bytes()), max(slices(path)[:2], key=len)
+    data[first[len(first) // 2] : first[len(first) // 2] + 512] = bytes(512)
+    result = vld_jax.salvage(damaged(path, data=data), out := tmp_path / "out.mp4")
+    assert "key picture" in result.concealed[0].action
+    with av.open(str(out)) as file:
+        shown = next(file.decode()).to_ndarray(format="rgb24")
+    assert psnr(shown.astype(float), np.asarray(scene(0, 192, 256))) > 32
+
+
+def test_a_download_that_began_again_gives_the_recording(made, tmp_path):
+    data = made("mp4").read_bytes()
+    (path := tmp_path / "in.mp4").write_bytes(data[:3000] + data)
+    vld_jax.salvage(path, out := tmp_path / "out.mp4")
+    assert out.read_bytes() == data
 
 
 def test_a_real_recording_comes_back_from_its_twin(shared, work):

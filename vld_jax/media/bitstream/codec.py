@@ -9,7 +9,7 @@ from typing import Any, Protocol, Self
 import av
 import numpy as np
 
-from vld_jax.media.bitstream.concealing import Concealer
+from vld_jax.media.bitstream.concealing import Concealer, Painter
 from vld_jax.media.bitstream.nal import NalTest
 from vld_jax.media.bitstream.payload_format import PayloadFormat
 from vld_jax.media.bitstream.reading import SliceReader, Verdict
@@ -173,6 +173,8 @@ class Storage:
     may_be_key_picture: NalTest  # Its first slice, by its first bytes alone
     # From the first pictures, the width and height if they are known, and a deadline
     search_sets: Callable[[Sequence[Nals], tuple[int, int] | None, float], list[bytes] | None]
+    # Gives pixels to the blocks that concealment has left grey, where the codec can hold any
+    paint_grey: Callable[[Nals, Any, Painter], list[bytes]] | None = None
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)

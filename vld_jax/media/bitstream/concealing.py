@@ -12,6 +12,8 @@ LARGE_PICTURE = 1280 * 720  # From this size on, four such blocks move as one.
 # Gives, by row and column of blocks, the quarter samples across and down to where each lay one
 # count of picture order earlier. It is called only if need be.
 Motion = Callable[[], np.ndarray | None]
+# Gives a picture's planes, from whether each of its blocks is known.
+Painter = Callable[[np.ndarray], list[np.ndarray] | None]
 StandIns = list[tuple[int, list[bytes]]]  # Pictures, with their distance in order from another
 
 

@@ -55,6 +55,7 @@ _STORAGE = Storage(
     key_slice_header=b"\x65",
     may_be_key_picture=stored.may_be_key_picture,
     search_sets=Deferred("vld_jax.media.h264.set_search", "search_sets"),
+    paint_grey=Deferred("vld_jax.media.h264.conceal.painting", "paint_grey"),
 )
 
 _ENCODING = Encoding(

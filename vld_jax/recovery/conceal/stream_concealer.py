@@ -16,6 +16,7 @@ from vld_jax.support.errors import InputError
 
 _ENOUGH = 8  # NAL units, to know which headers a stream uses
 _LEAST_BURST = 2  # Pictures
+LEFT_GREY = "left grey"
 _KEPT = "damaged; kept as it came"
 _STAND_IN = "is lost; a copy of an earlier picture stands in"
 
@@ -217,7 +218,7 @@ class StreamConcealer:
             return self.adjust(nals), True, action
         if not filled.blank_share and not any(group.has_wrong_bits for group in broken):
             return filled.nals, False, None
-        fate = "left grey" if filled.is_grey else "copied from an earlier picture"
+        fate = LEFT_GREY if filled.is_grey else "copied from an earlier picture"
         return filled.nals, filled.is_grey, f"{filled.blank_share:.0%} of it is {fate}"
 
     def _slices_of(self, broken: list[NalGroup]) -> list[DamagedSlice]:

@@ -29,14 +29,18 @@ def blank_slices(
         line = vectors[min(row, len(vectors) - 1)].take(np.arange(width), 0, mode="clip")
         for run in uncovered_runs(range(row * width, (row + 1) * width), covered):
             header = dataclasses.replace(model, address=run.start)
-            slices[run.start] = _slice(header, line[run.start % width :][: len(run)])
+            slices[run.start] = blank_slice(header, line[run.start % width :][: len(run)])
     return slices
 
 
-def _slice(header: SliceHeader, vectors: np.ndarray) -> bytes:
+def blank_slice(header: SliceHeader, vectors: np.ndarray) -> bytes:
+    return escape(_with_blank_data(slice_start(header), header, vectors))
+
+
+def slice_start(header: SliceHeader) -> BitWriter:
     writer = BitWriter()
     write_start(writer, header)
     writer.signed(0)
     writer.bits(0b010, 3 * header.pps.controls_deblocking)  # It is off.
     align_for_data(writer, header)
-    return escape(_with_blank_data(writer, header, vectors))
+    return writer

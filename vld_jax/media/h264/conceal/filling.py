@@ -32,10 +32,10 @@ def fill_picture(
 ) -> Filled | None:
     """Damaged slices' headers are believed. `plan` gives the blank slices' fields and motion."""
     try:
-        slices = list(_readable(unit, sets))
+        slices = list(readable_slices(unit, sets))
         models = [each.header for each in slices] + [header for _, header in damaged_slices]
         for damaged_slice, _ in damaged_slices:
-            slices += _readable([end_early(damaged_slice.beginning, sets) or b""], sets)
+            slices += readable_slices([end_early(damaged_slice.beginning, sets) or b""], sets)
     except Unsupported:
         return None
     if not models:
@@ -66,13 +66,13 @@ def _among(blank: SliceHeader, kept: list[_Slice], sets: ParameterSets) -> dict[
         if header.slice_type == I_SLICE and (header.all_alike or header.picture != blank.picture):
             new = dataclasses.replace(header, picture=blank.picture, operations=blank.operations)
             nal = with_header(nal, header, new)
-            if not any(_readable([nal], sets)):
+            if not any(readable_slices([nal], sets)):
                 return None
         result[header.address] = nal
     return result
 
 
-def _readable(unit: Iterable[bytes], sets: ParameterSets) -> Iterator[_Slice]:
+def readable_slices(unit: Iterable[bytes], sets: ParameterSets) -> Iterator[_Slice]:
     for nal in filter(nals.is_slice, unit):
         with contextlib.suppress(Malformed):
             header, parser = parse_slice_header(nal, sets), Parser()

@@ -24,9 +24,10 @@ from vld_jax.media.streams.decode import decode_last
 from vld_jax.media.video.frames import frame_planes
 from vld_jax.recovery.archive.video.examination import Examination
 from vld_jax.recovery.conceal.damaged_picture import NalGroup
-from vld_jax.recovery.salvage.heif import stock_pixels, tile_filling
-from vld_jax.recovery.salvage.heif.tile_filling import SCALE, resized
+from vld_jax.recovery.salvage import pixel_filling
+from vld_jax.recovery.salvage.heif import stock_pixels
 from vld_jax.recovery.salvage.heif.writing import box, write_photo
+from vld_jax.recovery.salvage.pixel_filling import SCALE, resized
 from vld_jax.recovery.salvage.results import Concealment, NothingToSave, Salvaged
 from vld_jax.recovery.salvage.video.damaged_samples import sorted_out
 
@@ -179,7 +180,7 @@ def _fills(
     is_known[size[1] // SCALE :], is_known[:, size[0] // SCALE :] = False, False  # Never shown
     bits = tiles[0].decode().frame.format.components[0].bits
     guides = _guides(thumbnail, small.shape, size, bits)
-    has_guide = guides is not None and tile_filling.fits(small[0], is_known, guides[0])
+    has_guide = guides is not None and pixel_filling.fits(small[0], is_known, guides[0])
     guides = guides if guides is not None and has_guide else np.full_like(small, 2 ** (bits - 1))
     colours, errors = small[:, is_known], (small - guides)[:, is_known]
     blur = _filled(small, is_known, guides)
@@ -206,7 +207,7 @@ def _fills(
 
 def _filled(small: np.ndarray, is_known: np.ndarray, guides: np.ndarray) -> np.ndarray:
     pairs = zip(small, guides, strict=True)
-    return np.array([tile_filling.filled(plane, is_known, guide) for plane, guide in pairs])
+    return np.array([pixel_filling.filled(plane, is_known, guide) for plane, guide in pairs])
 
 
 def _shown(tile: _Tile) -> list[np.ndarray]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from vld_jax.media.jpeg.edges import BASIS
 from vld_jax.media.jpeg.layout import Layout
-from vld_jax.recovery.salvage.heif.tile_filling import filled, fits, resized
+from vld_jax.recovery.salvage.pixel_filling import filled, fits, resized
 
 _ROWS_AT_ONCE = 32
 

@@ -3,17 +3,19 @@
 import collections
 import contextlib
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from vld_jax.media.bitstream.codec import Codec
+from vld_jax.media.bitstream.codec import Codec, Sets
 from vld_jax.media.clock import CLOCK_RATE
 from vld_jax.recovery.archive.video.scan import CheckedSample
-from vld_jax.recovery.conceal.damaged_picture import DamagedPicture, NalGroup
-from vld_jax.recovery.conceal.stream_concealer import StreamConcealer
+from vld_jax.recovery.conceal.damaged_picture import Concealed, DamagedPicture, NalGroup
+from vld_jax.recovery.conceal.stream_concealer import LEFT_GREY, StreamConcealer
 from vld_jax.recovery.list_decoding.decoding.trials import TrialDecoder
 from vld_jax.recovery.salvage.video.damaged_samples import sorted_out
+from vld_jax.recovery.salvage.video.first_picture import pixels_for
 from vld_jax.recovery.salvage.video.pictures import Entry, Missing
 
 _DECODING_SECONDS = 30
@@ -64,6 +66,7 @@ class Concealing:
     sets: Sequence[bytes]
     period: float
     count_step: int
+    key_picture: Sequence[bytes] = ()  # The first that is intact
     lost: list[float] = dataclasses.field(default_factory=list)  # Times that stand-ins are to take
 
     def __call__(self, entries: Iterable[Entry]) -> Iterator[Whole]:
@@ -76,12 +79,22 @@ class Concealing:
             for result in concealer.conceal(self._damaged_pictures(remains)):
                 source = result.source or _Remains(None)
                 if any(map(syntax.is_slice, result.nals)):
+                    if result.has_holes:
+                        result = self._painted(result, decoder.sets_with(result.nals))
                     decoder.accept(result.nals)
                     yield Whole(
                         result.nals, source.time, source.place, result.action, source.source
                     )
                 elif source.time is not None:
                     self.lost.append(source.time)
+
+    def _painted(self, grey: Concealed, sets: Sets) -> Concealed:
+        if not (paint := self.codec.storage.paint_grey) or not grey.action:
+            return grey
+        units = [*self.sets, *grey.nals], [*self.sets, *self.key_picture]
+        nals = paint(grey.nals, sets, functools.partial(pixels_for, *units, self.codec.syntax))
+        action = grey.action.replace(LEFT_GREY, "filled from around it and from a key picture")
+        return grey if nals == grey.nals else grey._replace(nals=nals, action=action)
 
     def _remains_of(self, entry: Entry, sets: list[bytes]) -> _Remains:
         if isinstance(entry, Missing):

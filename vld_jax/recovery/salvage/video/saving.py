@@ -63,7 +63,9 @@ class SavedVideo:
             self._lose(f"{skipped:,} pictures before the first key picture")
             found = (each for each in self._pictures if isinstance(each, CheckedSample))
             entries = itertools.islice(found, skipped, None)
-        conceal = Concealing(codec, self.sets, period, survey.count_step)
+        first = survey.first.examination.nals if survey.first else []
+        key = first if any(map(codec.syntax.is_random_access, first)) else []
+        conceal = Concealing(codec, self.sets, period, survey.count_step, key)
         if not self._attempt.conceals:
             whole = concealing.as_they_are(concealing.without_damage(entries, codec, dropped))
         else:

@@ -1,4 +1,4 @@
-"""Pixels for the lost parts of a photo, from its thumbnail and from what lies around them."""
+"""Pixels for the lost parts of a picture, from around them and from a guide like its thumbnail."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
