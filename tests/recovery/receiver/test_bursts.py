@@ -56,6 +56,24 @@ def test_a_burst_of_up_to_three_seconds(sent, tmp_path, name, seed):
     assert played(tmp_path / "a.mp4") == pytest.approx(np.arange(PICTURES) / 25, abs=0.001)
 
 
+@pytest.mark.parametrize("lost", [1, 2])
+@pytest.mark.parametrize(("b_pictures", "period"), [(0, 16), (0, 17), (1, 31), (1, 33), (2, 49)])
+def test_a_burst_that_takes_just_a_key_picture(pictures, tmp_path, b_pictures, period, lost):
+    """At some periods the frame numbers wrap just there, and then no header shows the loss."""
+    codec, count = codec_named("h264"), 2 * period + 12
+    options = {"keyint": period, **B_PICTURES, "bframes": b_pictures, "b-pyramid": "none"}
+    shown = list(itertools.islice(itertools.cycle(pictures + pictures[::-1]), count))
+    units = encode(shown, 30, options, "fast", encoding=codec.encoding)
+    (path := tmp_path / "sent.264").write_bytes(join_nals(itertools.chain.from_iterable(units)))
+    transmit(path, tmp_path / "a.pcap", Link("udp"))
+    frames = (each.data for each in CaptureReader(tmp_path / "a.pcap"))
+    by_picture = [list(own) for _, own in itertools.groupby(frames, lambda each: each[46:50])]
+    del by_picture[period : period + lost]
+    capture = write_capture(tmp_path / "b.pcap", itertools.chain.from_iterable(by_picture))
+    receive(capture, tmp_path / "a.mp4", model=Oracle())
+    assert played(tmp_path / "a.mp4") == pytest.approx(np.arange(count) / 25, abs=0.001)
+
+
 def test_thousands_of_lost_packets_are_no_restart(sent, tmp_path):
     frames, _ = sent("h264")
     packets = [each[42:] for each in frames]
@@ -68,7 +86,7 @@ def test_thousands_of_lost_packets_are_no_restart(sent, tmp_path):
     assert (report.counts["pictures"], report.warnings) == (PICTURES, [])
 
 
-@pytest.mark.parametrize("name", ["lost_10", "lost_30"])
+@pytest.mark.parametrize("name", ["lost_10", "lost_30", "b_pictures_lost_10"])
 def test_the_reported_captures(shared, tmp_path, name):
     report = receive(shared / f"faults/captures/{name}.pcap", tmp_path / "a.mp4")
     assert (len(played(tmp_path / "a.mp4")), report.warnings) == (100, [])

@@ -1,4 +1,4 @@
-"""MPEG-TS from FFmpeg's muxer, bare or in RTP, and RTSP over TCP."""
+"""MPEG-TS from FFmpeg's muxer, bare or in RTP, RTP over TCP, and merged datagrams."""
 
 import io
 import struct
@@ -15,6 +15,7 @@ from tests.recovery.receiver.wire import (
     Oracle,
     ethernet,
     ip4,
+    ip6,
     nals_of,
     radiotap,
     received,
@@ -166,3 +167,42 @@ def test_reassembly_takes_anything(segments):
         header = struct.pack("!HHIIBB6x", 1, 2, sequence, 0, 0x50, 0)
         size += sum(len(each.data) for each in connections.read(bytes(8), header + data))
     assert size + sum(len(each.data) for each in connections.finish()) <= 110
+
+
+STUN = b"\0\1\0\0\x21\x12\xa4\x42" + bytes(12)
+RTCP = b"\x80\xc9\0\1\x12\x34\xab\xcd"
+
+
+def after_lengths(packets):
+    return b"".join(len(each).to_bytes(2) + each for each in packets)
+
+
+@pytest.mark.parametrize("size", [97, 1400, 9000])
+@pytest.mark.parametrize("between", [[], [STUN, b"", RTCP, b"\x16\xfe\xfd" + bytes(40)]])
+def test_rtp_after_two_byte_lengths(stream, tmp_path, size, between):
+    packets = rtp_packets(stream, size=20_000 if size == 9000 else 400)
+    data = after_lengths(e for packet in packets for e in (*between, packet))
+    frames = [tcp(data[at : at + size], at) for at in range(0, len(data), size)]
+    nals, report = received(tmp_path, [frames[0], *shuffled(frames[1:], 3)])
+    assert nals == nals_of(stream) and report.flow["over"] == "RTP/TCP"
+
+
+def test_lengths_are_found_again_after_a_late_start_and_a_gap(streams, tmp_path):
+    data = after_lengths(rtp_packets(streams["keyframes"]))
+    frames = [tcp(data[at : at + 500], at) for at in range(333, len(data), 500) if at != 2333]
+    _, report = received(tmp_path, frames)
+    assert 0 < report.counts["lost"] <= 3
+    assert played(tmp_path / "out.265")[-8:] == played(streams["keyframes"])[4:]
+
+
+@pytest.mark.parametrize("source", [0, 0x1234ABCD])
+@pytest.mark.parametrize("wrap", [ip4, ip6])
+def test_datagrams_that_offload_has_merged(stream, tmp_path, source, wrap):
+    merged = [[]]
+    for packet in rtp_packets(stream, ssrc=source):
+        sizes = list(map(len, merged[-1]))
+        joins = sizes and sizes[0] == sizes[-1] >= len(packet)
+        merged[-1].append(packet) if joins else merged.append([packet])
+    nals, report = received(tmp_path, [ethernet(wrap(b"".join(each))) for each in merged[1:]])
+    assert max(map(len, merged)) > 3
+    assert nals == nals_of(stream) and not report.counts["lost"]

@@ -70,6 +70,29 @@ def test_ulpfec(stream, tmp_path, wrap):
     assert nals == nals_of(stream) and (report.counts["recovered"], report.counts["lost"]) == (2, 0)
 
 
+def with_extensions(packets, late):
+    """A playout delay, a send time, and on a picture's last packet its timing (RFC 8285)."""
+    for number, packet in enumerate(packets):
+        sent = late * (1 + number % 250)
+        body = bytes([0x22, 1, 2, number % 256, 0x32, sent, 0, sent])
+        body += bytes([0x7C, *range(7), *[sent] * 6, 0, 0]) if packet[1] & 0x80 else b""
+        block = b"\xbe\xde" + (len(body) // 4).to_bytes(2) + body
+        yield bytes([packet[0] | 0x10]) + packet[1:12] + block + packet[12:]
+
+
+@pytest.mark.parametrize("counts_them", [False, True])
+def test_extensions_that_are_written_after_the_parity(stream, tmp_path, counts_them):
+    packets = rtp_packets(stream)
+    early, late = (with_ulpfec(list(with_extensions(packets, each))) for each in (False, True))
+    sent = [
+        parity if own[1] == 117 and not counts_them else own
+        for parity, own in zip(early, late, strict=True)
+    ]
+    lost = set(range(1, len(sent) - 15, 10))
+    nals, report = received(tmp_path, frames_of(sent, lost))
+    assert nals == nals_of(stream) and report.counts["recovered"] == len(lost)
+
+
 @pytest.mark.parametrize("kind", [96, 97, 98, 101])
 @pytest.mark.parametrize("distance", [1, 2])
 def test_red_repeats_earlier_packets(stream, tmp_path, kind, distance):

@@ -15,7 +15,6 @@ from vld_jax.recovery.conceal.gaps import Gaps
 from vld_jax.support.errors import InputError
 
 _ENOUGH = 8  # NAL units, to know which headers a stream uses
-_LEAST_BURST = 2  # Pictures
 LEFT_GREY = "left grey"
 _KEPT = "damaged; kept as it came"
 _STAND_IN = "is lost; a copy of an earlier picture stands in"
@@ -116,7 +115,7 @@ class StreamConcealer:
             return picture
         depth = self._last.sps.reorder_depth
         places = self.times.lost_places(picture.timestamp, picture.later_timestamps, depth)
-        if not _LEAST_BURST <= len(places) - 1 <= most:
+        if not 0 < len(places) - 1 <= most:
             return picture
         if any(each.is_picture_data and each.has_sure_header for each in picture.groups):
             return dataclasses.replace(picture, places=places)

@@ -3,7 +3,10 @@
 import dataclasses
 import struct
 
+from vld_jax.media.clock import wrapped
+
 RTP_HEADER = 12
+_MOST_MERGED = 128  # Packets, as in Linux
 _RTCP_TYPES = range(192, 224)
 _REPORT_WORDS = {200: 6, 201: 1}  # Of a sender's and a receiver's report, before their blocks
 _FIXED_FIELDS = struct.Struct("!BBHII")
@@ -39,6 +42,19 @@ def parse_rtp(data: bytes) -> Rtp | None:
         return None
     payload, padded = data[start:end], bool(flags & 0x20)
     return Rtp(sequence, timestamp, kind >= 0x80, payload, kind & 0x7F, ssrc, start, padded, data)
+
+
+def merged_size(data: bytes) -> int | None:
+    """The size of each packet but the last, if GSO or GRO has joined several into this datagram."""
+    at, source = RTP_HEADER + 8, data[8:RTP_HEADER]
+    for _ in range(_MOST_MERGED if len(data) >= 2 * RTP_HEADER else 0):
+        if (at := data.find(source, at + 1)) < 0:
+            return None
+        size = at - 8
+        step = wrapped(int.from_bytes(data[size + 2 : size + 4]) - int.from_bytes(data[2:4]), 16)
+        if 0 < abs(step) <= _MOST_MERGED and all(each >> 6 == 2 for each in data[::size]):
+            return None if data[1] in _RTCP_TYPES and _is_rtcp(data) else size
+    return None
 
 
 def _is_rtcp(data: bytes) -> bool:

@@ -1,4 +1,4 @@
-"""UDP datagrams out of IPv4 and IPv6 packets, and those that stand for frames in RTSP."""
+"""UDP datagrams out of IPv4 and IPv6 packets, and those that stand for frames in TCP."""
 
 import dataclasses
 import enum
@@ -7,6 +7,7 @@ from vld_jax.media.captures.link_layers import LinkFrame
 from vld_jax.media.link_errors.checksum import MODULUS, word_sum
 from vld_jax.recovery.receiver.capture import tunnels
 from vld_jax.recovery.receiver.capture.interleaved import Connections, Interleaved
+from vld_jax.recovery.receiver.capture.rtp import merged_size
 
 TCP, UDP, GRE = 6, 17, 47
 _IP_IN_IP = 4, 41
@@ -114,9 +115,10 @@ class DatagramReader:
             return self._from_each(segment, inner, origin, is_flagged, depth + 1)
         if len(segment) < UDP_HEADER:
             return []
-        datagram = self._without_surplus(Datagram(addresses, segment, origin))
+        datagram = self._without_surplus(whole := Datagram(addresses, segment, origin))
         if len(segment) == UDP_HEADER or segment[UDP_HEADER] >> 6 == 2:  # As RTP begins
-            return [datagram]
+            size = merged_size(whole.payload)
+            return _split(whole, size) if size else [datagram]
         inner = tunnels.in_udp(payload := datagram.payload)
         found = self._from_each(payload, inner, origin + UDP_HEADER, is_flagged, depth + 1)
         return found or [_part_of(datagram, tunnels.relayed(payload))]
@@ -145,6 +147,14 @@ class DatagramReader:
         if len(self._unfinished) > _MAX_UNFINISHED:
             del self._unfinished[next(iter(self._unfinished))]
         return None
+
+
+def _split(merged: Datagram, size: int) -> list[Datagram]:
+    """Offload happens in a host, after any damage and its checks, so the parts get no checksum."""
+    parts = (merged.payload[at : at + size] for at in range(0, len(merged.payload), size))
+    ports = merged.segment[:4]
+    segments = (ports + (UDP_HEADER + len(each)).to_bytes(2) + bytes(2) + each for each in parts)
+    return [Datagram(merged.addresses, each, merged.offset) for each in segments]
 
 
 def _stand_in(frame: Interleaved) -> Datagram:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from vld_jax.media.clock import wrapped
 from vld_jax.recovery.receiver.capture.flows import Flow
+from vld_jax.recovery.receiver.capture.late_extensions import LateExtensions
 from vld_jax.recovery.receiver.capture.redundancy import Block, Parity, as_number, payload_bit
 from vld_jax.recovery.receiver.capture.rtp import Rtp, parse_rtp
 from vld_jax.recovery.receiver.packets.packet import INTACT, Candidate, Packet, Tick
@@ -38,6 +39,7 @@ class Recovery:
         self._groups: dict[Parity, None] = {}
         self._latest: Packet | None = None
         self._sums = collections.Counter[bool]()  # Whether whole groups have added up
+        self._late = LateExtensions()
         self._distance = 1  # From RED's last block to the packet that carries it
 
     def packets(self, items: Iterable[Packet | Tick | Protection]) -> Iterator[Packet | Tick]:
@@ -82,7 +84,7 @@ class Recovery:
                 missing = [each for each in group.sequences if each not in self._sure]
                 age = wrapped(self._latest.current.rtp.sequence - group.sequences[0], 16)
                 if not missing:
-                    self._sums[not self._rest(group) % (1 << 8 * (8 + group.size))] += 1
+                    self._sums[self._late.adds_up(group, self._members(group))] += 1
                 if not missing or not -_MEMORY < age < _MEMORY * 3 // 4:
                     del self._groups[group]
                 elif self._sums[False] <= self._sums[True]:  # Else it is another stream's parity.
@@ -93,9 +95,12 @@ class Recovery:
     def _rest(self, group: Parity) -> int:
         """The sum of the members that are missing."""
         total = group.total
-        for rtp in filter(None, map(self._sure.get, group.sequences)):
-            total ^= as_number(rtp.raw)
+        for raw in self._members(group):
+            total ^= self._late.as_number(raw)
         return total
+
+    def _members(self, group: Parity) -> list[bytes]:
+        return [rtp.raw for rtp in filter(None, map(self._sure.get, group.sequences))]
 
     def _solved(self, group: Parity, missing: list[int], is_over: bool) -> Iterator[Packet]:
         assert self._latest
@@ -103,10 +108,13 @@ class Recovery:
             yield from self._by_candidates(group, missing)
         # Parity may overtake the last packet of its group.
         elif is_over or wrapped(self._latest.current.rtp.sequence - missing[0], 16) > 0:
-            del self._groups[group]
             raw = group.packet(self._rest(group), missing[0], self._flow.ssrc)
-            if raw and (rtp := parse_rtp(raw)) and rtp.payload_type == self._flow.video_type:
-                yield self._recovered(rtp)
+            rtp = raw and parse_rtp(raw)
+            # A later group may yet show whether the sender counted those bytes.
+            if self._late.reach_of_doubt(self._members(group)) <= (rtp.header_size if rtp else 0):
+                del self._groups[group]
+                if rtp and rtp.payload_type == self._flow.video_type:
+                    yield self._recovered(rtp)
 
     def _by_candidates(self, group: Parity, missing: list[int]) -> Iterator[Packet]:
         """What is left of the sum is the wrong bits of all the damaged packets together."""
@@ -114,7 +122,7 @@ class Recovery:
             return
         errors, packets = self._rest(group), [self._damaged[each] for each in missing]
         for packet in packets:
-            errors ^= as_number(packet.received.rtp.raw)
+            errors ^= self._late.as_number(packet.received.rtp.raw)
         fitting = [_explaining(each, errors) for each in packets]
         total = 0
         for (_, bits), *_ in filter(None, fitting):
