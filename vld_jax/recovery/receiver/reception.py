@@ -54,7 +54,7 @@ class Reception:
     `llrs` gives, by frame number, a reliability for each bit that the frame's FCS covers.
     """
 
-    _LOOKAHEAD, _READ_AHEAD = 6, 8  # Pictures
+    _LOOKAHEAD, _READ_AHEAD = 6, 32  # Pictures
 
     def __init__(
         self,

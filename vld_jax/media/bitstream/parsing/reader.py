@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import re
+import threading
 import zlib
 from collections.abc import Sequence
 from typing import Any
@@ -22,12 +23,13 @@ _LONGEST_HEADER = 4096
 _STEP, _SHORT_STEP = tracing.STEP_BITS, 16
 _LEAD = 2  # The bytes that decide whether the next one is an escape
 _RUN_UP = 1024  # Bytes: more than most blocks take, and enough for the evidence to settle
-_POSITION, _RANGE, _CODE, _LASTING, _WEIGHS = map(
-    NUMBERS.index, ("position", "range", "offset", "lasting_start", "weigh_bins")
+_POSITION, _RANGE, _CODE, _LASTING, _WEIGHS, _PADDING = map(
+    NUMBERS.index, ("position", "range", "offset", "lasting_start", "weigh_bins", "allowed_padding")
 )
 _EVIDENCE = len(NUMBERS)
 _NO_CHANGE = np.zeros((1, 2), np.int64)
 _WITHOUT_PRIORS = np.zeros((0, 2), np.float32)
+_skimmed = threading.local()
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -87,11 +89,23 @@ class BaseReader:
             start = self._open(nal[:_LONGEST_HEADER])
         except (Malformed, Unsupported):
             return None
+        # A damaged slice is skimmed to be searched, to find its beginning, and to be ended.
+        header = self.parse_header(nal[:_LONGEST_HEADER], self._previous)
+        opening = header.sps, header.pps, self._inherited.tobytes()
+        known, head, reached = getattr(_skimmed, "latest", (None, b"", start))
+        if known == opening and reached.offset < stop and nal.startswith(head):
+            start = dataclasses.replace(reached, snapshot=reached.snapshot.copy())
+            start.snapshot[_PADDING] = self._sets.padding
+            if start.offset >= goal:
+                return start
         start.snapshot[_WEIGHS], step = 0, max(8 * (goal - start.offset), _STEP)
         reading = self._read(as_version(nal), start, goal, math.inf, False, step)
         last = reading.cursors[-1]
         last.snapshot[_WEIGHS] = 1
-        return last if last.offset < stop and not reading.failed else None
+        if last.offset >= stop or reading.failed:
+            return None
+        _skimmed.latest = opening, nal[: last.offset + 1], last
+        return last
 
     def blocks_after(self, version: Version, start: Cursor, stop: int) -> list[Cursor]:
         """Places that lie closer together than those of `read`, for about one of its steps."""

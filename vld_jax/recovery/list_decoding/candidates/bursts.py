@@ -20,6 +20,7 @@ from vld_jax.recovery.list_decoding.candidates.shapes import (
     likeliest,
     pattern_cost,
     shape_cost,
+    shape_costs,
 )
 from vld_jax.recovery.list_decoding.candidates.tails import (
     Frame,
@@ -51,6 +52,11 @@ def _tail(tails: Tails, row: int, place: int) -> Bursts:
 
 def _bits(shape: int) -> list[int]:
     return [bit for bit in range(shape.bit_length()) if shape >> bit & 1]
+
+
+def _fewest_flips(residue: int) -> int:
+    """That could leave it in a ones' complement sum. Each adds or takes away a power of two."""
+    return min((3 * each ^ each).bit_count() for each in (residue, MODULUS - residue))
 
 
 @jit()
@@ -102,10 +108,12 @@ class BurstSearch:
         divisor = crc.polynomial | 1 << crc.width
         rows = _single_bursts(crc.as_sent(self._syndrome), divisor, longest, self._frame)
         dearest = most_cost - pattern_cost([1], self._bits) + shape_cost(1)
-        return self._guesses([(s, place)] for s, place in rows.tolist() if shape_cost(s) <= dearest)
+        return self._guesses(
+            [(s, at)] for s, at in rows[shape_costs(rows[:, 0]) <= dearest].tolist()
+        )
 
     def two_bits(self) -> list[Guess]:
-        return [each for each in self.two_bursts(1) if len(each.pattern) == 2]
+        return self._guesses(self._after_each([1], single_tails(shape_cost(1)), False))
 
     def three_bits(self) -> list[Guess]:
         return self._guesses(self._after_each([1], double_tails(1, 8 * MOST_BYTES), True))
@@ -126,7 +134,8 @@ class BurstSearch:
 
     def four_bits(self) -> list[Guess]:
         """The checksum tells in which columns two of them lie, which leaves few pairs to try."""
-        if not self._frame.residue:  # Then any columns would do.
+        # With no residue, any columns would do.
+        if not self._frame.residue or _fewest_flips(self._frame.residue) > 4:
             return []
         kinds, by_place = np.unique(self._frame.changes, return_inverse=True)
         places = [np.flatnonzero(by_place == kind) for kind in range(len(kinds))]

@@ -39,7 +39,9 @@ def _wrong_paths(sent: tuple[tuple[int, int], ...], most: int) -> tuple[np.ndarr
         if not len(bits):
             break
         weights = weights + changed[bits & 127, (phases + step) % len(sent)]
-        has_merged, is_light = bits & 63 == 0, weights <= most
+        # A path needs six right bits to merge, so only those may follow its last step.
+        has_merged = bits & 63 == 0
+        is_light = (weights <= most) & ((bits & 1 == 0) | (step < LONGEST))
         events.append(np.stack([bits >> 6, weights])[:, has_merged & is_light])
         bits, phases, weights = (
             each[is_light & ~has_merged].repeat(2) for each in (bits, phases, weights)
@@ -91,11 +93,17 @@ def shape_cost(shape: int) -> float:
 
 
 def shape_costs(shapes: np.ndarray) -> np.ndarray:
-    """The same for many, which are sorted and include every known one."""
+    """The same for many."""
+    by_length, known, costs = _cost_tables()
+    at = np.searchsorted(known, shapes).clip(max=len(known) - 1)
+    return np.where(known[at] == shapes, costs[at], by_length[np.log2(shapes).astype(int)])
+
+
+@functools.cache
+def _cost_tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     by_length = np.array([-math.log2(_any(1 << bit)) for bit in range(LONGEST)])
-    costs = by_length[np.log2(shapes).astype(int)]
-    costs[np.searchsorted(shapes, [*known_shapes()])] = [*known_shapes().values()]
-    return costs
+    known = sorted(known_shapes())
+    return by_length, np.array(known), np.array([known_shapes()[each] for each in known])
 
 
 def pattern_cost(shapes: list[int], bits: int) -> float:

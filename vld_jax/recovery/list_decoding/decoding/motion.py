@@ -6,13 +6,19 @@ from vld_jax.media.bitstream.concealing import LARGE_PICTURE, MOTION_BLOCK
 from vld_jax.models.fast.motion import BLOCK, MARGIN, estimate_motion
 from vld_jax.support.compiling import jit
 
+_VERY_LARGE_PICTURE = 1920 * 800  # At a quarter of its size, motion conceals as well as at half.
 _KEPT = 0.9  # Motion seldom goes on quite as it was, and too little does less harm than too much.
 
 
 def block_motion(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """From two luma planes. By row and column of blocks: quarter samples across and down."""
-    if after.size >= LARGE_PICTURE:
-        return 2 * block_motion(_halved(before), _halved(after)).repeat(2, 0).repeat(2, 1)
+    scale = 1
+    for _ in range((after.size >= LARGE_PICTURE) + (after.size >= _VERY_LARGE_PICTURE)):
+        before, after, scale = _halved(before), _halved(after), 2 * scale
+    return scale * _at_this_size(before, after).repeat(scale, 0).repeat(scale, 1)
+
+
+def _at_this_size(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     fill = [(0, -side % MOTION_BLOCK) for side in after.shape]
     bordered = np.pad(before, [(MARGIN, MARGIN + more) for _, more in fill], "edge")
     fine = estimate_motion(np.pad(after, fill, "edge"), bordered).refined[..., ::-1]

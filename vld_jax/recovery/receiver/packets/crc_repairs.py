@@ -41,6 +41,8 @@ class CrcRepairs:
     known: Pattern = ()  # The bits that differ from the flow's other frames
     from_copies: Sequence[Guess] = ()
     deadline: float = math.inf
+    may_go_deep: bool = True
+    went_deep: bool = False
 
     def likeliest(self) -> Repairs:
         """The search ends at the first repair that is certain. A second call gives nothing."""
@@ -109,7 +111,10 @@ class CrcRepairs:
             plain = BurstSearch(body, as_it_came)
             yield plain.one_burst(most_cost=_most_cost(1, bool(as_it_came)))
             yield [*plain.two_bits(), *plain.three_bits()]
+        if not self.may_go_deep:
+            return
         if time.monotonic() <= self.deadline:
+            self.went_deep = True
             yield _on_top_of(known, search.two_bursts(most_cost=_most_cost(2, bool(checksum))))
         for deep in search.deep_rounds if checksum else ():
             if time.monotonic() > self.deadline:

@@ -28,6 +28,7 @@ from vld_jax.recovery.receiver.packets.candidates import (
 )
 from vld_jax.recovery.receiver.packets.crc_repairs import CrcRepairs
 from vld_jax.recovery.receiver.packets.packet import INTACT, Candidate, Damage, Packet, Stages, Tick
+from vld_jax.recovery.receiver.packets.prospects import Prospects
 from vld_jax.recovery.receiver.packets.protection import Protection, Repeats
 from vld_jax.recovery.receiver.packets.template import Template
 from vld_jax.recovery.receiver.settings import Settings
@@ -49,7 +50,7 @@ class Intake:
         self._damaged_frames = DamagedFrames()
         self._datagrams = DatagramReader(Connections() if flow.is_interleaved else None)
         self._template = Template(UDP_HEADER if flow.is_bare else UDP_HEADER + RTP_HEADER)
-        self._timestamp = 0
+        self._timestamp, self._prospects, self._went_deep = 0, Prospects(), False
         self._protection: list[Protection] = []  # From the latest frame
         self.deadline: Callable[[float], float] = lambda captured: math.inf  # For a search
         self.can_search: Callable[[], bool] = lambda: True  # For more than one wrong bit
@@ -74,7 +75,10 @@ class Intake:
                 for packet in self._as_usual(frame, link) or self._from_frame(frame, link):
                     if not packet.is_foreign:
                         self._timestamp = packet.current.rtp.timestamp
+                        self._prospects.note(packet, self._went_deep)
                     yield packet
+                self._went_deep = False
+                self._prospects.has_protection |= bool(self._protection or self._retransmissions)
                 while self._protection:
                     yield self._protection.pop()
         for datagram in self._datagrams.finish():
@@ -206,8 +210,11 @@ class Intake:
         )
         source.known, source.from_copies = known, from_copies
         source.deadline = self.deadline(frame.time) if found else -math.inf
-        packets = []
-        if not (repairs := source.likeliest()):
+        if len(damaged) == 1 and not self._flow.transport:
+            source.may_go_deep = not self._prospects.are_poor(self._packet(frame, damaged[0][0]))
+        packets, repairs = [], source.likeliest()
+        self._went_deep = source.went_deep
+        if not repairs:
             for received, fixed in damaged:
                 # With a good checksum, the errors seem to lie outside of the datagram.
                 candidates = [received] if fixed.checksum is Checksum.GOOD else []
