@@ -57,7 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=positive_float,
         default=10.0,
         metavar="S",
-        help="seconds to search for one fault (default: 10)",
+        help="seconds for one fault; a search does the work of about 40%% of them, and the clock "
+        "ends it only on a slow or busy machine (default: 10)",
     )
     parser.add_argument(
         "--preview", type=Path, metavar="DIR", help="draw each damaged picture before and after"
@@ -148,6 +149,8 @@ def _describe(repaired: "Repaired") -> None:
         why += "" if repair.chance is None else f" (chance of being false: {repair.chance:.1g})"
         result(f"  {where}: turned back {repair.mask:08b}, {why}")
     print_faults(repaired.unrepaired, repaired.unrepaired_count)
+    if repaired.timed_out:
+        result("  --time-limit ended a search before its work was done; a higher one may find more")
     if repaired.unrepaired and all(each.kind != "radio_frame" for each in repaired.unrepaired):
         result("  `vld salvage` can conceal what is beyond repair")
     if repaired.output:

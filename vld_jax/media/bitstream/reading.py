@@ -61,6 +61,7 @@ class Screening:
     alive: np.ndarray  # It read on, or to a proper end.
     evidence: np.ndarray  # Where it stopped
     peak: np.ndarray
+    bytes_read: int  # By all together
 
 
 class SliceReader(Protocol[Cursor]):

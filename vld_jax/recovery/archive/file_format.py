@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from vld_jax.media.containers.faults import Fault, FaultKind
 from vld_jax.media.containers.view import CHUNK_BYTES, FileView
+from vld_jax.recovery.list_decoding.effort import TimeLimit
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.support.console import byte_progress
 from vld_jax.support.locations import PathLike
@@ -136,7 +137,7 @@ class Previews:
 
 @dataclasses.dataclass(frozen=True)
 class RepairOptions:
-    seconds: float  # The longest search in one slice
+    limit: TimeLimit
     load_scorer: Callable[[], Scorer]
     preview: Previews | None
     guess: bool = False  # Whether a choice among several repairs is written

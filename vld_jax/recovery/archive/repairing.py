@@ -28,6 +28,7 @@ from vld_jax.recovery.archive.state.fingerprint import take_fingerprint
 from vld_jax.recovery.archive.state.proving import repair_to_match
 from vld_jax.recovery.archive.state.rot import rot_in, vouches_for
 from vld_jax.recovery.archive.state.store import Record, State
+from vld_jax.recovery.list_decoding.effort import TimeLimit
 from vld_jax.recovery.list_decoding.judge import DEFAULT_MODEL, deferred_scorer
 from vld_jax.scoring.scorer import Scorer
 from vld_jax.support.errors import InputError
@@ -52,6 +53,7 @@ class Repaired:
     unrepaired: list[Fault]
     output: str | None  # None if nothing was written
     unrepaired_count: int = 0  # With those that are not listed
+    timed_out: bool = False  # The clock ended a search, so a quieter machine may find more.
 
 
 def repair(
@@ -66,7 +68,7 @@ def repair(
     state: PathLike | None = None,
     overwrite: bool = False,
 ) -> Repaired:
-    """`seconds` is the longest search for one fault. `preview` is a folder for pictures.
+    """`seconds` sets the work and the time limit for one fault. `preview` is a folder for pictures.
 
     Without `always_write`, an existing output matters only if there are repairs to write, and it
     does not already hold them. So a folder can be repaired every night.
@@ -79,7 +81,7 @@ def repair(
     else:
         prepare_output(output, dataclasses.replace(rule, overwrite=True))
     drawn = Previews.of(path, preview, rule) if preview else None
-    options = RepairOptions(seconds, deferred_scorer(model), drawn, guess)
+    options = RepairOptions(TimeLimit(seconds), deferred_scorer(model), drawn, guess)
     with open_view(path) as view:
         try:
             proposal = _propose(path, view, options, _record_of(path, view, state))
@@ -90,7 +92,8 @@ def repair(
                 write_like(proposal.write, path, view, output, rule)
             except KeyboardInterrupt as stop:
                 raise Stopped(_result(proposal, view, None)) from stop
-    return _result(proposal, view, str(output) if writes else None)
+    result = _result(proposal, view, str(output) if writes else None)
+    return dataclasses.replace(result, timed_out=options.limit.was_reached)
 
 
 def _record_of(path: Path, view: FileView, state: PathLike | None) -> Record | None:

@@ -8,13 +8,13 @@ import dataclasses
 import heapq
 import itertools
 import math
-import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from vld_jax.media.bitstream.reading import Place, SliceReader
+from vld_jax.recovery.list_decoding.effort import Effort, TimeLimit
 from vld_jax.recovery.list_decoding.evidence_curve import EvidenceCurve, read_evidence
 from vld_jax.support.cores import ordered_map
 
@@ -60,6 +60,7 @@ _END_FLAG = 7.5  # A reading that is out of step meets one at a given place once
 _RIVAL_BYTES = 16
 _READ_AHEAD = 3
 _AT_ONCE = 128
+_BYTES_A_SECOND, _SECONDS_A_TASK = 5e6, 1e-4
 
 
 def changed(data: bytes, *changes: Change) -> bytes:
@@ -97,9 +98,8 @@ class BlindSearch:
         self.curve = read_evidence(reader, nal)
         self._queue = [(0.0, next(self._order), 0, _Node(self.curve))]
         self._seen: set[tuple[int, int]] = set()
-        self.timed_out = False
 
-    def run(self, deadline: float, rounds: int = len(ROUNDS)) -> list[Options] | None:
+    def run(self, effort: Effort, rounds: int = len(ROUNDS)) -> list[Options] | None:
         """For each error, its options, of which the first is known to pass with the others' firsts.
 
         A later call with more `rounds` carries on.
@@ -111,18 +111,17 @@ class BlindSearch:
             offsets = np.arange(min(node.curve.reached + _READ_AHEAD, len(node.curve.nal)))
             below = node.curve.peak - node.curve.evidence_at(offsets)
             near = offsets[np.argsort(below, kind="stable")[: np.count_nonzero(below <= depth)]]
-            for child in self._children(node, near, masks, slack, deadline):
+            for child in self._children(node, near, masks, slack, effort):
                 if child.curve.is_whole:
                     if self._is_credible(child) and self._passes(child.curve.nal):
-                        return [self._options(child, each, deadline) for each in child.line]
+                        return [self._options(child, each, effort) for each in child.line]
                     continue
                 # Rivals go on alike, and are found again at the end.
                 place = child.curve.peak_offset, child.curve.reached
                 if child.curve.peak > node.curve.peak + _PROGRESS and place not in self._seen:
                     self._seen.add(place)
                     self._enqueue(child, 0)
-            if time.monotonic() > deadline:
-                self.timed_out = True
+            if effort.is_spent:
                 break
         return None
 
@@ -132,7 +131,7 @@ class BlindSearch:
             heapq.heappush(self._queue, (-promise, next(self._order), number, node))
 
     def _children(
-        self, node: _Node, offsets: np.ndarray, masks: np.ndarray, slack: float, deadline: float
+        self, node: _Node, offsets: np.ndarray, masks: np.ndarray, slack: float, effort: Effort
     ) -> Iterator[_Node]:
         """The changes at these offsets after which the reading stays in step."""
         curve = node.curve
@@ -142,24 +141,27 @@ class BlindSearch:
                 for place, group in curve.places_for(np.sort(offsets[first : first + 2048])):
                     changes = np.c_[group.repeat(len(masks)), np.tile(masks, len(group))]
                     for at in range(0, len(changes), _AT_ONCE):
-                        if time.monotonic() > deadline:
-                            return
                         yield place, changes[at : at + _AT_ONCE]
 
-        def screen(task: tuple[Place, np.ndarray]) -> list[_Node]:
+        def screen(task: tuple[Place, np.ndarray]) -> tuple[list[_Node], int]:
             place, changes = task
             floor = curve.evidence_at(changes[:, 0]).min() - slack
             stop = int(changes[-1, 0] + 100 * slack)
             screening = curve.reader.screen(curve.nal, place, changes, stop, floor)
             promising = screening.alive | (screening.peak > curve.peak + _PROGRESS)
-            return [
+            nodes = [
                 _Node(
                     curve.branch(changed(curve.nal, change), place, floor - _PATIENCE), change, node
                 )
                 for change in map(Change._make, changes[promising].tolist())
             ]
+            return nodes, screening.bytes_read + sum(e.curve.reached - place.offset for e in nodes)
 
-        return itertools.chain.from_iterable(ordered_map(screen, tasks()))
+        for nodes, bytes_read in ordered_map(screen, tasks()):
+            effort.spend(bytes_read / _BYTES_A_SECOND + _SECONDS_A_TASK)
+            yield from nodes
+            if effort.is_spent:
+                return
 
     def _is_credible(self, found: _Node) -> bool:
         """Against each version before it: might that have a stretch of noise, and this be luck?"""
@@ -177,7 +179,7 @@ class BlindSearch:
                 return False
         return True
 
-    def _options(self, found: _Node, node: _Node, deadline: float) -> Options:
+    def _options(self, found: _Node, node: _Node, effort: Effort) -> Options:
         """The change of `node`, and the others that would do in its place."""
         assert node.change and node.parent
         own, curve = node.change, node.parent.curve
@@ -190,9 +192,10 @@ class BlindSearch:
         # Near the end, too little follows for the evidence to rule much out.
         is_open = curve.evidence_at(offsets) > found.curve.evidence[-1] - (30 if is_bit else 5)
         options = {own: float(found.curve.evidence[-1]) - own.cost}
-        masks, until = BITS if is_bit else BYTES, max(deadline, time.monotonic() + 2)
+        masks, until = BITS if is_bit else BYTES, TimeLimit(max(effort.limit.seconds, 10)).effort()
         for rival in self._children(_Node(curve), offsets[is_near | is_open], masks, 30, until):
             change = rival.change
             if change and change != own and rival.curve.is_whole and self._passes(rival.curve.nal):
                 options[change] = float(rival.curve.evidence[-1]) - change.cost
+        effort.limit.was_reached |= until.limit.was_reached
         return options

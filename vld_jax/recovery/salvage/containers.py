@@ -75,7 +75,7 @@ class ContainerSalvager:
                 self._result.lost.append("its video")
         else:
             self._write_video(path, tally)
-        self._result.name_choices()
+        self._result.name_choices(self._options)
         if fault := self._first_fault(path):
             raise NothingToSave(f"no valid file came of it: {fault.where()}: {fault.reason}")
         self._result.reason = PASSES

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from vld_jax.recovery.archive.file_format import ByteRepair, RepairOptions
+from vld_jax.recovery.list_decoding.effort import TimeLimit
 from vld_jax.recovery.list_decoding.judge import DEFAULT_MODEL, deferred_scorer
 from vld_jax.support.errors import InputError
 
 AS_RECORDED, PASSES = "every byte is as it was recorded", "the new file passes the check"
-_SECONDS = 2.0  # Of search for one fault. Most damage that comes here is no flipped bit.
+_SECONDS = 4.0  # The time limit for one fault. Most damage that comes here is no flipped bit.
 
 
 def repair_options() -> RepairOptions:
     """A repair that only looks right is still better than concealment, and is reported."""
-    return RepairOptions(_SECONDS, deferred_scorer(DEFAULT_MODEL), None, guess=True)
+    return RepairOptions(TimeLimit(_SECONDS), deferred_scorer(DEFAULT_MODEL), None, guess=True)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,7 +67,9 @@ class Salvaged:
     account: Account | None = None
     undone: list[str] = dataclasses.field(default_factory=list)  # What a transfer had done
 
-    def name_choices(self) -> None:
+    def name_choices(self, options: RepairOptions) -> None:
+        if options.limit.was_reached:
+            self.guessed.append("that no bit is flipped, where a search ran into its time limit")
         choices = (each for each in self.repairs if not each.is_sure)
         self.guessed += [f"the repair of byte {each.offset:,}" for each in choices]
 

@@ -141,7 +141,8 @@ class BaseReader:
         alive = (outcomes[:, tracing.FAILED] == 0) & (
             (outcomes[:, tracing.EVIDENCE] >= floor) | (outcomes[:, tracing.ENDED] == 1)
         )
-        return Screening(alive, outcomes[:, tracing.EVIDENCE], outcomes[:, tracing.PEAK])
+        read = int(outcomes[:, tracing.POSITION].sum()) // 8
+        return Screening(alive, outcomes[:, tracing.EVIDENCE], outcomes[:, tracing.PEAK], read)
 
     def _read(
         self,

@@ -1,6 +1,5 @@
 """The next flip to undo in an image's entropy-coded data."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +11,7 @@ from vld_jax.recovery.archive.jpeg.examining import Examination
 from vld_jax.recovery.archive.jpeg.interval_search import Choice, IntervalSearch
 from vld_jax.recovery.archive.jpeg.locating import first_slipped_row, rough_rows
 from vld_jax.recovery.archive.jpeg.refinement_search import best_before
+from vld_jax.recovery.list_decoding.effort import Effort
 
 # A gain is how much likelier a flip makes the picture. Set by hand on benchmarks/jpeg_trials.py.
 _LEAST_GAIN = 25  # With less, a flip may only be smoothing a true edge.
@@ -19,14 +19,15 @@ CLEAR_GAIN = 150  # With this much, it needs no margin over its rivals.
 _DECISIVE_GAIN = 800  # No other place is tried after this much.
 _REACH = 32  # MCUs on each side of a likely place
 _MOST_BYTES = 2**17  # Of an interval that is searched whole
+_SECONDS_A_PLACE, _BYTES_A_SECOND = 0.04, 1.8e4  # As work is counted
 _ROUGH_ROWS = 6  # How many of the picture's roughest rows are searched
 
 
-def next_choice(found: Examination, index: int, fault: ScanFault, deadline: float) -> Choice | None:
+def next_choice(found: Examination, index: int, fault: ScanFault, effort: Effort) -> Choice | None:
     """For this fault of this scan."""
     assert found.reading
     reading = found.reading.scans[index]
-    if reading.coding.kind >= AC_FIRST and (choice := _by_refinements(found, index, deadline)):
+    if reading.coding.kind >= AC_FIRST and (choice := _by_refinements(found, index, effort)):
         return choice
     if reading.coding.kind in (DC_REFINEMENT, AC_REFINEMENT):
         return None
@@ -41,12 +42,12 @@ def next_choice(found: Examination, index: int, fault: ScanFault, deadline: floa
         return choice if choice and choice.gain > _LEAST_GAIN else None
     choices, tried = list[Choice](), list[int]()
     for place in _places(found, index, fault, search, picture):
-        if time.monotonic() > deadline or (choices and len(tried) > 2 * _ROUGH_ROWS):
+        if effort.is_spent or (choices and len(tried) > 2 * _ROUGH_ROWS):
             break
         if any(abs(place - each) <= _REACH // 2 for each in tried):
             continue
         tried.append(place)
-        choice = _best_around(search, place)
+        choice = _best_around(search, place, effort)
         if fault.kind is FaultKind.SEAM:
             return choice if choice and choice.gain > _LEAST_GAIN else None
         # A flip that only smooths the picture may be smoothing an edge that belongs to it.
@@ -88,17 +89,19 @@ def _places(
     yield from (at for each in ends for at in (each, search.count - each))
 
 
-def _best_around(search: IntervalSearch, place: int) -> Choice | None:
+def _best_around(search: IntervalSearch, place: int, effort: Effort) -> Choice | None:
     """A best flip near the window's edge may only be the nearest to one outside it."""
     for _ in range(4):
         choice = search.best_between(place - _REACH, place + _REACH)
+        size = search.bytes_between(place - _REACH, place + _REACH)
+        effort.spend(_SECONDS_A_PLACE + size / _BYTES_A_SECOND)
         if not choice or choice.gain < _LEAST_GAIN or abs(choice.mcu - place) < 0.7 * _REACH:
             break
         place = choice.mcu
     return choice
 
 
-def _by_refinements(found: Examination, index: int, deadline: float) -> Choice | None:
+def _by_refinements(found: Examination, index: int, effort: Effort) -> Choice | None:
     assert found.reading
     components = found.headers.scans[index].components
     pairs = zip(found.headers.scans, found.reading.scans, strict=True)
@@ -112,6 +115,6 @@ def _by_refinements(found: Examination, index: int, deadline: float) -> Choice |
     failures = [*np.concatenate(faulty).tolist(), *(each.mcu for each in found.scans[index].faults)]
     for reach in (40, 400):
         choice = best_before(own, layout, picture, min(failures), reach)
-        if choice or time.monotonic() > deadline:
+        if choice or effort.is_spent:
             return choice
     return None

@@ -1,7 +1,6 @@
 """The next flip to undo in an image's headers, or in a marker among its data."""
 
 import itertools
-import time
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -19,12 +18,15 @@ from vld_jax.media.jpeg.standard_tables import HUFFMAN
 from vld_jax.recovery.archive.jpeg.examining import Examination, examine
 from vld_jax.recovery.archive.jpeg.interval_search import Choice
 from vld_jax.recovery.archive.jpeg.likelihood import mcu_costs
+from vld_jax.recovery.list_decoding.effort import Effort
 
 MARKER_FAULTS = STRAY_MARKER, WRONG_RESTART
 _SHORT_SEGMENT = 24  # Bytes. Every bit of a segment up to this long is tried.
 _FIRST_BYTES = 2**13  # Of a scan. A candidate must read these before it gets a whole check.
 _NEW_FAULTS = 24  # That other flips may cause, once the reading gets past this one
 _MCUS_AFTER = 500  # A fault, that a changed table must read
+_SECONDS_A_FLIP, _SCANNED_A_SECOND, _CHECKED_A_SECOND = 1e-3, 1e9, 6e7  # As work is counted
+_FOR_RIVALS = 1.0  # The work that is left once a flip has cleared every fault
 _MCUS_COMPARED = 4000  # A sample this large judges a changed header.
 
 
@@ -47,7 +49,7 @@ def fault_counts(found: Examination) -> tuple[int, int, int]:
 
 
 def marker_choice(
-    found: Examination, index: int, fault: ScanFault, deadline: float
+    found: Examination, index: int, fault: ScanFault, effort: Effort
 ) -> Choice | None:
     """The flip has made this marker, or has changed or broken the restart marker before it."""
     assert found.reading
@@ -75,23 +77,24 @@ def marker_choice(
     flips = filter(
         clears_it, _bits_of(each for each in offsets if each < min(stop, len(found.data)))
     )
-    return _best(found, flips, deadline, fault.mcu * found.reading.layout.count // reading.count)
+    return _best(found, flips, effort, fault.mcu * found.reading.layout.count // reading.count)
 
 
-def header_choice(found: Examination, deadline: float, tries_symbols: bool) -> Choice | None:
+def header_choice(found: Examination, effort: Effort, tries_symbols: bool) -> Choice | None:
     """It must leave no fault, unless the headers cannot be read as they are."""
     data, headers = found.data, found.headers
     keeps_shape = headers.frame and recorded_shape(data, headers.segments) == headers.frame[:2]
     offsets = _symbols(headers) if tries_symbols else _fields(data, headers, bool(keeps_shape))
-    flips = itertools.takewhile(lambda _: time.monotonic() < deadline, _bits_of(offsets))
+    flips = itertools.takewhile(lambda _: not effort.is_spent, _bits_of(offsets))
     present = _meaning(headers)
 
     def is_promising(flip: Flip) -> bool:
+        effort.spend(_SECONDS_A_FLIP + len(data) / _SCANNED_A_SECOND)
         if tries_symbols:
             return _reads_past_first_fault(found, flip)
         return _begins_well(flipped(data, flip), present)
 
-    return _best(found, filter(is_promising, flips), deadline, must_clear=not headers.fault)
+    return _best(found, filter(is_promising, flips), effort, must_clear=not headers.fault)
 
 
 def _reads_past_first_fault(found: Examination, flip: Flip) -> bool:
@@ -195,7 +198,7 @@ def _begins_well(data: bytes, present: object) -> bool:
 def _best(
     found: Examination,
     flips: Iterable[Flip],
-    deadline: float,
+    effort: Effort,
     mcu: int | None = None,
     must_clear: bool = False,
 ) -> Choice | None:
@@ -207,9 +210,10 @@ def _best(
         if own <= least and own < present and not _hides_something(trial, found):
             best = [*best, (flip, trial)] if own == least else [(flip, trial)]
             least = own
+        effort.spend(_SECONDS_A_FLIP + len(found.data) / _CHECKED_A_SECOND)
         if best and not any(least):
-            deadline = min(deadline, time.monotonic() + 1)
-        if time.monotonic() > deadline:
+            effort.work_left = min(effort.work_left, _FOR_RIVALS)
+        if effort.is_spent:
             break
     if (
         not best

@@ -1,7 +1,6 @@
 """Undoes the flipped bits of one JPEG image, one after the other."""
 
 import re
-import time
 from collections.abc import Iterator
 
 from vld_jax.media.containers.faults import FaultKind
@@ -16,6 +15,7 @@ from vld_jax.recovery.archive.jpeg.header_search import (
     marker_choice,
 )
 from vld_jax.recovery.archive.jpeg.interval_search import Choice
+from vld_jax.recovery.list_decoding.effort import TimeLimit
 
 _Place = tuple[int, int]  # A scan or a component, and a restart interval
 
@@ -27,7 +27,7 @@ _BLANK_REACH = 1024  # Bytes around a flip, in which blank data is looked for
 _BEYOND_REPAIR = FaultKind.ZEROED, FaultKind.CUT_OFF
 
 
-def repair_image(found: Examination, seconds: float) -> tuple[list[Choice], Examination]:
+def repair_image(found: Examination, limit: TimeLimit) -> tuple[list[Choice], Examination]:
     """The flips, and the image without them. A flip is kept only if it helps to clear a fault."""
     chosen, given_up = list[Choice](), set[_Place]()
     while found.faults and len(chosen) < _MOST_FLIPS:
@@ -35,13 +35,13 @@ def repair_image(found: Examination, seconds: float) -> tuple[list[Choice], Exam
             steps = [Choice(found.flipped_bits[0].flips[0], 0, 0, float("inf"), True, True)]
             result: Examination | None = examine(flipped(found.data, steps[0].flip))
         else:
-            steps, result = _in_headers(found, seconds) if not given_up else ([], None)
+            steps, result = _in_headers(found, limit) if not given_up else ([], None)
         if not steps and (
             place := next((e for e, *_ in _faults(found) if e not in given_up), None)
         ):
-            steps, result = _in_interval(found, place, seconds)
+            steps, result = _in_interval(found, place, limit)
             if not steps and not given_up:
-                steps, result = _in_headers(found, seconds / 4, is_last_resort=True)
+                steps, result = _in_headers(found, limit, is_last_resort=True)
             given_up |= set() if steps else {place}
             if not steps and len(given_up) < _MOST_TRIES:
                 continue
@@ -52,7 +52,7 @@ def repair_image(found: Examination, seconds: float) -> tuple[list[Choice], Exam
 
 
 def _in_headers(
-    found: Examination, seconds: float, is_last_resort: bool = False
+    found: Examination, limit: TimeLimit, is_last_resort: bool = False
 ) -> tuple[list[Choice], Examination | None]:
     faults = [each for scan in found.scans for each in scan.faults]
     if any(each.kind in _BEYOND_REPAIR for each in faults):
@@ -63,9 +63,10 @@ def _in_headers(
     is_valid = all(e.kind is FaultKind.SEAM or e.reason == OUT_OF_RANGE for e in found.faults)
     if is_suspect == is_last_resort or is_valid:
         return [], None
+    share = 0.25 if is_last_resort else 1.0
     has_symbols = faults and not (is_broken or at_markers)
-    choice = header_choice(found, time.monotonic() + seconds, True) if has_symbols else None
-    choice = choice or header_choice(found, time.monotonic() + seconds, False)
+    choice = header_choice(found, limit.effort(share), True) if has_symbols else None
+    choice = choice or header_choice(found, limit.effort(share), False)
     return ([choice], examine(flipped(found.data, choice.flip))) if choice else ([], None)
 
 
@@ -88,7 +89,7 @@ def _faults(found: Examination) -> Iterator[tuple[_Place, int, ScanFault]]:
 
 
 def _in_interval(
-    found: Examination, place: _Place, seconds: float
+    found: Examination, place: _Place, limit: TimeLimit
 ) -> tuple[list[Choice], Examination | None]:
     """Nothing, unless the interval is left with no fault."""
     steps, original = list[Choice](), found
@@ -98,7 +99,7 @@ def _in_interval(
         if len(steps) == _MOST_TRIES or is_lost or not is_readable:
             return [], None
         search = marker_choice if faults[0][1].reason in MARKER_FAULTS else next_choice
-        choice = search(found, *faults[0], time.monotonic() + seconds)
+        choice = search(found, *faults[0], limit.effort())
         if (
             not choice
             or any(choice.flip == each.flip for each in steps)

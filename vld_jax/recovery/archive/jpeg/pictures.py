@@ -114,7 +114,7 @@ def repair_picture(
     Its rivals then differ from it in a block or two. It is reported as a choice.
     """
     found = examine(view.read_around_faults(picture.offset, len(picture.data))[0], True)
-    choices, repaired = repair_image(found, options.seconds)
+    choices, repaired = repair_image(found, options.limit)
     if not options.guess:
         unsure = {
             each.interval

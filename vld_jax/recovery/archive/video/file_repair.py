@@ -35,7 +35,7 @@ from vld_jax.support.cores import ordered_map
 _FEW_FAULT_RUNS = 16  # Up to this many, the structure is searched before the slices.
 _MOST_COMPARED = 8  # Flips, for each of which the whole file is read
 _ELEMENT_HEADER = 20  # Bytes of a Matroska element before what its checksum covers
-_TIMED_OUT = "; no repair was found in the time allowed"
+_GAVE_UP = "; no repair was found in the time allowed"
 
 
 @dataclasses.dataclass
@@ -105,7 +105,7 @@ class FileRepair:
 
     def explained(self, faults: list[Fault]) -> list[Fault]:
         """With the reason why each was left, where there is one."""
-        reasons = {span: _TIMED_OUT for span, late in self._slices.searched.items() if late}
+        reasons = {span: _GAVE_UP for span, late in self._slices.searched.items() if late}
         return self._unsure.explain(faults, reasons)
 
     def _steps(self, paddings: Mapping[Track, int] | None = None) -> Iterator[Step]:
@@ -216,7 +216,7 @@ class FileRepair:
                 continue
             paddings = self._latest.tally.paddings
             search = StructureSearch(self._view, self._suffix, fault_run, paddings, self._verdicts)
-            flips, picture = search.run(self._options.seconds), fault_run.picture
+            flips, picture = search.run(self._options.limit), fault_run.picture
             if picture and all(map(search.is_in_slice, flips)):
                 continue
             best = self._best([[_as_repair(flip, fault_run.fault)] for flip in flips])

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import itertools
-import time
 from collections.abc import Callable, Container, Iterable, Iterator
 
 import numpy as np
@@ -20,6 +19,7 @@ from vld_jax.recovery.list_decoding.blind_search import (
     changed,
 )
 from vld_jax.recovery.list_decoding.checker import Checker, since_independent
+from vld_jax.recovery.list_decoding.effort import Effort, TimeLimit
 from vld_jax.support.cores import parallel_map
 
 _HEADER_BYTES = 12  # If the header cannot be read at all
@@ -33,25 +33,25 @@ class SampleSearch:
     examination: Examination
     fault: SampleFault
     priors: Callable[[], np.ndarray]
-    seconds: float
+    limit: TimeLimit
     left: Container[Span] = ()  # NAL units that could not be repaired
-    timed_out: bool = False
+    gave_up: bool = False
 
     def run(self) -> list[Options] | None:
         """For each error in the fault's NAL unit, the changes that would undo it."""
-        deadline = time.monotonic() + self.seconds
+        effort = self.limit.effort()
         if self.examination.zeroed_stretch(self.fault):
             return None
         if self.fault.index is None:
-            return self._try(self._in_lengths(), deadline)
-        if found := self._try(self._in_start_codes(), deadline):
+            return self._try(self._in_lengths(), effort)
+        if found := self._try(self._in_start_codes(), effort):
             return found
         search = self._search()
-        deadline = time.monotonic() + self.seconds  # Compiling does not count.
+        effort = self.limit.effort()  # Compiling does not count.
         if search and search.curve.peak >= _IN_STEP:
-            found = self._in_data(search, deadline, len(QUICK_ROUNDS))
-        found = found or self._try(self._in_headers(search), deadline)
-        return found or (self._in_data(search, deadline) if search else None)
+            found = self._in_data(search, effort, len(QUICK_ROUNDS))
+        found = found or self._try(self._in_headers(search), effort)
+        return found or (self._in_data(search, effort) if search else None)
 
     @functools.cached_property
     def _span(self) -> tuple[int, int]:
@@ -78,9 +78,9 @@ class SampleSearch:
         checker = Checker(sets, earlier, budget=0, syntax=syntax, priors=self.priors())
         return checker.any_bit_search(nal, passes)
 
-    def _in_data(self, search: BlindSearch, deadline: float, *rounds: int) -> list[Options] | None:
-        found, start = search.run(deadline, *rounds), self._span[0]
-        self.timed_out |= search.timed_out
+    def _in_data(self, search: BlindSearch, effort: Effort, *rounds: int) -> list[Options] | None:
+        found, start = search.run(effort, *rounds), self._span[0]
+        self.gave_up |= effort.is_spent
         return found and [
             {Change(start + offset, mask): odds for (offset, mask), odds in options.items()}
             for options in found
@@ -118,13 +118,13 @@ class SampleSearch:
             for start, end in spans[max(index - 1, 0) : index] + spans[index + 1 : index + 2]:
                 yield from _bits_between(start, min(start + _HEADER_BYTES, end))
 
-    def _try(self, changes: Iterable[Change], deadline: float) -> list[Options] | None:
+    def _try(self, changes: Iterable[Change], effort: Effort) -> list[Options] | None:
         """Those that leave the next fault furthest on, if that is past the NAL unit itself."""
         reaches: dict[Change, int] = {}
         changes = iter(changes)
         while batch := list(itertools.islice(changes, 16)):
-            if time.monotonic() > deadline:
-                self.timed_out = True
+            if effort.is_spent:
+                self.gave_up = True
                 return None
             reaches |= zip(batch, parallel_map(self._reach_with, batch), strict=True)
         best = max(reaches.values(), default=0)

@@ -13,6 +13,7 @@ from vld_jax.recovery.archive.video.scan import CheckedSample
 from vld_jax.recovery.archive.video.surroundings import access_unit
 from vld_jax.recovery.list_decoding.blind_search import Change, Options, changed
 from vld_jax.recovery.list_decoding.decoder import Decision, Survivors
+from vld_jax.recovery.list_decoding.effort import TimeLimit
 from vld_jax.recovery.list_decoding.judge import ONLY
 from vld_jax.recovery.list_decoding.priors import PriorLearner
 
@@ -30,11 +31,11 @@ class SampleSource:
         picture: CheckedSample,
         sample: Sample,
         learner: PriorLearner,
-        seconds: float,
+        limit: TimeLimit,
         searched: Searched,
     ) -> None:
         self._own, self._sample, self._learner = picture.sample, sample, learner
-        self._seconds, self._searched, self._data = seconds, searched, sample.data
+        self._limit, self._searched, self._data = limit, searched, sample.data
         # Under CAVLC, a flip far from those that were tried may do as well.
         self._is_complete = updated(
             picture.examination.sets, picture.examination.nals
@@ -70,9 +71,9 @@ class SampleSource:
         priors = functools.partial(
             self._learner.priors_for, examination.track.syntax, examination.sets, examination.nals
         )
-        search = SampleSearch(examination, fault, priors, self._seconds, left)
+        search = SampleSearch(examination, fault, priors, self._limit, left)
         errors = search.run()
-        self._searched[self._place(fault)] = search.timed_out
+        self._searched[self._place(fault)] = search.gave_up
         return errors
 
     def _next_fault(self) -> SampleFault | None:

@@ -56,7 +56,7 @@ class SliceRepair:
         own, track, options = picture.sample, picture.sample.track, self._options
         # A false start code may have cut the picture in two.
         sample = own.joined(following) if following and not track.length_size else own
-        source = SampleSource(picture, sample, self._learner, options.seconds, self.searched)
+        source = SampleSource(picture, sample, self._learner, options.limit, self.searched)
         earlier = [[*track.sets], *past] if past else []
         familiar = self._learner.familiar
         around = Surroundings(self._view, sample, earlier, familiar, options.load_scorer)

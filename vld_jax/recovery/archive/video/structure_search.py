@@ -6,7 +6,6 @@ is to read on from just before that fault: sizes must tile the data, and slices 
 
 import dataclasses
 import itertools
-import time
 from collections.abc import Iterable, Iterator, Mapping
 
 from vld_jax.media.bitstream.codec import updated
@@ -20,6 +19,7 @@ from vld_jax.recovery.archive.video.set_audit import passes_under, total_odditie
 from vld_jax.recovery.archive.video.sets_in_force import meaning_of
 from vld_jax.recovery.archive.video.trial_views import Extent, TracingView, WindowView
 from vld_jax.recovery.list_decoding.blind_search import BITS
+from vld_jax.recovery.list_decoding.effort import TimeLimit
 
 # Set by hand on the trials of benchmarks/archive_trials.py and benchmarks/archive_sweeps.py.
 _PICTURES_READ = 16  # In a trial
@@ -27,6 +27,7 @@ _FEWEST_AFTER_A_FIND, _MOST_AFTER_A_FIND = 4, 24  # Fields, that are searched fo
 _PACKETS_WITHIN = 1024  # Bytes around a fault
 _RIVAL_BYTES = 32  # Of a slice's header, which could make up for a wrong parameter
 _GAINED_FOR_A_FAULT = 4  # Pictures. Other damage may lie close by.
+_SECONDS_A_READ, _BYTES_A_SECOND = 4e-6, 2e8  # As work is counted
 _IN_SLICES = (FaultKind.SLICE, FaultKind.STRAY_BYTES)
 
 
@@ -70,14 +71,14 @@ class StructureSearch:
     paddings: Mapping[Track, int]
     verdicts: Verdicts
 
-    def run(self, seconds: float) -> list[Flip]:
+    def run(self, limit: TimeLimit) -> list[Flip]:
         """The flips that explain the faults best."""
         start = self.fault_run.start
         for first_wanted in [start.sample.offset(0) if start else 0, None]:
             fields, before = self._trace(first_wanted)
             if before.faults:
                 groups = self._candidates(fields)
-                return self._best(groups, WindowView(self.view, first_wanted), before, seconds)
+                return self._best(groups, WindowView(self.view, first_wanted), before, limit)
         return []
 
     def is_in_slice(self, flip: Flip) -> bool:
@@ -91,27 +92,29 @@ class StructureSearch:
         )
 
     def _best(
-        self, groups: Iterable[list[Flip]], view: WindowView, before: _Outcome, seconds: float
+        self, groups: Iterable[list[Flip]], view: WindowView, before: _Outcome, limit: TimeLimit
     ) -> list[Flip]:
         found: dict[Flip, tuple[int, ...]] = {}
-        tried, since_find, deadline = set[Flip](), 0, time.monotonic() + seconds
+        tried, since_find, effort = set[Flip](), 0, limit.effort()
 
         def try_out(flips: Iterable[Flip]) -> None:
             for flip in (each for each in flips if each not in tried):
                 tried.add(flip)
+                view.reads = view.bytes_read = 0
                 view.flip(*flip)
                 if (outcome := self._read(view, before)) and outcome.improves_on(before):
                     found[flip] = outcome.rank
                 view.flip(*flip)
+                effort.spend(view.reads * _SECONDS_A_READ + view.bytes_read / _BYTES_A_SECOND)
 
         for group in groups:
             try_out(group)
             is_clean = any(not (faults or notes) for faults, _, _, notes, _ in found.values())
-            since_find, is_late = since_find + is_clean, time.monotonic() > deadline
+            since_find, is_late = since_find + is_clean, effort.is_spent
             enough = _FEWEST_AFTER_A_FIND if is_late else _MOST_AFTER_A_FIND
             if since_find > enough or (is_late and not is_clean):
                 break
-            deadline = time.monotonic() + seconds / 4 if since_find == 1 else deadline
+            effort = limit.effort(share=0.25) if since_find == 1 else effort
         try_out(self._rivals_in_sample() if found else ())
         return [flip for flip, rank in found.items() if rank == min(found.values())]
 

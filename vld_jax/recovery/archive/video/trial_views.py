@@ -27,6 +27,12 @@ class WindowView(FileView):
         self.is_open, self.reads_samples = first_wanted == 0, first_wanted is not None
         for offset, mask in view.masks.items():
             self.flip(offset, mask)
+        self.reads = self.bytes_read = 0  # They measure a trial's work.
+
+    def read(self, offset: int, count: int) -> bytes:
+        data = super().read(offset, count)
+        self.reads, self.bytes_read = self.reads + 1, self.bytes_read + len(data)
+        return data
 
     def read_stored(self, offset: int, count: int) -> bytes:
         """Every trial reads the same fields again."""

@@ -32,7 +32,7 @@ class JpegSalvager:
             # A flip that only patches up a garbled stretch would hide it from the concealment.
             options = dataclasses.replace(repair_options(), guess=False)
             result.repairs += JpegFormat().propose(job.path, view, options).repairs
-            result.name_choices()
+            result.name_choices(options)
             data = view.read_around_faults(0, view.size)[0]
         path.write_bytes(saved := salvage_jpeg(data, job))
         result.reason = AS_RECORDED if saved == data and not result.guessed else PASSES

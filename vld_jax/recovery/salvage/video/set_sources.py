@@ -17,6 +17,7 @@ from vld_jax.recovery.archive.video.scanner import LENGTH_SIZE, Found, Scanner
 from vld_jax.recovery.archive.video.set_audit import passes_under
 from vld_jax.recovery.salvage.results import Job, NothingToSave
 from vld_jax.recovery.salvage.video import references, remnants
+from vld_jax.support.console import progress
 from vld_jax.support.errors import InputError
 
 SEARCH = "a search"
@@ -152,7 +153,7 @@ class _Probe:
     def search(self, size: tuple[int, int] | None) -> Track | None:
         deadline = time.monotonic() + _SEARCH_SECONDS
         keys = ((key, codec) for codec, found in self._keys.items() for key in found)
-        for key, codec in sorted(keys, key=lambda each: each[0].offset):
+        for key, codec in progress(sorted(keys, key=lambda e: e[0].offset), "parameter sets"):
             chains = self._chains(Track((), codec), key, _PICTURES_FOR_A_SEARCH)
             sets = codec.storage.search_sets(
                 [self._nals(codec, each) for each in chains], size, deadline
