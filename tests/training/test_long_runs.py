@@ -278,10 +278,10 @@ def test_a_signal_ends_a_validation_and_the_next_job_makes_it_up(
 ):
     scored, tile_scores = [], TileScorer.tile_scores
 
-    def signalling(self, pictures):
+    def signalling(*arguments):
         scored.append(1)
         signal.raise_signal(signal.SIGTERM)
-        return tile_scores(self, pictures)
+        return tile_scores(*arguments)
 
     with monkeypatch.context() as patch:
         patch.setattr(TileScorer, "tile_scores", signalling)

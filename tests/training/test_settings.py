@@ -35,7 +35,7 @@ def test_every_variant_is_a_config_and_is_recognised(name):
         ("model.tile=3", ["tile"]),
         ("pretrained=a.npz", ["only MANIQA"]),
         ("dataset=pairs", ["cannot train"]),
-        ("dataset=qp38", ["qp38", "qp37, qp22"]),
+        ("dataset=qp38", ["no such dataset", "vld build", "--config qp38"]),
         ("dataset=qp37=1,pairs=1", ["different kinds"]),
         ("dataset=qp37=much", ["qp37=much", "NAME=NUMBER"]),
         ("dataset=qp37=0", ["above 0"]),

@@ -62,8 +62,8 @@ class Reproduction:
     def __init__(self, request: Request) -> None:
         self._request, self._size = request, grid.SIZES[request.size]
         self._rows, self._out = chosen_rows(request.only), make_folder(request.out)
-        self.folder = ResultsFolder(make_folder(request.results), request.overwrite)
         prepare_report(self._out, request.overwrite)
+        self.folder = ResultsFolder(make_folder(request.results), request.overwrite)
         prepare_tables(self.folder.path, request.overwrite)
         self.folder.prepare()
         changes = {**request.overrides, "data_dir": str(self._out / "data")}

@@ -17,4 +17,5 @@ def test_pictures_come_out_while_frames_still_come_in(stream, tmp_path, monkeypa
     monkeypatch.setattr(reception, "open_captures", lambda paths: arriving)
     a_picture = sent.frames / len(units)
     ahead = [len(read) - a_picture * unit.time / flow.flow.step for unit in flow.units()]
-    assert sent.frames > 300 and len(ahead) > 0.9 * len(units) and max(ahead) < 50
+    assert sent.frames > 300 and len(ahead) > 0.9 * len(units)
+    assert max(ahead) < 40 + a_picture * flow._READ_AHEAD
