@@ -1,6 +1,6 @@
-"""`vld check` against FFmpeg's decoding, as whole processes, on a film repeated to a given size.
+"""`vld check` against FFmpeg's decoding, as whole processes, on a video repeated to a given size.
 
-python benchmarks/archive_speed.py FILM... [--megabytes 100] [--no-ffmpeg]
+python benchmarks/archive_speed.py VIDEO... [--megabytes 100] [--no-ffmpeg]
 """
 
 import argparse
@@ -28,23 +28,22 @@ def run(command):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("films", nargs="+", type=Path)
+    parser.add_argument("videos", nargs="+", type=Path)
     parser.add_argument("--megabytes", type=int, default=100)
     parser.add_argument("--no-ffmpeg", action="store_true")
     args, rows, check = parser.parse_args(), [], [sys.executable, "-m", "vld_jax", "check"]
-    for film in args.films:
+    for video in args.videos:
         with tempfile.TemporaryDirectory() as folder:
-            long, loops = Path(folder, "long.mp4"), args.megabytes * 10**6 // film.stat().st_size
-            run(
-                [*FFMPEG, "-stream_loop", str(loops), "-i", film, "-map", "v:0", "-c", "copy", long]
-            )
-            run([*check, film])  # To compile
+            long, loops = Path(folder, "long.mp4"), args.megabytes * 10**6 // video.stat().st_size
+            run([*FFMPEG, "-stream_loop", str(loops), "-i", video, "-c", "copy", long])
+            run([*check, video])  # To compile
             ours, memory = run([*check, long])
             rows.append(
                 {
-                    "film": film.name,
+                    "video": video.name,
                     "MB": long.stat().st_size // 10**6,
                     "vld (s)": f"{ours:.1f}",
+                    "with --no-decode (s)": f"{run([*check, '--no-decode', long])[0]:.1f}",
                     "memory (MB)": round(memory),
                 }
             )
