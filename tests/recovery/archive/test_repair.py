@@ -1,5 +1,7 @@
+import itertools
 import json
 import shutil
+import types
 import zlib
 
 import numpy as np
@@ -12,6 +14,7 @@ import vld_jax
 from tests.recovery.archive.files import CONTAINERS, damaged, slices
 from vld_jax.media.bitstream.bits import flip_bit
 from vld_jax.media.containers.annex_b import join_nals, split_nals
+from vld_jax.recovery.list_decoding import effort
 from vld_jax.recovery.list_decoding.candidates.long_crc import single_wrong_bit
 
 
@@ -197,6 +200,20 @@ def test_the_input_is_never_the_output(made, vld, tmp_path):
     vld("repair", path, tmp_path).assert_refused("folder")
     vld("repair", tmp_path / "absent", tmp_path / "out").assert_refused("absent")
     vld("repair", path, tmp_path / "out", "--time-limit=nan").assert_refused("above 0")
+
+
+@pytest.mark.parametrize("slowness", [0, 1000])
+def test_work_bounds_a_search_unless_the_report_names_the_clock(
+    slowness, made, tmp_path, monkeypatch
+):
+    path = shutil.copy(made("mp4"), tmp_path / "a.mp4")
+    first = max(slices(path), key=len)
+    path = damaged(path, *((first[at], 0x5A) for at in range(300, 340)))
+    ticks = itertools.count()
+    clock = types.SimpleNamespace(monotonic=lambda: slowness * next(ticks))
+    monkeypatch.setattr(effort, "time", clock)
+    report, _ = repair(path, seconds=0.5)
+    assert report.unrepaired and report.timed_out == bool(slowness)
 
 
 def test_sizes_that_leave_only_delimiters_are_damage_and_no_repair(shared, tmp_path):

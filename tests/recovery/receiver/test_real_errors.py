@@ -22,6 +22,7 @@ from vld_jax.media.captures.files import CaptureReader
 from vld_jax.media.link_errors.crc import flip_bits
 from vld_jax.media.link_errors.patterns import read_patterns
 from vld_jax.recovery.links.sweep import count_exact
+from vld_jax.recovery.receiver.packets.prospects import Prospects
 
 
 def burst(start, shape):
@@ -58,6 +59,19 @@ def test_measured_patterns_are_repaired_exactly_or_not_at_all(measured, any_stre
     link = Link("wifi", Channel(share=0.3, patterns=measured), seed=1)
     sent, report = over_link(any_stream, tmp_path, link)
     assert 0 < count_exact(sent, report) == report.counts["repaired"] < len(sent.damaged)
+
+
+def test_the_deep_search_is_spared_only_where_it_would_repair_nothing(
+    stream, tmp_path, monkeypatch
+):
+    link = Link("wifi", Channel(errors=(1, 40), share=0.7), packet_size=300)
+    spared, are_poor = [], Prospects.are_poor
+    monkeypatch.setattr(Prospects, "are_poor", lambda *a: spared.append(are_poor(*a)) or spared[-1])
+    sent, report = over_link(stream, tmp_path, link)
+    monkeypatch.setattr(Prospects, "are_poor", lambda *_: False)
+    (tmp_path / "all").mkdir()
+    _, thorough = over_link(stream, tmp_path / "all", link)
+    assert any(spared) and count_exact(sent, report) == count_exact(sent, thorough) > 0
 
 
 def test_heavy_damage_is_never_called_repaired(stream, tmp_path):

@@ -300,6 +300,26 @@ def test_a_first_picture_is_filled_from_the_next_key_picture(coder, tmp_path):
     assert psnr(shown.astype(float), np.asarray(scene(0, 192, 256))) > 32
 
 
+@pytest.mark.parametrize("codec", ["h264", "hevc"])
+def test_a_lost_part_follows_a_jerk_that_the_rest_of_its_picture_shows(codec, tmp_path):
+    view, (encoder, key, parameters) = np.asarray(scene(0, 256, 320)), ENCODERS[codec]
+    pictures = [view[:, left : left + 256] for left in (20, 22, 24, 26, 19)]
+    with av.open(str(path := tmp_path / "in.mp4"), "w") as file:
+        stream = file.add_stream(encoder, 25, {key: f"{parameters}:bframes=0:qp=12"})
+        stream.width = stream.height = 256
+        grain = np.random.default_rng(0).integers(-3, 4, (len(pictures), 256, 256, 1))
+        grainy = (np.array(pictures) + grain).clip(0, 255).astype(np.uint8)
+        for frame in [*map(av.VideoFrame.from_ndarray, grainy), None]:
+            file.mux(stream.encode(frame))
+    data, last = bytearray(path.read_bytes()), slices(path)[-1]
+    data[last[len(last) // 2] : last[len(last) // 2] + 256] = bytes(256)
+    result = vld_jax.salvage(damaged(path, data=data), out := tmp_path / "out.mp4")
+    assert [each.place for each in result.concealed] == ["picture 5"]
+    shown = list(frames_of(out))[-1].to_ndarray(format="rgb24").astype(float)
+    lost = np.s_[-64:, 16:]
+    assert psnr(shown[lost], pictures[-1][lost]) > psnr(shown[lost], pictures[-2][lost]) + 6
+
+
 def test_a_download_that_began_again_gives_the_recording(made, tmp_path):
     data = made("mp4").read_bytes()
     (path := tmp_path / "in.mp4").write_bytes(data[:3000] + data)

@@ -2,10 +2,11 @@
 
 import collections
 import dataclasses
+import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from vld_jax.media.bitstream.codec import Codec, Position, Syntax
-from vld_jax.media.bitstream.concealing import DamagedSlice, Motion, no_motion
+from vld_jax.media.bitstream.concealing import DamagedSlice, Filled, Motion, no_motion
 from vld_jax.media.bitstream.reading import MOST_PADDING
 from vld_jax.media.clock import DEFAULT_STEP
 from vld_jax.media.streams.sent_sets import SentSets
@@ -18,6 +19,7 @@ _ENOUGH = 8  # NAL units, to know which headers a stream uses
 LEFT_GREY = "left grey"
 _KEPT = "damaged; kept as it came"
 _STAND_IN = "is lost; a copy of an earlier picture stands in"
+_FillWith = Callable[[Motion], Filled | None]
 
 
 def is_key_slice(header: bytes, syntax: Syntax) -> bool:
@@ -52,6 +54,8 @@ class StreamConcealer:
         self.adjust, self.times = self._concealer.adjust, SentTimes(period)
         # While the code for it is still being loaded, damage is left to the player.
         self.can_conceal: Callable[[], bool] = lambda: True
+        # A caller with time to spare may look at a first version, and find a better motion.
+        self.fill: Callable[[_FillWith], Filled | None] = lambda fill_with: fill_with(motion)
 
     @property
     def has_parameter_sets(self) -> bool:
@@ -207,7 +211,8 @@ class StreamConcealer:
             return self.adjust(nals), True, _KEPT
         filled = None
         if mode != "drop":
-            filled = self._concealer.fill(nals, self._slices_of(broken), self._room, self._motion)
+            remains = nals, self._slices_of(broken), self._room
+            filled = self.fill(functools.partial(self._concealer.fill, *remains))
         elif not broken and syntax.check_picture(nals, self._concealer.sets).rejected:
             broken = list(groups)
         if not broken and not (filled and filled.blank_share):

@@ -7,14 +7,23 @@ from vld_jax.models.fast.motion import BLOCK, MARGIN, estimate_motion
 from vld_jax.support.compiling import jit
 
 _VERY_LARGE_PICTURE = 1920 * 800  # At a quarter of its size, motion conceals as well as at half.
-_KEPT = 0.9  # Motion seldom goes on quite as it was, and too little does less harm than too much.
+KEPT = 0.9  # Motion seldom goes on quite as it was, and too little does less harm than too much.
 
 
-def block_motion(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """From two luma planes. By row and column of blocks: quarter samples across and down."""
-    scale = 1
-    for _ in range((after.size >= LARGE_PICTURE) + (after.size >= _VERY_LARGE_PICTURE)):
-        before, after, scale = _halved(before), _halved(after), 2 * scale
+def next_motion(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """What to expect after these two luma planes."""
+    halvings = (after.size >= LARGE_PICTURE) + (after.size >= _VERY_LARGE_PICTURE)
+    return KEPT * block_motion(before, after, halvings)
+
+
+def block_motion(before: np.ndarray, after: np.ndarray, halvings: int) -> np.ndarray:
+    """By row and column of blocks: quarter samples across and down.
+
+    In a halved picture the search is quicker and reaches farther, but is less exact.
+    """
+    for _ in range(halvings):
+        before, after = _halved(before), _halved(after)
+    scale = 2**halvings
     return scale * _at_this_size(before, after).repeat(scale, 0).repeat(scale, 1)
 
 
@@ -28,7 +37,7 @@ def _at_this_size(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     windows = np.lib.stride_tricks.sliding_window_view(around, (step + 2, step + 2), (0, 1))
     ranked = np.sort(windows[::step, ::step].reshape(-1, (step + 2) ** 2))  # np.median is slower.
     middle = ranked[:, ranked.shape[1] // 2 - 1 :][:, :2].mean(axis=1)
-    return 4 * _KEPT * middle.reshape(len(fine) // step, -1, 2)
+    return 4 * middle.reshape(len(fine) // step, -1, 2)
 
 
 @jit()

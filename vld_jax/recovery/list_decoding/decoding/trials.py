@@ -6,6 +6,7 @@ import itertools
 import pickle
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from vld_jax.media.bitstream.codec import Sets, Syntax, updated
 from vld_jax.media.streams.sent_sets import SentSets
 from vld_jax.media.video.picture import YuvPicture
 from vld_jax.recovery.list_decoding.decoding.process import DecoderLost, DecoderProcess
-from vld_jax.recovery.list_decoding.decoding.worker import Trial, read_trial
+from vld_jax.recovery.list_decoding.decoding.worker import Neighbours, Trial, read_result
 from vld_jax.support.cores import core_count
 
 _EAGER_FOR = 16  # Pictures. Damage that has come once will probably come again.
@@ -70,15 +71,13 @@ class TrialDecoder:
         units, self._idle = map(self.adjust, units), 0
         previous: YuvPicture | None = None  # The same for all, so it is fetched once
         while batch := [self._complete(unit) for unit in itertools.islice(units, len(self._files))]:
-            trials: list[Trial | None]
-            try:
-                self._process.call("try_into", self._files, batch, not previous)
-                trials = list(map(read_trial, self._files[: len(batch)]))
-            except DecoderLost:
-                self._is_fresh, trials = True, [None] * len(batch)
-            for trial in trials:
+            for trial in self._results_of("try_into", batch, not previous):
                 previous = previous or (trial.previous if trial else None)
                 yield trial and dataclasses.replace(trial, previous=previous)
+
+    def neighbours(self, unit: Sequence[bytes]) -> Neighbours | None:
+        self._catch_up()
+        return self._results_of("neighbours_into", [self._complete(unit)])[0]
 
     def rehearse(self, units: Iterable[Sequence[bytes]]) -> None:
         """Starts the process, and leaves it as new."""
@@ -92,6 +91,14 @@ class TrialDecoder:
         for file in (self._backlog, *self._results):
             with contextlib.suppress(OSError):  # Nobody will read what a full disk refuses here.
                 file.close()
+
+    def _results_of(self, request: str, batch: Sequence[Sequence[bytes]], *more: bool) -> list[Any]:
+        try:
+            self._process.call(request, self._files, batch, *more)
+        except DecoderLost:
+            self._is_fresh = True
+            return [None] * len(batch)
+        return list(map(read_result, self._files[: len(batch)]))
 
     def _complete(self, unit: Sequence[bytes]) -> list[bytes]:
         return [*self._sets.nals(), *unit] if self._is_fresh else list(unit)

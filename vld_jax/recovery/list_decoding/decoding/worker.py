@@ -12,8 +12,9 @@ import os
 import pickle
 import signal
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from multiprocessing.connection import Connection
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,19 @@ from vld_jax.media.video.frames import frame_planes
 from vld_jax.media.video.picture import YuvPicture
 
 Shown = list[tuple[int, YuvPicture]]
+
+
+class Luma(NamedTuple):
+    order: tuple[int, int]  # Its sequence, and its order count there
+    plane: np.ndarray
+
+
+class Neighbours(NamedTuple):
+    """A picture, and those of its sequence that are decoded and are shown next to it."""
+
+    earlier: list[Luma]  # The nearest two, in their order
+    own: Luma
+    later: Luma | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,7 +63,7 @@ def find_trial(
     return None
 
 
-def read_trial(descriptor: int) -> Trial | None:
+def read_result(descriptor: int) -> Any:
     os.lseek(descriptor, 0, os.SEEK_SET)
     with open(descriptor, "rb", closefd=False) as file:
         return pickle.load(file)
@@ -63,13 +77,13 @@ class Worker:
         self._guess_references, self._syntax = guess_references, syntax
         self._tags: dict[int, tuple[int, bool]] = {}
         self._previous: YuvPicture | None = None
-        self._latest: list[tuple[tuple[int, int], np.ndarray]] = []
+        self._latest: list[Luma] = []
         self._previous_planes: list[np.ndarray] = []
 
     def follow(self, unit: Nals) -> None:
         for decoded in self._decoder.feed(unit)[-2:]:
             self._previous = decoded.picture()
-            self._latest = [*self._latest[-1:], (decoded.order, self._previous.y)]
+            self._latest = [*self._latest[-1:], Luma(decoded.order, self._previous.y)]
             vars(self).pop("_motion", None)
 
     def motion(self) -> np.ndarray | None:
@@ -83,12 +97,12 @@ class Worker:
     @functools.cached_property
     def _motion(self) -> np.ndarray | None:
         # Numba is slow to import.
-        from vld_jax.recovery.list_decoding.decoding.motion import block_motion
+        from vld_jax.recovery.list_decoding.decoding.motion import next_motion
 
         if len(self._latest) == 2:
             ((sequence, early), before), ((own_sequence, late), after) = self._latest
             if sequence == own_sequence and late > early and before.shape == after.shape:
-                return block_motion(before, after) / (late - early)
+                return next_motion(before, after) / (late - early)
         return None
 
     def show(self, unit: Nals, tag: int, has_holes: bool) -> Shown:
@@ -117,35 +131,55 @@ class Worker:
         return shown
 
     def try_into(self, files: Sequence[int], units: Sequence[Nals], with_previous: bool) -> None:
-        """All at the same time, for `read_trial`. A pipe would take as long as the decoding."""
+        """A trial of each unit."""
+        self._in_forks(files, [functools.partial(self._try, each, with_previous) for each in units])
+
+    def neighbours_into(self, files: Sequence[int], units: Sequence[Nals]) -> None:
+        self._in_forks(files, [functools.partial(self._neighbours, each) for each in units])
+
+    def _in_forks(self, files: Sequence[int], jobs: Sequence[Callable[[], object]]) -> None:
+        """All at the same time, for `read_result`. A pipe would take as long as the decoding."""
         self._decoder.release_unreferenced()  # Once, and not in each fork
-        pairs = zip(files, units, strict=False)
-        for file, child in [(file, self._fork(file, unit, with_previous)) for file, unit in pairs]:
+        pairs = zip(files, jobs, strict=False)
+        for file, child in [(file, self._fork(file, job)) for file, job in pairs]:
             if os.waitpid(child, 0)[1]:
                 os.pwrite(file, pickle.dumps(None), 0)
 
-    def _fork(self, descriptor: int, unit: Nals, with_previous: bool) -> int:
+    def _fork(self, descriptor: int, job: Callable[[], object]) -> int:
         if child := os.fork():
             return child
         status = 1
         try:
             signal.signal(signal.SIGALRM, signal.SIG_DFL)  # Which ends the process
             signal.setitimer(signal.ITIMER_REAL, self._timeout)
-            trial = self._try(unit)
+            result = job()
             signal.setitimer(signal.ITIMER_REAL, 0)
-            if trial and not with_previous:
-                trial = dataclasses.replace(trial, previous=None)
             with open(descriptor, "wb") as file:
                 file.seek(0)
-                pickle.dump(trial, file, pickle.HIGHEST_PROTOCOL)
+                pickle.dump(result, file, pickle.HIGHEST_PROTOCOL)
             status = 0
         finally:
             os._exit(status)
 
-    def _try(self, unit: Nals) -> Trial | None:
+    def _try(self, unit: Nals, with_previous: bool) -> Trial | None:
         index = self._decoder.units_fed
         shown = [*self._decoder.feed(unit), *self._decoder.flush()]
-        return find_trial(shown, index, unit, self._syntax, self._previous)
+        trial = find_trial(shown, index, unit, self._syntax, self._previous)
+        return trial if with_previous or not trial else dataclasses.replace(trial, previous=None)
+
+    def _neighbours(self, unit: Nals) -> Neighbours | None:
+        index = self._decoder.units_fed
+        shown = [*self._decoder.feed(unit), *self._decoder.flush()]
+        lumas = {each.index: Luma(each.order, each.picture().y) for each in shown}
+        if not (own := lumas.pop(index, None)):
+            return None
+        alike = [
+            each
+            for each in (*self._latest, *lumas.values())
+            if each.order[0] == own.order[0] and each.plane.shape == own.plane.shape
+        ]
+        later = next((each for each in alike if each.order > own.order), None)
+        return Neighbours([each for each in alike if each.order < own.order][-2:], own, later)
 
 
 def _fill_holes(planes: list[np.ndarray], previous: list[np.ndarray], bits: int) -> None:

@@ -16,6 +16,7 @@ from vld_jax.recovery.conceal.stream_concealer import LEFT_GREY, StreamConcealer
 from vld_jax.recovery.list_decoding.decoding.trials import TrialDecoder
 from vld_jax.recovery.salvage.video.damaged_samples import sorted_out
 from vld_jax.recovery.salvage.video.first_picture import pixels_for
+from vld_jax.recovery.salvage.video.own_motion import with_own_motion
 from vld_jax.recovery.salvage.video.pictures import Entry, Missing
 
 _DECODING_SECONDS = 30
@@ -75,6 +76,7 @@ class Concealing:
             concealer = StreamConcealer(
                 self.codec, "copy", self.sets, lambda _: None, ticks, decoder.motion
             )
+            concealer.fill = functools.partial(with_own_motion, decoder)
             remains = itertools.starmap(self._remains_of, _with_new_sets(entries))
             for result in concealer.conceal(self._damaged_pictures(remains)):
                 source = result.source or _Remains(None)
