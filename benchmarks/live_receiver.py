@@ -25,14 +25,13 @@ from vld_jax.media.streams.encode import encode
 from vld_jax.recovery.links.transmission import send_units
 
 FIRST_SLICE = re.compile(rb"\0\0\x01[\0-\x3f]\x01[\x80-\xff]")
+TALLY = re.compile(r"Damaged: (\d+) \((\d+) repaired")
 LOADING_SECONDS, PACED_SECONDS = 10, 30
 
 
-def start_receiver(output):
+def start_receiver(output, report=subprocess.DEVNULL):
     command = [sys.executable, "-m", "vld_jax", "receive", "-", "-"]
-    return subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=output, stderr=subprocess.DEVNULL
-    )
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=output, stderr=report)
 
 
 def note_pictures(pipe, chunks):
@@ -52,11 +51,11 @@ def arrivals(chunks, units):
     return times
 
 
-def delays(units, capture, link):
+def delays(units, capture, link, report):
     """In seconds from each picture's last packet, or NaN. The stream starts with the process."""
     send_units(units * PACED_SECONDS, capture, link, codec=HEVC)
     data, frames, sent, came = capture.read_bytes(), list(CaptureReader(capture)), {}, []
-    with start_receiver(subprocess.PIPE) as receiver:
+    with start_receiver(subprocess.PIPE, report) as receiver:
         (reader := threading.Thread(target=note_pictures, args=(receiver.stdout, came))).start()
         start, done = time.monotonic(), 0
         for frame in frames:
@@ -100,14 +99,17 @@ def main():
     parser.add_argument("--hours", type=float, default=1)
     args = parser.parse_args()
     link = Link("wifi", Channel(share=0.05, patterns=args.patterns))
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as report:
         capture = Path(folder, "a.pcap")
-        late = 1000 * delays(one_second(args.clip), capture, link)
+        late = 1000 * delays(one_second(args.clip), capture, link, report)
         first, late = late[0], late[LOADING_SECONDS * RATE :]
         median, slow = np.nanpercentile(late, (50, 99))
         print(f"the first picture after {first:.0f} ms; from second {LOADING_SECONDS} on:")
         print(f"median {median:.0f} ms, 99% within {slow:.0f} ms", end="; ")
         print(f"{np.isnan(late).sum()} of {len(late)} are missing", flush=True)
+        report.seek(0)
+        damaged, repaired = map(int, TALLY.search(report.read().replace(",", "")).groups())
+        print(f"{repaired / damaged:.0%} of the damaged packets are repaired", flush=True)
         if args.hours:
             print("MB:", *memory(args.clip, args.hours, capture, link))
 
