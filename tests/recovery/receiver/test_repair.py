@@ -178,9 +178,9 @@ def test_a_candidate_that_crashes_or_hangs_is_the_only_one_lost(
     program = (
         "import os, time; from vld_jax.recovery.list_decoding.decoding import worker as w\n"
         "real = w.Worker._try\n"
-        f"def fail(self, unit):\n    if not os.path.exists({str(tmp_path / 'once')!r}):\n"
+        f"def fail(*arguments):\n    if not os.path.exists({str(tmp_path / 'once')!r}):\n"
         f"        os.mkdir({str(tmp_path / 'once')!r}); {failure}\n"
-        "    return real(self, unit)\nw.Worker._try = fail; w.serve()"
+        "    return real(*arguments)\nw.Worker._try = fail; w.serve()"
     )
     monkeypatch.setattr(process, "WORKER_PROGRAM", program)
     frames = frames_of(stream)
