@@ -97,10 +97,12 @@ def test_reproduce_does_not_run_a_model_on_a_video_that_it_has_seen(shared, vld,
     assert list(outcome.json()["cpu_seconds"]) == ["piqe"] and "learnt from 1" in outcome.err
 
 
-@pytest.mark.parametrize("model", ["fast", "cnn", "maniqa_mini"])
-def test_the_built_in_models_know_their_videos(model, shared):
+@pytest.mark.parametrize(
+    ("model", "count"), {"fast": 35, "cnn": 35, "maniqa_mini": 35, "maniqa_temporal": 49}.items()
+)
+def test_the_built_in_models_know_their_videos(model, count, shared):
     seen = load_scorer(model).seen_videos
-    assert len(seen) == 35
+    assert len(seen) == count
     for clip_name in ("derf_akiyo_cif.mp4", "derf_bowing_cif.mp4"):
         (source,) = find_sources(shared / "clips" / "train" / clip_name)
         assert source.origin.identity in seen

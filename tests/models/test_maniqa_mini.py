@@ -1,4 +1,4 @@
-"""The convolutional stem, and the built-in model that has one."""
+"""The convolutional stem, and the built-in models that have one."""
 
 import numpy as np
 import pytest
@@ -26,13 +26,14 @@ def test_a_step_of_one_level_shows_in_the_cell_that_it_leads_into():
     assert np.allclose(features[0, :, 48], np.array([100, 100, 101, 101]) / 127.5 - 1)
 
 
-def test_the_built_in_model_is_the_configs_and_prefers_intact_pictures():
-    file = SHIPPED["maniqa_mini"]
+@pytest.mark.parametrize("name", ["maniqa_mini", "maniqa_temporal"])
+def test_a_built_in_model_is_its_configs_and_prefers_intact_pictures(name):
+    file = SHIPPED[name]
     assert file.stat().st_size < 20e6
-    shape = settings_to_dict(load_settings("maniqa_mini").model)
+    shape = settings_to_dict(load_settings(name).model)
     assert settings_to_dict(settings_from(read_header(file)["settings"])) == shape
-    scorer, wins = load_scorer("maniqa_mini"), []
+    scorer, wins = load_scorer(name), []
     for item in (each for n in range(3) for each in make_lists("", 0, clip(n, 2, 128, 192), 32)):
-        intact, *damaged = scorer.score([each.picture for each in item.candidates])
+        intact, *damaged = scorer.score([each.picture for each in item.candidates], item.previous)
         wins += [intact > score for score in damaged if score != intact]
     assert len(wins) > 40 and np.mean(wins) > 0.85

@@ -105,7 +105,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
         default="fast",
         metavar="M",
         help="a run folder, a .safetensors file, OWNER/NAME on the hub, fast (the default), "
-        "maniqa_mini, cnn, piqe, niqe or brisque",
+        "maniqa_mini, maniqa_temporal, cnn, piqe, niqe or brisque",
     )
 
 

@@ -9,7 +9,9 @@ from vld_jax.support.storage import readable_file
 
 RUN_FILE = "run.json"
 FAST_WEIGHTS = Path(__file__).parents[1] / "weights" / "fast.safetensors"
-SHIPPED = {name: FAST_WEIGHTS.with_stem(name) for name in ("fast", "cnn", "maniqa_mini")}
+SHIPPED = {
+    name: FAST_WEIGHTS.with_stem(name) for name in ("fast", "cnn", "maniqa_mini", "maniqa_temporal")
+}
 BUILT_IN = (*SHIPPED, "piqe", "niqe", "brisque", "random")
 
 
