@@ -31,9 +31,14 @@ def put_exp_golomb(bins: np.ndarray, value: int, order: int) -> None:
         put(bins, BYPASS, value >> bit & 1)
 
 
+def initial_levels(slopes: np.ndarray, intercepts: np.ndarray, qp: int) -> np.ndarray:
+    """Of each context, at the start of a slice (H.264 9.3.1.1)."""
+    return np.clip((slopes.astype(int) * max(qp, 0) >> 4) + intercepts, 1, 126)
+
+
 def encode_bins(bins: np.ndarray, slopes: np.ndarray, intercepts: np.ndarray, qp: int) -> bytes:
     """With the end flag, whose last bit is also the slice's stop bit."""
-    levels = np.clip((slopes.astype(int) * max(qp, 0) >> 4) + intercepts, 1, 126)
+    levels = initial_levels(slopes, intercepts, qp)
     likely = levels >= 64
     bits = _encode(bins[1 : 1 + bins[0]], np.where(likely, levels - 64, 63 - levels), likely)
     return np.packbits(bits).tobytes()

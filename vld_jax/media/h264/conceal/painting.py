@@ -4,7 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vld_jax.media.bitstream.arithmetic_encoder import NOT_THE_END, encode_bins, put, room_for_bins
+from vld_jax.media.bitstream.arithmetic_encoder import (
+    NOT_THE_END,
+    encode_bins,
+    initial_levels,
+    put,
+    room_for_bins,
+)
 from vld_jax.media.bitstream.bits import BitWriter
 from vld_jax.media.bitstream.cabac_tables import STATE_AFTER_LPS
 from vld_jax.media.bitstream.concealing import Painter
@@ -63,7 +69,7 @@ def _pcm_slice(header: SliceHeader, blocks: np.ndarray) -> bytes:
 def _with_cabac(blocks: np.ndarray, qp: int) -> bytes:
     """The coder ends before each block's samples, and begins anew with the contexts as they are."""
     slopes, intercepts = INITIAL_VALUES[0][tables.I_TYPE : tables.I_TYPE + 2].T.astype(int)
-    levels, parts = np.clip((slopes * max(qp, 0) >> 4) + intercepts, 1, 126), []
+    levels, parts = initial_levels(slopes, intercepts, qp), []
     for index, block in enumerate(blocks):
         bins, has_left = room_for_bins(2), int(index > 0)
         if has_left:

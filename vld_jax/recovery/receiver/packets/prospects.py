@@ -17,7 +17,7 @@ class Prospects:
 
     def __init__(self) -> None:
         self._were_hopeless: collections.deque[bool] = collections.deque(maxlen=_REMEMBERED)
-        self._unsettled: dict[int, None] = {}  # Sequence numbers, in the latest NAL unit
+        self._unsettled: set[int] = set()  # Sequence numbers, in the latest NAL unit
         self._timestamp = 0
         self.has_protection = False  # Then any packet may complete a group, or come again.
 
@@ -32,11 +32,11 @@ class Prospects:
         if not self._unsettled and packet.certain:
             return
         if not self._goes_on_a_ruin(packet):
-            self._unsettled, self._timestamp = {}, packet.current.rtp.timestamp
+            self._unsettled, self._timestamp = set(), packet.current.rtp.timestamp
         if was_deep and not packet.certain:
-            self._unsettled[packet.received.rtp.sequence] = None
+            self._unsettled.add(packet.received.rtp.sequence)
         elif packet.certain:  # The link may have sent it again.
-            self._unsettled.pop(packet.current.rtp.sequence, None)
+            self._unsettled.discard(packet.current.rtp.sequence)
 
     def _goes_on_a_ruin(self, packet: Packet) -> bool:
         rtp, contents = packet.current.rtp, packet.contents()
