@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vld_jax.media.bitstream.reading import Place, SliceReader
-from vld_jax.recovery.list_decoding.effort import Effort, TimeLimit
+from vld_jax.recovery.list_decoding.effort import Effort
 from vld_jax.recovery.list_decoding.evidence_curve import EvidenceCurve, read_evidence
 from vld_jax.support.cores import ordered_map
 
@@ -192,10 +192,10 @@ class BlindSearch:
         # Near the end, too little follows for the evidence to rule much out.
         is_open = curve.evidence_at(offsets) > found.curve.evidence[-1] - (30 if is_bit else 5)
         options = {own: float(found.curve.evidence[-1]) - own.cost}
-        masks, until = BITS if is_bit else BYTES, TimeLimit(max(effort.limit.seconds, 10)).effort()
+        # A rival that a short limit hid would make a doubtful repair look sure.
+        masks, until = BITS if is_bit else BYTES, effort.limit.effort(least_seconds=10)
         for rival in self._children(_Node(curve), offsets[is_near | is_open], masks, 30, until):
             change = rival.change
             if change and change != own and rival.curve.is_whole and self._passes(rival.curve.nal):
                 options[change] = float(rival.curve.evidence[-1]) - change.cost
-        effort.limit.was_reached |= until.limit.was_reached
         return options

@@ -13,9 +13,9 @@ class TimeLimit:
     seconds: float
     was_reached: bool = False
 
-    def effort(self, share: float = 1.0) -> "Effort":
-        work = share * _WORK_A_SECOND * self.seconds
-        return Effort(self, work, time.monotonic() + self.seconds)
+    def effort(self, share: float = 1.0, least_seconds: float = 0.0) -> "Effort":
+        seconds = max(self.seconds, least_seconds)
+        return Effort(self, share * _WORK_A_SECOND * seconds, time.monotonic() + seconds)
 
 
 @dataclasses.dataclass
